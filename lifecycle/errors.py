@@ -1,0 +1,29 @@
+"""Errors whose message is written for the person who will read it."""
+
+
+class LifecycleError(Exception):
+    """An expected failure: shown as one line, never as a traceback."""
+
+
+class InvalidEventError(LifecycleError, ValueError):
+    """A malformed event. `field` names the field at fault, when one is."""
+
+    def __init__(self, message: str, field: str | None = None) -> None:
+        super().__init__(message)
+        self.field = field
+
+
+class InvalidTariffError(LifecycleError, ValueError):
+    """A tariff file that cannot be used."""
+
+
+class NotFoundError(LifecycleError):
+    """No such contract, bill, event, code or dead letter."""
+
+
+class RefusedError(LifecycleError):
+    """The request is well formed, but the current state does not allow it."""
+
+
+class UnavailableError(LifecycleError):
+    """The server cannot take the request now. Sending it again is safe."""

@@ -1,0 +1,10 @@
+"""Bounds on what comes in, the same at every way in. Field bounds are on the event structs."""
+
+from datetime import date
+from decimal import Decimal
+
+MAX_EVENT_BYTES = 32 * 1024
+MAX_EVENTS_PER_CONTRACT = 5000
+MAX_SUBSIDY = Decimal(100)
+FIRST_DAY = date(1990, 1, 1)
+LAST_DAY = date(2099, 12, 31)
