@@ -1,0 +1,124 @@
+"""Text, ids and numbers out of cells, as people and Excel write them."""
+
+import re
+from decimal import Decimal
+from unicodedata import normalize
+
+from handlers.files.rows import CellError, DateCell
+
+UNCALCULATED = "#UNCALCULATED!"
+
+_PADDING = " \t\r\n\u3000\xa0\u2009\u202f\u200b\u200e\u200f\ufeff"
+_NOTHING = {"-", "－", "−", "―", "—", "ー", "NULL", "null", "\\N", "N/A", "n/a", "NaN", "nan"}
+_TEXT_FORMULA = re.compile(r'="((?:[^"]|"")*)"')
+_EXCEL_ERROR = re.compile(r"#(N/A|NAME\?|DIV/0!|[A-Z]+!|#{2,})")
+_DASHES = dict.fromkeys(map(ord, "‐‑‒–—―−"), "-")
+_NARROW = {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)} | {0x3000: " "} | _DASHES
+_LONG_VOWEL_AS_DASH = re.compile("(?<=[0-9A-Za-z])[ーｰ](?=[0-9A-Za-z])")
+# The same bytes give the left character in EUC-JP and the right one in CP932.
+_AS_WINDOWS = str.maketrans("〜‖−¢£¬—", "～∥－￠￡￢―")
+_EXPONENT = re.compile(r"[0-9]+([.,][0-9]+[Ee]\+?|[Ee]\+)[0-9]+")
+_FORMATTED_NUMBER = re.compile(r"[0-9]+\.0+|[0-9]{1,3}(,[0-9]{3})+")
+_MONTH_NAME = "(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
+_MADE_A_DATE = re.compile(rf"\d\d?月\d\d?日|\d\d?-{_MONTH_NAME}|{_MONTH_NAME}-\d\d")
+_NUMBER = re.compile(
+    r"""[¥\\]?\ *(?P<sign>[-+▲△]?)
+    (?P<digits>(?:[0-9]+|[1-9][0-9]{0,2}(?P<mark>[,' ])[0-9]{3}(?:(?P=mark)[0-9]{3})*)
+        (?:\.[0-9]*)?|\.[0-9]+)
+    (?P<exponent>e[-+]?[0-9]{1,2})?
+    \ *(?:m3|立方メートル|立米|桁|(?:円|yen)(?:/(?:t|トン|m3))?)?""",
+    re.VERBOSE | re.IGNORECASE,
+)
+_AS_TEXT = "format the column as Text (文字列) and enter it again from the original"
+
+
+def unwrap(cell: str) -> str:
+    """Drop padding, and the ="…" or apostrophe that keeps a cell text in Excel."""
+    text = cell.strip(_PADDING)
+    if text in _NOTHING:
+        return ""
+    if text[:1] in "'=":
+        if found := _TEXT_FORMULA.fullmatch(text):
+            return found[1].replace('""', '"').strip(_PADDING)
+        return text.removeprefix("'").strip(_PADDING)
+    # strip() gives a plain str, which would forget that a sheet held a number or a date.
+    return cell if len(text) == len(cell) else text
+
+
+def refuse_excel_error(text: str) -> None:
+    if text == UNCALCULATED:
+        raise CellError("is a formula with no saved result; open the file in Excel and save it")
+    if _EXCEL_ERROR.fullmatch(text):
+        raise CellError("is an Excel error, not a value; correct the cell and save again")
+
+
+def plain(text: str) -> str:
+    """Dates and numbers in ASCII digits and punctuation."""
+    return _LONG_VOWEL_AS_DASH.sub("-", normalize("NFKC", text).translate(_DASHES))
+
+
+def fold(text: str) -> str:
+    """A name without its width, case, spaces and joining marks, for look-up."""
+    return re.sub(r"[\s_\-・.\u200b\ufeff]", "", plain(text).casefold())
+
+
+def read_text(text: str) -> str:
+    """Free text, made the same whichever encoding and line end carried it."""
+    return text.replace("\r\n", "\n").translate(_AS_WINDOWS)
+
+
+def read_id(text: str) -> str:
+    """Only letters, digits and punctuation are narrowed: ㈱ and Ⅲ must match the CRM's own."""
+    if isinstance(text, DateCell):
+        raise CellError(f"is an id that Excel turned into a date; {_AS_TEXT}")
+    if text.isascii() and text.isalnum():
+        return str(text)
+    text = _LONG_VOWEL_AS_DASH.sub("-", read_text(text).translate(_NARROW))
+    if _EXPONENT.fullmatch(text):
+        raise CellError(f"is an id that Excel turned into a number, losing digits; {_AS_TEXT}")
+    if _FORMATTED_NUMBER.fullmatch(text):
+        raise CellError(f"is an id that was saved as a number; {_AS_TEXT}")
+    if _MADE_A_DATE.fullmatch(text):
+        raise CellError(f"is an id that Excel turned into a date; {_AS_TEXT}")
+    return text
+
+
+def read_supply_point(text: str) -> str:
+    digits = re.sub("[- ]", "", read_id(text))
+    if not re.fullmatch("[0-9]{17}", digits):
+        raise CellError(f"is not 17 digits, and Excel may have dropped leading zeros; {_AS_TEXT}")
+    return digits
+
+
+def read_decimal(text: str) -> Decimal:
+    # Superscripts and circled digits would pass for digits once normalised: 10³ is not 103.
+    disguised = any(c.isdigit() and not c.isdecimal() for c in re.sub("[mｍM]³", "", text[:40]))
+    found = None if disguised or len(text) > 40 else _NUMBER.fullmatch(plain(text))
+    if not found:
+        raise CellError("is not a number; write it like 1031 or 1,031, with a point for decimals")
+    digits = re.sub("[,' ]", "", found["digits"])
+    number = Decimal(digits + (found["exponent"] or ""))
+    if found["exponent"] and int(found["exponent"][1:]) > len(digits.partition(".")[2]):
+        raise CellError("was rounded by Excel; widen the column or format it as Number, and save")
+    if number and found["sign"] in ("-", "▲", "△"):
+        raise CellError("is negative; write zero or more")
+    return number
+
+
+def read_whole(text: str) -> int:
+    if text.isdecimal() and len(text) < 19:
+        return int(text)
+    number = read_decimal(text)
+    if number != number.to_integral_value():
+        raise CellError("has a fraction; write a whole number, with no point")
+    if re.match(r"[1-9][0-9]{0,2}\.000(?![0-9Ee])", plain(text).lstrip("¥\\+ ")):
+        raise CellError("is ambiguous, as the point may mark thousands; write it with no point")
+    return int(number)
+
+
+def read_sen(text: str) -> str:
+    """Yen to two decimals, spelt one way."""
+    whole, _, fraction = f"{read_decimal(text):f}".partition(".")
+    if fraction[2:].strip("0"):
+        raise CellError("has more than two decimals; write yen and sen, like 17.50")
+    return f"{whole}.{fraction[:2]:0<2}"
