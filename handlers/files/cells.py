@@ -8,15 +8,18 @@ from handlers.files.rows import CellError, DateCell
 
 UNCALCULATED = "#UNCALCULATED!"
 
-_PADDING = " \t\r\n\u3000\xa0\u2009\u202f\u200b\u200e\u200f\ufeff"
-_NOTHING = {"-", "－", "−", "―", "—", "ー", "NULL", "null", "\\N", "N/A", "n/a", "NaN", "nan"}
+_PADDING = " \t\r\n\u3000\xa0\u2009\u202f\u200b\u200e\u200f\ufeff\0"
+_NOTHING = {"-", "－", "−", "―", "—", "ー", "NULL", "null", "\\N"}
+# Taken for an id, one of these would pass for an electricity contract or a customer.
+_NO_ID = {"N/A", "n/a", "NaN", "nan", "None", "none", "なし", "無し", "無", "不明"}
 _TEXT_FORMULA = re.compile(r'="((?:[^"]|"")*)"')
 _EXCEL_ERROR = re.compile(r"#(N/A|NAME\?|DIV/0!|[A-Z]+!|#{2,})")
 _DASHES = dict.fromkeys(map(ord, "‐‑‒–—―−"), "-")
 _NARROW = {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)} | {0x3000: " "} | _DASHES
 _LONG_VOWEL_AS_DASH = re.compile("(?<=[0-9A-Za-z])[ーｰ](?=[0-9A-Za-z])")
-# The same bytes give the left character in EUC-JP and the right one in CP932.
-_AS_WINDOWS = str.maketrans("〜‖−¢£¬—", "～∥－￠￡￢―")
+# The same bytes give the left character in EUC-JP and the right one in CP932, which also has
+# no no-break space.
+_AS_WINDOWS = str.maketrans("〜‖−¢£¬—\xa0", "～∥－￠￡￢― ")
 _EXPONENT = re.compile(r"[0-9]+([.,][0-9]+[Ee]\+?|[Ee]\+)[0-9]+")
 _FORMATTED_NUMBER = re.compile(r"[0-9]+\.0+|[0-9]{1,3}(,[0-9]{3})+")
 _MONTH_NAME = "(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
@@ -71,6 +74,8 @@ def read_id(text: str) -> str:
     """Only letters, digits and punctuation are narrowed: ㈱ and Ⅲ must match the CRM's own."""
     if isinstance(text, DateCell):
         raise CellError(f"is an id that Excel turned into a date; {_AS_TEXT}")
+    if text in _NO_ID:
+        raise CellError("is not an id; fill it in, or leave the cell empty")
     if text.isascii() and text.isalnum():
         return str(text)
     text = _LONG_VOWEL_AS_DASH.sub("-", read_text(text).translate(_NARROW))

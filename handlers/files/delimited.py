@@ -21,8 +21,8 @@ def read_delimited(
     separator = declared[1] if declared else _separator(head, header_score)
     records = _records(_Lines(text, name), separator)
     if declared:
-        next(record for record in records if any(record[1]))
-    return Table(name, records)
+        next((record for record in records if any(record[1])), None)
+    return Table(name, records, separator)
 
 
 def _separator(head: str, header_score: Callable[[list[str]], int]) -> str:

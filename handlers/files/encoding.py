@@ -127,6 +127,8 @@ def _legacy(file: BinaryIO, name: str, warn: Warn) -> str | None:
         if _damaged_line(file, codec) is None
     }
     fits = [codec for codec, text in texts.items() if not _NEVER_TEXT.search(text)]
+    if "euc_jp" in fits and "euc_jis_2004" in fits:
+        fits.remove("euc_jis_2004")  # it would read Windows' 髙 as 郄
     if not fits:
         return None
     best = max(fits, key=lambda c: (len(_USUAL_WORDS.findall(texts[c])), -_oddness(texts[c])))

@@ -106,6 +106,9 @@ def columns_for(event_type: str, columns: list[Column], field: str) -> list[Colu
     same = [column for column in columns if column.field == field]
     own = [column for column in same if column.event_type == event_type]
     general = [column for column in same if column.event_type is None]
+    # 新プラン outranks 料金プラン. Only a table of mixed types may spread a field over both.
+    if own and not any(column.field == "type" for column in columns):
+        return own
     return own + general or (same if len(same) == 1 else [])
 
 

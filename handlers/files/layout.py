@@ -44,7 +44,7 @@ _READERS: dict[str, Reader] = {
 }
 _read_type = lru_cache(maxsize=64)(partial(vocabulary.read_choice, "type"))
 _canonical = msgspec.json.Encoder(order="sorted").encode
-_THOUSANDS = re.compile("[0-9]{3}")
+_THOUSANDS = re.compile("[1-9][0-9]{0,2},[0-9]{3}")
 _QUOTE_IT = 'write 1,031 as "1,031" or 1031, and put quotation marks round text with a separator'
 
 
@@ -70,7 +70,7 @@ class Layout:
         self.columns = read_header(header, place, warn)
         self._type_column = next((c for c in self.columns if c.field == "type"), None)
         self._type = event_type
-        self._plans: dict[str, tuple[list[tuple[Column, Reader]], list[Column]]] = {}
+        self._by_type: dict[str, tuple[list[tuple[Column, Reader]], list[Column]]] = {}
         if not self._type_column:
             self._type = event_type or infer_type(self.columns, place, warn)
             self._require_columns(self._type, place)
@@ -79,7 +79,7 @@ class Layout:
         if self._unnamed or len(cells) != len(self.header):
             cells = self._fitted(cells)
         event_type = self._type_of(cells)
-        used, unused = self._plans.get(event_type) or self._plan(event_type)
+        used, unused = self._by_type.get(event_type) or self._columns_of(event_type)
         fields: dict[str, object] = {"type": event_type}
         faults: dict[str, str] = {}
         for column, reader in used:
@@ -131,7 +131,7 @@ class Layout:
             raise InvalidEventError(f"{label}: {quoted(text)} is not {self._type}; drop --type")
         return found
 
-    def _plan(self, event_type: str) -> tuple[list[tuple[Column, Reader]], list[Column]]:
+    def _columns_of(self, event_type: str) -> tuple[list[tuple[Column, Reader]], list[Column]]:
         """The columns that a type reads, each with its reader, and those it has no use for."""
         wanted = {
             column
@@ -144,11 +144,11 @@ class Layout:
             if column in wanted
         ]
         unused = [c for c in self.columns if c not in wanted and c.field != "type"]
-        self._plans[event_type] = used, unused
+        self._by_type[event_type] = used, unused
         return used, unused
 
     def _require_columns(self, event_type: str, place: str) -> None:
-        missing = required_by(event_type) - {c.field for c, _ in self._plan(event_type)[0]}
+        missing = required_by(event_type) - {c.field for c, _ in self._columns_of(event_type)[0]}
         if missing:
             names = ", ".join(sorted(missing))
             raise LifecycleError(f"{place}: {event_type} needs a column for {names}; add it")
@@ -158,9 +158,9 @@ class Layout:
         width = len(self.header)
         if not self._table.is_sheet and len(cells) > width:
             numbers = (column for column in self.columns if column.field in _NUMBERS)
-            if any(map(unwrap, cells[width:])) or any(_is_split(cells, c) for c in numbers):
+            if any(map(unwrap, cells[width:])) or any(self._is_split(cells, c) for c in numbers):
                 raise InvalidEventError(
-                    f"has {len(cells)} cells under {width} headings; {_QUOTE_IT}"
+                    f"the row has {len(cells)} cells under {width} headings; {_QUOTE_IT}"
                 )
         cells = cells + [""] * (width - len(cells))
         for index in (*self._unnamed, *range(width, len(cells))):
@@ -178,9 +178,16 @@ class Layout:
         """An unquoted 1,031 before a free column would otherwise be read as 1."""
         for column in self.columns:
             is_before = column.index == index - 1 and column.field in _NUMBERS
-            if is_before and not self._table.is_sheet and _is_split(cells, column):
-                number = quoted(f"{cells[index - 1]},{cells[index]}")
-                raise InvalidEventError(f"{column.label}: {number} is split in two; {_QUOTE_IT}")
+            if is_before and self._is_split(cells, column):
+                where = f"{column.label}: {quoted(f'{cells[index - 1]},{cells[index]}')}"
+                if index in self._unnamed or cells[index].startswith("0"):
+                    raise InvalidEventError(f"{where} is split in two; {_QUOTE_IT}")
+                # A note may well be a room number.
+                self._once((column, index), f"{where} is read as a number and a note")
+
+    def _is_split(self, cells: list[str], column: Column) -> bool:
+        pair = f"{cells[column.index].strip()},{cells[column.index + 1].strip()}"
+        return self._table.separator == "," and bool(_THOUSANDS.fullmatch(pair))
 
     def _ignore(self, column: Column, text: str, event_type: str, faults: dict[str, str]) -> None:
         if not text or (column.field in DECISIVE and vocabulary.read_waiver(text) is None):
@@ -228,11 +235,6 @@ class Layout:
             if text := unwrap(cells[column.index]):
                 return f"{column.label}: {quoted(text)}"
         return field
-
-
-def _is_split(cells: list[str], column: Column) -> bool:
-    left, right = cells[column.index].strip(), cells[column.index + 1].strip()
-    return len(left) <= 3 and left.isdecimal() and bool(_THOUSANDS.fullmatch(right))
 
 
 def _out_of_bounds(event_type: str, field: str, value: object) -> str | None:

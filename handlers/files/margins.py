@@ -19,13 +19,18 @@ _LABEL = re.compile(
     re.IGNORECASE,
 )
 _FOOTNOTE = re.compile(
-    r"※|注[\d:)]|\(注|# |\* |// |[-=_*]{3,}$|\(.*\)$|.*(一覧|一覧表|リスト)(\(.*\))?$"
+    r"```|※|注[\d:)]|\(注|# |\* |// |[-=_*]{3,}$|\(.*\)$|.*(一覧|一覧表|リスト)(\(.*\))?$"
 )
 
 
 def filled(table: Table) -> Iterator[Record]:
     """The records that are not blank."""
     return (record for record in table.records if any(map(unwrap, record[1])))
+
+
+def texts_of(cells: list[str]) -> list[str]:
+    """The cells that are not blank."""
+    return [text for cell in cells if (text := unwrap(cell))]
 
 
 def is_label(cell: str) -> bool:

@@ -38,7 +38,11 @@ class Table:
 
     name: str
     records: Iterator[Record]
-    is_sheet: bool = False
+    separator: str | None = None
+
+    @property
+    def is_sheet(self) -> bool:
+        return self.separator is None
 
     def place(self, number: int) -> str:
         return f"{self.name}, {'row' if self.is_sheet else 'line'} {number}"

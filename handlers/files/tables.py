@@ -9,7 +9,7 @@ import msgspec
 from handlers.files.cells import unwrap
 from handlers.files.header import header_score, is_header
 from handlers.files.layout import Layout
-from handlers.files.margins import filled, is_footnote, is_label
+from handlers.files.margins import filled, is_footnote, is_label, texts_of
 from handlers.files.rows import MAX_TITLE_ROWS, Record, Row, Table, Warn, quoted
 from handlers.files.vocabulary import PlanNames
 from lifecycle.errors import InvalidEventError, LifecycleError
@@ -50,23 +50,23 @@ class TableReader:
     ) -> Iterator[Row]:
         layout = Layout(table, *header, self.event_type, self.plans, self.warn)
         for number, cells in titles:
-            if _reads(layout, cells):
-                error = "looks like data, but stands above the header; move it below or remove it"
+            if len(texts_of(cells)) > 2 and _reads(layout, cells):
+                error = "the row is data, but stands above the header; move it below or remove it"
                 yield _bad_row(table.place(number), error, cells)
-        title_texts = [_texts(cells) for _, cells in titles]
+        title_texts = [texts_of(cells) for _, cells in titles]
         for number, cells in records:
             place = table.place(number)
             try:
                 event = layout.read(cells)
             except InvalidEventError as error:
                 # Only a row that is no event can be anything else, so good rows pay nothing here.
-                if cells == layout.header or _texts(cells) in title_texts:
+                if cells == layout.header or texts_of(cells) in title_texts:
                     continue
                 if is_header(cells):
                     layout = Layout(table, number, cells, self.event_type, self.plans, self.warn)
                 elif _is_margin(layout, cells):
                     self.warn(
-                        f"{place}: skipped as a total or a remark: {quoted(_texts(cells)[0])}"
+                        f"{place}: skipped as a total or a remark: {quoted(texts_of(cells)[0])}"
                     )
                 else:
                     yield _bad_row(place, str(error), cells)
@@ -111,10 +111,6 @@ def _nearest(titles: list[Record]) -> str:
     return f" ({quoted(','.join(cells))} lacks contract or another column)"
 
 
-def _texts(cells: list[str]) -> list[str]:
-    return [text for cell in cells if (text := unwrap(cell))]
-
-
 def _reads(layout: Layout, cells: list[str]) -> bool:
     try:
         layout.read(cells)
@@ -133,7 +129,7 @@ def _is_margin(layout: Layout, cells: list[str]) -> bool:
 
     if is_label(cells[first]):
         return not (holds("contract", "bill_month") and holds("date", "lng"))
-    return is_footnote(cells[first]) and len(_texts(cells)) == 1
+    return is_footnote(cells[first]) and len(texts_of(cells)) == 1
 
 
 def _bad_row(place: str, error: str, cells: list[str]) -> Row:

@@ -112,7 +112,7 @@ class _Workbook:
         for title, part, visible in self._sheets:
             sheet = f"{name}, sheet {quoted(title)}"
             if visible:
-                yield Table(sheet, self._records(part, sheet), is_sheet=True)
+                yield Table(sheet, self._records(part, sheet))
             else:
                 warn(f"{sheet}: skipped, since it is hidden")
 

@@ -18,7 +18,10 @@ _encode = msgspec.json.Encoder(decimal_format="string").encode
 # With the apostrophe itself, so that a reader can always take one off.
 _FORMULA_START = re.compile(r"\s*[=+\-@'＝＋－＠]|[\t\r\n]")
 _ISO_DAY = re.compile("[12][0-9]{3}-[0-9]{2}-[0-9]{2}")
-_MONTH_NAME = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
+_MONTH_NAME = (
+    "(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?"
+    "|sep(t|tember)?|oct(ober)?|nov(ember)?|dec(ember)?)"
+)
 # Text that Excel would turn into a number, a date, a time, a truth value or an error.
 _CONVERTIBLE = re.compile(
     rf"[(¥$\\ ]*\.?\d[\d,./: %)年月日時分秒-]*(e[-+]?\d+|[ap]m?)?"

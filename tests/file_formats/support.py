@@ -1,0 +1,71 @@
+"""Files built in a test, and what the readers make of them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+import xlsxwriter
+
+from handlers.files import read_events
+
+SAMPLES = Path(__file__).parents[1] / "files"
+PLANS = {
+    "tokutoku-gas-ap": "とくとくガスAPプラン",
+    "general": "一般プラン",
+    "earth-gas-tokyo": "アースガス",
+    "earth-gas-osaka": "アースガスプラン",
+    "earth-gas-s-osaka": "アースガスSプラン",
+}
+HEADER = "契約番号,検針日,指示数\n"
+READ = {"type": "meter_read", "contract": "00101", "date": "2025-06-10", "reading": 1031}
+
+
+@dataclass
+class Result:
+    rows: list
+    warnings: list
+
+    @property
+    def events(self):
+        """As JSON values, without their ids."""
+        found = [msgspec.to_builtins(row.event) for row in self.rows if row.event]
+        return [{key: value for key, value in event.items() if key != "id"} for event in found]
+
+    @property
+    def ids(self):
+        return [row.event.id for row in self.rows]
+
+    @property
+    def errors(self):
+        return [f"{row.place}: {row.error}" for row in self.rows if row.error]
+
+
+def saved(folder, content):
+    path = folder / "upload"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return path
+
+
+def read_path(path, plans=PLANS, **options):
+    warnings = []
+    rows = list(read_events(path, name="f", plans=plans, warn=warnings.append, **options))
+    return Result(rows, warnings)
+
+
+def read(folder, content, **options):
+    return read_path(saved(folder, content), **options)
+
+
+def workbook(folder, sheets, hidden=(), **options):
+    """A cell is a value, or a value and its number format."""
+    path = folder / "book"
+    with xlsxwriter.Workbook(path, options) as book:
+        for title, rows in sheets.items():
+            sheet = book.add_worksheet(title)
+            if title in hidden:
+                sheet.hide()
+            for row, cells in enumerate(rows):
+                for column, cell in enumerate(cells):
+                    value, code = cell if isinstance(cell, tuple) else (cell, 0)
+                    sheet.write(row, column, value, book.add_format({"num_format": code}))
+    return path
