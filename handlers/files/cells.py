@@ -20,6 +20,8 @@ _LONG_VOWEL_AS_DASH = re.compile("(?<=[0-9A-Za-z])[ーｰ](?=[0-9A-Za-z])")
 # The same bytes give the left character in EUC-JP and the right one in CP932, which also has
 # no no-break space.
 _AS_WINDOWS = str.maketrans("〜‖−¢£¬—\xa0", "～∥－￠￡￢― ")
+# Most ids are like 00101 or C-1, which none of the checks for Excel's damage can match.
+_ORDINARY_ID = re.compile("[0-9A-Za-z]+|[A-Z]+-[0-9A-Z-]+")
 _EXPONENT = re.compile(r"[0-9]+([.,][0-9]+[Ee]\+?|[Ee]\+)[0-9]+")
 _FORMATTED_NUMBER = re.compile(r"[0-9]+\.0+|[0-9]{1,3}(,[0-9]{3})+")
 _MONTH_NAME = "(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
@@ -76,7 +78,7 @@ def read_id(text: str) -> str:
         raise CellError(f"is an id that Excel turned into a date; {_AS_TEXT}")
     if text in _NO_ID:
         raise CellError("is not an id; fill it in, or leave the cell empty")
-    if text.isascii() and text.isalnum():
+    if _ORDINARY_ID.fullmatch(text):
         return str(text)
     text = _LONG_VOWEL_AS_DASH.sub("-", read_text(text).translate(_NARROW))
     if _EXPONENT.fullmatch(text):

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
+from msgspec import Struct
+
 from lifecycle.events import Event
 
 # A row may be larger than its event: it also holds the columns that we ignore.
@@ -13,8 +15,7 @@ Warn = Callable[[str], None]
 Record = tuple[int, list[str]]
 
 
-@dataclass(frozen=True, slots=True)
-class Row:
+class Row(Struct, frozen=True, gc=False):
     """An event, or why the row at `place` is none. Only a bad row keeps its `raw` bytes."""
 
     place: str

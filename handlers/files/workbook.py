@@ -136,7 +136,8 @@ class _Workbook:
             elif name == "calcPr":
                 self._never_calculated = found.get("fullCalcOnLoad") in _TRUE
             elif name == "sheet":
-                kind, path = links[next(v for key, v in found.items() if key.endswith(":id"))]
+                (link,) = (value for key, value in found.items() if key.endswith(":id"))
+                kind, path = links[link]
                 if kind == "worksheet":
                     visible = found.get("state", "visible") == "visible"
                     self._sheets.append((found["name"], path, visible))

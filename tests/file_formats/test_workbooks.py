@@ -97,3 +97,9 @@ def test_a_hostile_or_damaged_sheet_is_refused(tmp_path, old, new, cause):
     path = workbook(tmp_path, {"a": [HEADINGS, CELLS]})
     with pytest.raises(LifecycleError, match=cause):
         read_path(edited(path, "xl/worksheets/sheet1.xml", old, new))
+
+
+def test_a_sheet_that_the_workbook_does_not_link_is_damage(tmp_path):
+    path = edited(workbook(tmp_path, {"a": [HEADINGS]}), "xl/workbook.xml", 'r:id="rId1"', "")
+    with pytest.raises(LifecycleError, match="damaged"):
+        read_path(path)
