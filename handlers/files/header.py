@@ -16,7 +16,7 @@ from lifecycle.events import EVENT_TYPES
 # like the plan in a list of readings.
 DECISIVE = frozenset(
     {"opening", "reason", "waive_fee", "old_reading", "new_reading", "resumed_on", "kind"}
-    | {"retracts", "electricity_never_supplied", "lng", "lpg"}
+    | {"retracts", "confirms", "electricity_never_supplied", "lng", "lpg"}
 )
 _SUBJECTS = frozenset({"contract", "customer", "lng", "lpg"})
 _MAX_NAMED = 40
@@ -126,8 +126,8 @@ def infer_type(columns: list[Column], place: str, warn: Warn) -> str:
         )
     if fitting == ["plan_change"] and not hinted:
         warn(f"{place}: read as plan_change; a signup would need an opening (開始区分) column")
-    if fitting == ["renewal"]:
-        warn(f"{place}: read as renewal, going by the heading of the date alone")
+    if required_by(fitting[0]) == {"contract", "date"} and present.isdisjoint(DECISIVE):
+        warn(f"{place}: read as {fitting[0]}, going by the heading of the date alone")
     return fitting[0]
 
 

@@ -27,7 +27,7 @@ from lifecycle.parsing import event_from_fields
 
 Reader = Callable[[str], object]
 
-_IDS = ("id", "contract", "customer", "electricity_contract_id", "retracts")
+_IDS = ("id", "contract", "customer", "electricity_contract_id", "retracts", "confirms")
 _NUMBERS = ("reading", "old_reading", "new_reading", "meter_digits", "amount", "lng", "lpg")
 _DAYS = ("date", "previous_read_on", "next_read_on", "term_started_on", "resumed_on")
 _READERS: dict[str, Reader] = {

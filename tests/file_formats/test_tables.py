@@ -190,6 +190,7 @@ def test_the_type_option_settles_columns_that_fit_two_types(tmp_path):
         ("契約番号,検針日,指示数,プラン\n1,2025/6/10,5,general", "(プラン) is ignored"),
         (",contract,date,reading\n0,1,2025/6/10,5", "column A has no heading"),
         ("contract,date,kind\n" + "1,2025/6/10,paper_bill\n" * 2, "charged once"),
+        ("契約番号,確認日\n1,2025/6/10", "read as s_plan_condition_lost"),
         (HEADER, "holds no events"),
     ],
 )
