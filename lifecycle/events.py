@@ -122,6 +122,12 @@ class Retraction(_ContractEvent, frozen=True, kw_only=True, tag="retraction"):
     retracts: Name
 
 
+class Confirmation(_ContractEvent, frozen=True, kw_only=True, tag="confirmation"):
+    """The read, plan change or move-out `confirms` counts as sent with `confirmed: true`."""
+
+    confirms: Name
+
+
 class FuelPrices(_Event, frozen=True, kw_only=True, tag="fuel_prices"):
     """The LNG and LPG averages, and the government subsidy, for one bill month."""
 
@@ -142,6 +148,7 @@ ContractEvent = (
     | SupplySuspension
     | ServiceFee
     | Retraction
+    | Confirmation
 )
 Event = ContractEvent | FuelPrices
 

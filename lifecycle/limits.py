@@ -8,3 +8,11 @@ MAX_EVENTS_PER_CONTRACT = 5000
 MAX_SUBSIDY = Decimal(100)
 FIRST_DAY = date(1990, 1, 1)
 LAST_DAY = date(2099, 12, 31)
+
+
+def id_reused(event_id: str) -> str:
+    return f"id: {event_id} was already used with other content; retract it and use a new id"
+
+
+def contract_full() -> str:
+    return f"contract: already holds {MAX_EVENTS_PER_CONTRACT:,} events, which is the limit"

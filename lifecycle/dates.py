@@ -1,0 +1,44 @@
+"""Calendar arithmetic. Months are `YYYY-MM` text, which sorts in date order."""
+
+from calendar import monthrange
+from datetime import UTC, date, datetime, timedelta, timezone
+
+DAY = timedelta(days=1)
+JAPAN = timezone(timedelta(hours=9), "JST")
+MICROSECOND = timedelta(microseconds=1)
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def in_japan(instant: int) -> datetime:
+    """An instant is a count of microseconds since 1970 UTC."""
+    return (_EPOCH + instant * MICROSECOND).astimezone(JAPAN)
+
+
+def instant_of(moment: datetime) -> int:
+    """A time with no offset is Japan's."""
+    return ((moment if moment.tzinfo else moment.replace(tzinfo=JAPAN)) - _EPOCH) // MICROSECOND
+
+
+def month_of(day: date) -> str:
+    return day.isoformat()[:7]
+
+
+def shift_month(month: str, months: int) -> str:
+    year, index = divmod(int(month[:4]) * 12 + int(month[5:]) - 1 + months, 12)
+    return f"{year:04}-{index + 1:02}"
+
+
+def month_length(day: date) -> int:
+    return monthrange(day.year, day.month)[1]
+
+
+def add_months(day: date, months: int) -> date:
+    """The same day of another month (応当日), or that month's last day if it has none."""
+    year, index = divmod(day.year * 12 + day.month - 1 + months, 12)
+    return date(year, index + 1, min(day.day, monthrange(year, index + 1)[1]))
+
+
+def last_day_of_year_from(start: date) -> date:
+    """民法143条: the day before the anniversary; from 29 February, 28 February."""
+    anniversary = add_months(start, 12)
+    return anniversary - DAY if anniversary.day == start.day else anniversary

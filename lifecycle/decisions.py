@@ -1,0 +1,207 @@
+"""What the rules decide about a contract, in the form that the journal stores.
+
+Each decision has a `key`, and the latest decision for a key stands. They are stored as arrays
+under their tag: a new field goes last and has a default.
+"""
+
+import datetime as dt
+from typing import Literal
+
+from msgspec import Struct
+
+HeldReason = Literal[
+    "no_tariff",
+    "awaiting_reading",
+    "reading_decreased",
+    "awaiting_prices",
+    "long_period",
+    "high_usage",
+]
+StayCause = Literal["signup", "plan_change", "fallback"]
+
+
+class _Stored(Struct, frozen=True, array_like=True, gc=False):
+    pass
+
+
+class Standing(_Stored, frozen=True, tag="standing"):
+    status: Literal["pending", "active", "ended"]
+    plan: str | None = None
+    customer: str | None = None
+    supply_point: str | None = None
+    renews_on: dt.date | None = None
+
+    @property
+    def key(self) -> str:
+        return "standing"
+
+
+class Stay(_Stored, frozen=True, tag="stay"):
+    """An unbroken time on one plan."""
+
+    plan: str
+    start: dt.date
+    cause: StayCause
+
+    @property
+    def key(self) -> str:
+        return f"stay:{self.start}"
+
+
+class Term(_Stored, frozen=True, tag="term"):
+    plan: str
+    start: dt.date
+    end: dt.date
+    fee_free_from: dt.date | None
+    renewed: bool
+
+    @property
+    def key(self) -> str:
+        return f"term:{self.plan}:{self.start}"
+
+
+class Charges(_Stored, frozen=True):
+    tariff_version: dt.date
+    table: str | None  # None on a bill of fees alone
+    prorated: bool
+    basic_sen: int
+    adjustment_sen: int
+    subsidy_sen: int
+    unit_price_sen: int
+    discount: int
+    gas_charge: int
+    service_fees: int
+    clawback: int
+    termination_fee: int
+    total: int
+    tax_percent: int
+    tax_included: int
+    due_on: dt.date
+
+
+class Bill(_Stored, frozen=True):
+    """Issued when it has `charges`, held otherwise."""
+
+    start: dt.date
+    end: dt.date
+    days: int
+    bill_month: str
+    plan: str
+    usage: int | None
+    held_because: HeldReason | None
+    charges: Charges | None
+
+    @property
+    def name(self) -> str:
+        """What tells this bill from the contract's others, through all its revisions."""
+        first_day = self.start.isoformat().replace("-", "")
+        return first_day if self.days else f"{first_day}F"
+
+    @property
+    def total(self) -> int:
+        return self.charges.total if self.charges else 0
+
+
+class BillDecision(_Stored, frozen=True, tag="bill"):
+    """`withdrawn` takes an issued bill back; `dropped` ends a hold on a period that is gone."""
+
+    action: Literal["issued", "corrected", "held", "withdrawn", "dropped"]
+    revision: int  # of the last issue; 0 until the first
+    difference: int  # yen, against what the customer owed on this bill before
+    bill: Bill
+
+    @property
+    def key(self) -> str:
+        return f"bill:{self.bill.name}"
+
+    @property
+    def stands(self) -> bool:
+        return self.action not in ("withdrawn", "dropped")
+
+    @property
+    def charged(self) -> Charges | None:
+        return self.bill.charges if self.stands else None
+
+
+class Termination(_Stored, frozen=True, tag="termination"):
+    date: dt.date
+    reason: str
+    plan: str
+    fee: int
+    waived_because: str | None
+    fee_free_from: dt.date | None
+
+    @property
+    def key(self) -> str:
+        return "termination"
+
+
+class Fallback(_Stored, frozen=True, tag="fallback"):
+    from_plan: str
+    to_plan: str
+    confirmed_on: dt.date
+    effective_on: dt.date
+
+    @property
+    def key(self) -> str:
+        return f"fallback:{self.effective_on}:{self.from_plan}"
+
+
+class PrimeCode(_Stored, frozen=True, tag="code"):
+    """`flagged`: issued for a term that is gone. `written_off`: an operator has seen to that."""
+
+    number: int
+    plan: str
+    term_start: dt.date
+    status: Literal["owed", "issued", "flagged", "written_off"]
+    earned_by: str  # the event that first made it owed
+    ref: str | None = None
+
+    @property
+    def key(self) -> str:
+        return f"code:{self.number}"
+
+
+class Problem(_Stored, frozen=True, tag="problem"):
+    """An event that is kept but cannot apply."""
+
+    event: str
+    date: dt.date
+    code: str
+    message: str
+
+    @property
+    def key(self) -> str:
+        return f"problem:{self.event}"
+
+
+class Parked(_Stored, frozen=True, tag="parked"):
+    """Deciding failed unexpectedly. Events are still recorded; earlier decisions stand."""
+
+    error: str
+
+    @property
+    def key(self) -> str:
+        return "parked"
+
+
+class Removed(_Stored, frozen=True, tag="removed"):
+    key: str
+
+
+Row = Standing | Stay | Term | BillDecision | Termination | Fallback | PrimeCode | Problem | Parked
+Decision = Row | Removed
+Ledger = dict[str, Row]
+
+
+def bill_id(contract: str, bill: Bill) -> str:
+    return f"{contract}-{bill.name}"
+
+
+def post(ledger: Ledger, decision: Decision) -> Row | None:
+    """Enter a decision in a contract's ledger, and return the row that it replaces."""
+    key = decision.key
+    before = ledger.pop(key, None)
+    if not isinstance(decision, Removed):
+        ledger[key] = decision
+    return before

@@ -1,0 +1,1 @@
+"""Putting the rules' own working into words. Nothing here calculates money."""

@@ -1,0 +1,1 @@
+"""Storage: the only part of `lifecycle` that knows Redis."""

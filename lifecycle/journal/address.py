@@ -1,0 +1,96 @@
+"""From a URL to a client for one server, a Sentinel group or a Cluster."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+from urllib.parse import urlsplit
+
+from redis.asyncio import BlockingConnectionPool, Redis, RedisCluster, Sentinel
+from redis.asyncio.cluster import ClusterNode
+from redis.asyncio.connection import SSLConnection, parse_url
+from redis.asyncio.retry import Retry
+from redis.backoff import NoBackoff
+
+from lifecycle.errors import LifecycleError
+
+Topology = Literal["single", "cluster", "sentinel"]
+Client = Redis | RedisCluster
+
+_TOPOLOGIES: dict[str, Topology] = {"": "single", "cluster": "cluster", "sentinel": "sentinel"}
+_PORTS = {"single": 6379, "cluster": 6379, "sentinel": 26379}
+_MAX_CONNECTIONS = 512  # each partition's subscriber blocks on one
+
+
+@dataclass(frozen=True)
+class Address:
+    topology: Topology
+    hosts: tuple[tuple[str, int], ...]
+    service: str
+    options: dict[str, Any]
+    sentinel_options: dict[str, Any]
+    shown: str  # without the password
+
+    def __repr__(self) -> str:
+        return self.shown
+
+    @classmethod
+    def parse(cls, url: str) -> "Address":
+        try:
+            return _parse(url)
+        except (ValueError, KeyError):
+            raise LifecycleError(
+                "LIFECYCLE_REDIS_URL must look like redis://host:6379, rediss://..., "
+                "unix:///path, redis+cluster://host:port,... or redis+sentinel://host:port,.../name"
+            ) from None
+
+    def node_client(self, host: tuple[str, int] | None = None) -> Redis:
+        options = dict(self.options)
+        if host := host or next(iter(self.hosts), None):
+            options.update(host=host[0], port=host[1])
+        if options.pop("ssl", False):
+            options["connection_class"] = SSLConnection
+        return Redis.from_pool(BlockingConnectionPool(**options))
+
+    def client(self) -> Client:
+        if self.topology == "cluster":
+            nodes = [ClusterNode(*host) for host in self.hosts]
+            options = {name: value for name, value in self.options.items() if name != "db"}
+            return RedisCluster(startup_nodes=nodes, require_full_coverage=False, **options)
+        if self.topology == "sentinel":
+            sentinel = Sentinel(self.hosts, sentinel_kwargs=self.sentinel_options)
+            primary: Redis = sentinel.master_for(self.service, **self.options)
+            return primary
+        return self.node_client()
+
+
+def _parse(url: str) -> Address:
+    parts = urlsplit(url)
+    scheme, _, suffix = parts.scheme.partition("+")
+    topology = _TOPOLOGIES[suffix]
+    login, _, netloc = parts.netloc.rpartition("@")
+    places = [urlsplit(f"//{host}") for host in netloc.split(",") if host]
+    hosts = tuple((p.hostname or "localhost", p.port or _PORTS[topology]) for p in places)
+    service, path = "", parts.path
+    if topology == "sentinel":
+        service, _, database = path.lstrip("/").partition("/")
+        path = f"/{database}"
+    if (topology == "sentinel" and not service) or (scheme != "unix" and not hosts):
+        raise ValueError(url)
+    options: dict[str, Any] = {
+        "socket_connect_timeout": 3,
+        "socket_timeout": 10,
+        "max_connections": _MAX_CONNECTIONS,
+        **parse_url(f"{scheme}://{login}{'@' if login else ''}{path}?{parts.query}"),
+        # FastStream reads RESP2 bytes. Retries are ours, since the client's hide lost replies.
+        "protocol": 2,
+        "decode_responses": False,
+        "retry": Retry(NoBackoff(), 0),
+    }
+    if scheme == "rediss":
+        del options["connection_class"]
+        options["ssl"] = True
+    to_sentinels = {name: value for name, value in options.items() if name.startswith("ssl")}
+    to_sentinels.update(socket_timeout=1, socket_connect_timeout=1, retry=options["retry"])
+    for name in ("username", "password"):
+        to_sentinels[name] = options.pop(f"sentinel_{name}", None)
+    shown = f"{parts.scheme}://{netloc}{parts.path}"
+    return Address(topology, hosts, service, options, to_sentinels, shown)

@@ -1,0 +1,108 @@
+"""Everything that one deployment keeps in Redis, behind one object."""
+
+import heapq
+from asyncio import gather
+from collections import deque
+from collections.abc import AsyncIterator
+from typing import Any
+
+from lifecycle.entries import FORMAT_VERSION
+from lifecycle.errors import LifecycleError
+from lifecycle.journal import keys
+from lifecycle.journal.logs import ActionLog, Log, ReferenceLog
+from lifecycle.journal.outbox import DeadLetters, Outbox
+from lifecycle.journal.partition import Member, Partition, StreamEntry
+from lifecycle.journal.pool import CodePool
+from lifecycle.journal.server import Server
+from lifecycle.journal.transaction import StaleError, Transaction
+from lifecycle.reference import shipped_reference
+
+DEFAULT_PARTITIONS = 16
+
+
+class Store:
+    def __init__(self, server: Server, partitions: int) -> None:
+        self.server = server
+        self.partitions = [Partition(server, number) for number in range(partitions)]
+        self.reference = ReferenceLog(server)
+        self.actions = ActionLog(server)
+        self.logs: tuple[Log[Any], ...] = self.reference, self.actions
+        self.outbox = Outbox(server)
+        self.dead_letters = DeadLetters(server)
+        self.pool = CodePool(server)
+
+    @classmethod
+    async def open(cls, server: Server, partitions: int | None, now: int) -> "Store":
+        """An empty server is given its format version, its partitions and the shipped tariffs."""
+        meta = await server.call("HGETALL", keys.META)
+        if b"format" not in meta:
+            await _create(server, partitions or DEFAULT_PARTITIONS)
+            meta = await server.call("HGETALL", keys.META)
+        store = cls(server, _usable_partitions(meta, partitions))
+        if not await server.call("EXISTS", keys.REFERENCE):
+            log = store.reference
+            await log.append(lambda: () if log.entries else shipped_reference().items, "setup", now)
+        return store
+
+    def partition_of(self, contract: str) -> Partition:
+        return self.partitions[keys.bucket_of(contract) % len(self.partitions)]
+
+    async def first_entries(self, stream: str, count: int) -> list[StreamEntry]:
+        entries: list[StreamEntry] = await self.server.call(
+            "XRANGE", stream, "-", "+", "COUNT", count
+        )
+        return entries
+
+    async def last_id(self, stream: str) -> bytes | None:
+        entries = await self.server.call("XREVRANGE", stream, "+", "-", "COUNT", 1)
+        return entries[0][0] if entries else None
+
+    async def index_size(self, index: str) -> int:
+        return sum(
+            await self.server.many([("ZCARD", p.keys.index(index)) for p in self.partitions])
+        )
+
+    async def members(
+        self, index: str, *, group: str | None = None, after: Member | None = None, step: int = 100
+    ) -> AsyncIterator[Member]:
+        """One index over all partitions, in order, holding `step` members of each at a time."""
+        pages = await gather(
+            *(p.members(index, step, group=group, after=after) for p in self.partitions)
+        )
+        more = [len(page) == step for page in pages]
+        buffers = [deque(page) for page in pages]
+        fronts = [(buffer.popleft(), n) for n, buffer in enumerate(buffers) if buffer]
+        heapq.heapify(fronts)
+        while fronts:
+            member, n = heapq.heappop(fronts)
+            yield member
+            if not buffers[n] and more[n]:
+                page = await self.partitions[n].members(index, step, group=group, after=member)
+                buffers[n], more[n] = deque(page), len(page) == step
+            if buffers[n]:
+                heapq.heappush(fronts, (buffers[n].popleft(), n))
+
+
+async def _create(server: Server, partitions: int) -> None:
+    transaction = Transaction()
+    transaction.require_field(keys.META, "format", "")
+    transaction.add("HSET", keys.META, "format", FORMAT_VERSION, "partitions", partitions)
+    try:
+        await transaction.commit(server)
+    except StaleError:
+        return  # another process created it first
+
+
+def _usable_partitions(meta: dict[bytes, bytes], asked: int | None) -> int:
+    stored, partitions = int(meta[b"format"]), int(meta[b"partitions"])
+    if stored > FORMAT_VERSION:
+        raise LifecycleError(
+            f"the data is in format {stored}, and this release reads up to {FORMAT_VERSION}; "
+            "upgrade the package"
+        )
+    if asked not in (None, partitions):
+        raise LifecycleError(
+            f"LIFECYCLE_PARTITIONS is {asked}, but the data is laid out in {partitions}; "
+            "to change it, back up and restore into an empty server"
+        )
+    return partitions

@@ -1,0 +1,27 @@
+"""Exact amounts and the named roundings. Inside the rules an amount is whole yen or whole sen."""
+
+from decimal import Decimal
+
+SEN_PER_YEN = 100
+
+
+def to_sen(yen: Decimal) -> int:
+    return int(yen * SEN_PER_YEN)
+
+
+def from_sen(sen: int) -> Decimal:
+    return Decimal(sen).scaleb(-2)
+
+
+def cut(amount: int, unit: int) -> int:
+    """切り捨て: drop what is below `unit`, toward zero."""
+    return amount // unit * unit if amount >= 0 else -(-amount // unit * unit)
+
+
+def cut_to_yen(sen: int) -> int:
+    return cut(sen, SEN_PER_YEN) // SEN_PER_YEN
+
+
+def half_up(numerator: int, denominator: int) -> int:
+    """四捨五入 of a non-negative fraction."""
+    return (2 * numerator + denominator) // (2 * denominator)

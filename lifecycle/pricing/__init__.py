@@ -1,0 +1,1 @@
+"""The price of one period's gas. Each step keeps its working, which explanations only format."""

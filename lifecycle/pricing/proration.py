@@ -1,0 +1,113 @@
+"""日割計算: what share of a month a period is, and so its rate table and basic charge."""
+
+from datetime import date
+from typing import Literal
+
+from msgspec import Struct
+
+from lifecycle.dates import add_months, month_length
+from lifecycle.money import SEN_PER_YEN, cut, half_up
+from lifecycle.pricing.period import Period
+from lifecycle.tariffs.model import CycleProration, FixedProration, RateTable, Tariff
+
+
+class Cycle(Struct, frozen=True):
+    """検針期間, from one regular reading day to the next."""
+
+    start: date
+    end: date
+    assumed: bool
+
+
+class Proration(Struct, frozen=True, gc=False):
+    days: int
+    out_of: int
+    basis: Literal["reading_cycle", "calendar_month", "fixed_month", "suspension"]
+    table_by: Literal["scaled_limits", "monthly_usage", "actual_usage"]
+    basic_unit_sen: int = 1
+    cycle: Cycle | None = None
+    suspended_days: int = 0
+
+    def scaled(self, limit: int) -> int:
+        """A table's monthly limit, for this period."""
+        return half_up(limit * self.days, self.out_of)
+
+
+def prorate(tariff: Tariff, period: Period) -> Proration | None:
+    """None when the period is billed as a whole month."""
+    rule = tariff.proration
+    if isinstance(rule, CycleProration):
+        return _by_cycle(rule, period)
+    plain = _by_fixed_month(rule, period)
+    if tariff.suspension and period.outages:
+        return _less_suspension(tariff.suspension.month_days, period, plain)
+    return plain
+
+
+def choose_table(tariff: Tariff, usage: int, proration: Proration | None) -> RateTable:
+    tables = tariff.rates.tables
+    for table in tables:
+        if table.up_to is None or _covers(table.up_to, usage, proration):
+            return table
+    return tables[-1]
+
+
+def basic_charge_sen(table: RateTable, proration: Proration | None) -> int:
+    if proration is None:
+        return table.basic_sen
+    return cut(table.basic_sen * proration.days // proration.out_of, proration.basic_unit_sen)
+
+
+def _covers(up_to: int, usage: int, proration: Proration | None) -> bool:
+    if proration is None or proration.table_by == "actual_usage":
+        return usage <= up_to
+    if proration.table_by == "monthly_usage":
+        return usage * proration.out_of <= up_to * proration.days
+    return usage <= proration.scaled(up_to)
+
+
+def _by_cycle(rule: CycleProration, period: Period) -> Proration | None:
+    if not period.regular:
+        cycle = _reading_cycle(rule, period)
+        length = (cycle.end - cycle.start).days
+        return Proration(period.days, length, "reading_cycle", "scaled_limits", SEN_PER_YEN, cycle)
+    length = month_length(period.start)
+    if abs(period.days - length) <= rule.regular_tolerance_days:
+        return None
+    return Proration(period.days, length, "calendar_month", "scaled_limits", SEN_PER_YEN)
+
+
+def _reading_cycle(rule: CycleProration, period: Period) -> Cycle:
+    start, end = period.cycle_from, period.cycle_to
+    if start and end:
+        shortest, longest = rule.plausible_cycle_days
+        plausible = shortest <= (end.on - start.on).days <= longest
+        if plausible or not (start.announced or end.announced):
+            return Cycle(start.on, end.on, assumed=False)
+        start, end = (start, None) if end.announced else (None, end)
+    if end:
+        return Cycle(add_months(end.on, -1), end.on, assumed=True)
+    first = start.on if start else period.start
+    return Cycle(first, add_months(first, 1), assumed=True)
+
+
+def _by_fixed_month(rule: FixedProration, period: Period) -> Proration | None:
+    shortest, longest = rule.whole_regular_days if period.regular else rule.whole_partial_days
+    if shortest <= period.days <= longest:
+        return None
+    return Proration(period.days, rule.month_days, "fixed_month", rule.table_by)
+
+
+def _less_suspension(month_days: int, period: Period, plain: Proration | None) -> Proration | None:
+    stopped: set[int] = set()  # a set, since suspensions may overlap
+    for outage in period.outages:
+        first, last = max(outage.first, period.start), min(outage.last, period.end)
+        stopped.update(range(first.toordinal(), last.toordinal() + 1))
+    if not stopped:
+        return plain
+    suspended = min(len(stopped), month_days)
+    billable = max((period.days if plain else month_days) - suspended, 0)
+    table_by: Literal["monthly_usage", "actual_usage"] = (
+        "monthly_usage" if billable else "actual_usage"
+    )
+    return Proration(billable, month_days, "suspension", table_by, suspended_days=suspended)

@@ -1,0 +1,137 @@
+"""Plan changes: which are allowed, and when each takes effect."""
+
+from collections.abc import Sequence
+from datetime import date
+
+from msgspec.structs import replace
+
+from lifecycle.dates import DAY
+from lifecycle.events import MeterRead, PlanChange, Signup
+from lifecycle.pricing.period import Period
+from lifecycle.reference import Reference
+from lifecycle.rules import metering
+from lifecycle.rules.state import Outcome, Run, WaitingChange
+from lifecycle.rules.stays import enter_plan, fallback_plan, leave_plan
+from lifecycle.rules.terms import in_fee_free_window
+
+Objection = tuple[str, str]  # a problem's code and message
+
+
+def objection_to_plan(
+    reference: Reference, event: Signup | PlanChange, current: str | None, electricity: bool
+) -> Objection | None:
+    if event.plan not in reference.tariffs:
+        return "unknown_plan", f"there is no plan {event.plan}; `lifecycle plans` lists them"
+    tariff = reference.rules(event.plan, event.date)
+    if current and tariff.area != (area := reference.rules(current, event.date).area):
+        return "other_area", f"{event.plan} is sold in {tariff.area}; the contract is in {area}"
+    has_electricity = electricity or event.electricity_contract_id is not None
+    if tariff.fallback and event.plan != current and not has_electricity:
+        return "electricity_contract_required", f"{event.plan} needs electricity_contract_id"
+    return None
+
+
+def choose_change(
+    changes: Sequence[PlanChange],
+    reference: Reference,
+    outcome: Outcome,
+    current: str,
+    *,
+    electricity: bool,
+    waiting: bool,
+) -> PlanChange | None:
+    """The one change that stands among a day's changes of one kind."""
+    first: PlanChange | None = None
+    for change in changes:
+        if objection := objection_to_plan(reference, change, current, electricity):
+            outcome.refuse(change, *objection)
+        elif change.plan == current and not waiting:
+            outcome.refuse(change, "same_plan", f"the contract is already on {current}")
+        elif first is None:
+            first = change
+        elif (change.plan, change.reading) == (first.plan, first.reading):
+            first = replace(
+                first,
+                confirmed=first.confirmed or change.confirmed,
+                next_read_on=first.next_read_on or change.next_read_on,
+                electricity_contract_id=(
+                    first.electricity_contract_id or change.electricity_contract_id
+                ),
+            )
+        else:
+            outcome.conflict(change, first)
+    return first
+
+
+def request_change(run: Run, changes: Sequence[PlanChange]) -> PlanChange | None:
+    """Make the day's change the waiting one. A change back to the current plan only cancels."""
+    supply = run.supply
+    change = choose_change(
+        changes,
+        run.reference,
+        run.outcome,
+        supply.stay.plan,
+        electricity=supply.electricity,
+        waiting=supply.waiting is not None,
+    )
+    if change is None:
+        return None
+    supply.electricity = supply.electricity or change.electricity_contract_id is not None
+    supply.next_read_on = change.next_read_on or supply.next_read_on
+    if change.plan == supply.stay.plan:
+        supply.waiting = None
+        return None
+    supply.waiting = WaitingChange(change.id, change.plan)
+    return change
+
+
+def change_at_once(run: Run, change: PlanChange, reading: int) -> None:
+    last_day = change.date - DAY
+    metering.take_reading(run.supply, change.id, reading)
+    leave_plan(run, last_day)
+    period = metering.close_period(run, change.date, last_day, change.confirmed)
+    _charge_for_leaving(run, period, change.date)
+    run.supply.waiting = None
+    enter_plan(run, change.plan, "plan_change", change.id)
+
+
+def apply_read(run: Run, read: MeterRead) -> None:
+    """Close the period, then let a waiting change or a fallback take effect."""
+    supply = run.supply
+    last_day = metering.last_day_before(run, read.date)
+    metering.take_reading(supply, read.id, read.reading)
+    successor = _successor(run, read, last_day)
+    if successor:
+        leave_plan(run, last_day)
+    period = metering.close_period(run, read.date, last_day, read.confirmed, read)
+    metering.note_regular_read(supply, read)
+    if successor:
+        plan, fell_back, event_id = successor
+        _charge_for_leaving(run, period, read.date)
+        enter_plan(run, plan, "fallback" if fell_back else "plan_change", event_id)
+
+
+def _successor(run: Run, read: MeterRead, last_day: date) -> tuple[str, bool, str] | None:
+    """The plan after this read if it is another, whether by fallback, and the event behind it."""
+    supply = run.supply
+    waiting, supply.waiting = supply.waiting, None
+    if waiting and waiting.loss:
+        plan = fallback_plan(run, waiting.plan, waiting.loss, last_day + DAY)
+        successor = plan, True, waiting.loss.event
+    elif waiting:
+        successor = waiting.plan, False, waiting.event
+    elif supply.loss:
+        plan = fallback_plan(run, supply.stay.plan, supply.loss, read.date)
+        successor = plan, True, supply.loss.event
+    else:
+        return None
+    return successor if successor[0] != supply.stay.plan else None
+
+
+def _charge_for_leaving(run: Run, period: Period | None, day: date) -> None:
+    term = run.supply.term
+    if period is None or term is None:
+        return
+    fee = run.tariff(period.end).termination_fee
+    if fee and fee.on_plan_change and not in_fee_free_window(term, day):
+        period.termination_fee = fee.amount

@@ -1,0 +1,63 @@
+"""Matching the Prime codes that terms earn with those already owed or issued."""
+
+from collections.abc import Iterator, Sequence
+
+from msgspec.structs import replace
+
+from lifecycle.decisions import Decision, PrimeCode, Removed, Term
+from lifecycle.rules.state import Outcome
+
+_LONGEST_YEAR_DAYS = 366
+
+
+def code_decisions(held: Sequence[PrimeCode], outcome: Outcome, cause: str) -> Iterator[Decision]:
+    terms = outcome.code_terms
+    if outcome.resumed:
+        if any(code.status in ("flagged", "written_off") for code in held):
+            outcome.need_history()
+        matched: dict[Term, PrimeCode] = {}
+        spare: list[PrimeCode] = []
+    else:
+        matched, spare = _match(terms, held)
+    number = max((code.number for code in held), default=0)
+    for term in terms:
+        if code := matched.get(term):
+            status = "issued" if code.ref else "owed"
+            kept = replace(code, plan=term.plan, term_start=term.start, status=status)
+            if kept != code:
+                yield kept
+        else:
+            number += 1
+            yield PrimeCode(number, term.plan, term.start, "owed", cause)
+    for code in spare:
+        if code.status == "owed":
+            yield Removed(code.key)
+        elif code.status == "issued":
+            yield replace(code, status="flagged")
+
+
+def _match(
+    terms: Sequence[Term], held: Sequence[PrimeCode]
+) -> tuple[dict[Term, PrimeCode], list[PrimeCode]]:
+    """Codes that went out are placed first, so that a term that moved never earns a second."""
+    spare = sorted(held, key=lambda code: (code.term_start, code.number))
+    matched: dict[Term, PrimeCode] = {}
+    for sent in (True, False):
+        for fits in (_same_day, _moved):
+            for term in terms:
+                fitting = (code for code in spare if bool(code.ref) is sent and fits(code, term))
+                if term not in matched and (code := next(fitting, None)):
+                    matched[term] = code
+                    spare.remove(code)
+    return matched, spare
+
+
+def _same_day(code: PrimeCode, term: Term) -> bool:
+    return code.term_start == term.start
+
+
+def _moved(code: PrimeCode, term: Term) -> bool:
+    """A term moved by a retraction and a new event loses its code for a moment in between."""
+    if code.status in ("owed", "issued"):
+        return True
+    return abs((code.term_start - term.start).days) <= _LONGEST_YEAR_DAYS

@@ -1,0 +1,86 @@
+"""The step function: one day's events, in the order that the rules give them."""
+
+from collections.abc import Sequence
+from datetime import date
+
+from lifecycle.events import (
+    ContractEvent,
+    MeterExchange,
+    MeterRead,
+    MoveOut,
+    PlanChange,
+    Renewal,
+    ServiceFee,
+    SPlanConditionLost,
+    SupplySuspension,
+)
+from lifecycle.rules import changes, extras, metering, terms
+from lifecycle.rules.ending import move_out
+from lifecycle.rules.state import Run
+from lifecycle.rules.stays import lose_condition
+
+
+def step(run: Run, day: date, events: Sequence[ContractEvent]) -> None:
+    """`events` are all of `day`, in recorded order, which matters only in a conflict."""
+    if run.supply.last_day is not None:
+        _after_the_end(run, events)
+        return
+    quiet = [event for event in events if not isinstance(event, MeterRead)]
+    exchanged = _before_the_read(run, quiet) if quiet else False
+    reads = [e for e in events if isinstance(e, MeterRead) and metering.accepts(run, e, e.reading)]
+    read = metering.merge_reads(reads, run.outcome)
+    changed = _change_plans(run, quiet, has_read=read is not None) if quiet else False
+    ending = next((event for event in quiet if isinstance(event, MoveOut)), None) if quiet else None
+    if ending:
+        move_out(run, ending, read)
+    elif read:
+        changes.apply_read(run, read)
+    if not ending and (read or exchanged or changed):
+        terms.renew_through(run, day)
+    for event in quiet:
+        if isinstance(event, Renewal):
+            terms.apply_renewal(run, event)
+
+
+def _before_the_read(run: Run, events: Sequence[ContractEvent]) -> bool:
+    for event in sorted(events, key=lambda event: event.id):
+        if isinstance(event, ServiceFee):
+            extras.add_fee(run, event)
+        elif isinstance(event, SupplySuspension):
+            extras.add_outage(run, event)
+    return metering.exchange_meter(run, [e for e in events if isinstance(e, MeterExchange)])
+
+
+def _change_plans(run: Run, events: Sequence[ContractEvent], *, has_read: bool) -> bool:
+    """Apply the day's changes and losses, and say whether a change closed a period."""
+    asked = [event for event in events if isinstance(event, PlanChange)]
+    changes.request_change(run, [change for change in asked if change.reading is None])
+    at_once = changes.request_change(
+        run,
+        [
+            change
+            for change in asked
+            if change.reading is not None
+            and (has_read or metering.accepts(run, change, change.reading))
+        ],
+    )
+    reading = at_once.reading if at_once and not has_read else None
+    # A loss confirmed on the first day of an S plan belongs to that plan, not to the one before.
+    enters_s = at_once and run.reference.rules(at_once.plan, at_once.date).fallback
+    losses = sorted((e for e in events if isinstance(e, SPlanConditionLost)), key=lambda e: e.id)
+    for loss in () if enters_s else losses:
+        lose_condition(run, loss)
+    if at_once and reading is not None:
+        changes.change_at_once(run, at_once, reading)
+    for loss in losses if enters_s else ():
+        lose_condition(run, loss)
+    return reading is not None
+
+
+def _after_the_end(run: Run, events: Sequence[ContractEvent]) -> None:
+    for event in sorted(events, key=lambda event: event.id):
+        if isinstance(event, ServiceFee):
+            extras.add_fee(run, event)
+        else:
+            run.outcome.refuse(event, "after_move_out", "the contract had ended by then")
+    extras.bill_fees_alone(run)

@@ -1,0 +1,93 @@
+"""The move-out: the final bill and 期中解約金."""
+
+from datetime import date
+
+from lifecycle.decisions import Term, Termination
+from lifecycle.events import MeterRead, MoveOut
+from lifecycle.pricing.period import Period, ReadingFault
+from lifecycle.rules import metering
+from lifecycle.rules.extras import bill_fees_alone
+from lifecycle.rules.state import Run
+from lifecycle.rules.stays import leave_plan
+from lifecycle.rules.terms import in_fee_free_window, term_holding
+from lifecycle.tariffs.model import TerminationFee
+
+
+def move_out(run: Run, event: MoveOut, read: MeterRead | None) -> None:
+    """`read` is the regular read of the same day, which the move-out supersedes."""
+    supply = run.supply
+    source = read if read and event.reading is None else event
+    confirmed = event.confirmed or (read and read.reading == source.reading and read.confirmed)
+    supply.next_read_on = event.date if read else event.next_read_on or supply.next_read_on
+    fault = _take_last_reading(run, source)
+    last_day = metering.last_day_before(run, event.date)
+    stay = supply.stay
+    leave_plan(run, last_day, read=source.reading is not None)
+    period = metering.close_period(run, event.date, last_day, bool(confirmed))
+    period = period or _join_last_period(run, event)
+    if not run.outcome.resumed and not run.outcome.stays:
+        run.outcome.stays.append(stay)  # never supplied, but the view still names the plan
+    if period and fault:
+        period.fault = fault
+    supply.last_day, supply.waiting = last_day, None
+    _terminate(run, event, period, last_day)
+    bill_fees_alone(run)
+
+
+def _take_last_reading(run: Run, source: MoveOut | MeterRead) -> ReadingFault | None:
+    if source.reading is None:
+        run.supply.usage = None
+        run.supply.readings.append(source.id)
+        return "awaiting_reading"
+    decreased = metering.usage_to(run.supply, source.reading) is None
+    metering.take_reading(run.supply, source.id, source.reading)
+    return "reading_decreased" if decreased else None
+
+
+def _join_last_period(run: Run, event: MoveOut) -> Period | None:
+    """The final period has no days, so the one before it becomes the final one."""
+    supply, outcome = run.supply, run.outcome
+    outcome.need_history()
+    if not outcome.periods:
+        if supply.usage:
+            message = f"the meter moved {supply.usage} m³, but there is no supplied day to bill"
+            outcome.refuse(event, "unbilled_usage", message)
+        return None
+    period = outcome.periods[-1]
+    unknown = period.usage is None or supply.usage is None
+    period.usage = None if unknown else (period.usage or 0) + (supply.usage or 0)
+    period.events = period.events + supply.readings[1:]
+    period.confirmed = period.confirmed or bool(event.confirmed)
+    period.clawbacks += supply.clawbacks
+    supply.stay = outcome.stays[-1]
+    supply.term = next((t for t in outcome.terms[-1:] if t.plan == supply.stay.plan), None)
+    return period
+
+
+def _terminate(run: Run, event: MoveOut, period: Period | None, last_day: date) -> None:
+    rule = run.tariff(last_day).termination_fee
+    term = term_holding(run, last_day)
+    waived = _why_waived(rule, event, term, supplied=period is not None)
+    fee = rule.amount if rule and not waived else 0
+    if period:
+        period.termination_fee = fee
+    free_from = term.fee_free_from if term else None
+    ending = Termination(event.date, event.reason, run.supply.stay.plan, fee, waived, free_from)
+    run.outcome.termination = ending
+    run.outcome.grounds[ending.key] = (event.id,)
+
+
+def _why_waived(
+    rule: TerminationFee | None, event: MoveOut, term: Term | None, *, supplied: bool
+) -> str | None:
+    if rule is None:
+        return "no_fee_on_plan"
+    if event.reason in rule.free_reasons:
+        return event.reason
+    if not supplied:
+        return "never_supplied"
+    if term is None or term.fee_free_from is None:
+        return "no_fee_on_plan"  # the term began under a version that had none
+    if in_fee_free_window(term, event.date):
+        return "fee_free_window"
+    return "waived" if event.waive_fee else None

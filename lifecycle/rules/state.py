@@ -1,0 +1,114 @@
+"""What the rules carry from one day to the next, and what they give out on the way."""
+
+from datetime import date
+
+from msgspec import Struct, field
+
+from lifecycle.decisions import Bill, Fallback, Problem, Stay, Term, Termination
+from lifecycle.events import ContractEvent
+from lifecycle.pricing.gas import GasCharge
+from lifecycle.pricing.period import Clawback, CycleEnd, Fee, Outage, Period
+from lifecycle.reference import Reference
+from lifecycle.tariffs.model import Tariff
+
+
+class NeedsHistoryError(Exception):
+    """The step reaches behind the snapshot, so the contract must be folded from its start."""
+
+
+class Loss(Struct, frozen=True, array_like=True, gc=False):
+    """A confirmed loss of the S plan's condition that has not yet taken effect."""
+
+    event: str
+    on: date
+    never_supplied_by: str | None  # the event that said no electricity was ever supplied
+
+
+class WaitingChange(Struct, frozen=True, array_like=True, gc=False):
+    event: str
+    plan: str
+    loss: Loss | None = None
+
+
+class Supply(Struct, array_like=True, gc=False):
+    """A signed-up contract between two days. Its size does not grow with the history."""
+
+    stay: Stay
+    customer: str | None
+    supply_point: str | None
+    electricity: bool
+    period_start: date
+    opened_regularly: bool
+    meter_digits: int | None
+    reading: int | None = None
+    usage: int | None = 0  # of the open period; None when its opening reading is unknown
+    readings: list[str] = field(default_factory=list)
+    last_read: CycleEnd | None = None
+    last_bill_month: str | None = None
+    next_read_on: date | None = None
+    waiting: WaitingChange | None = None
+    loss: Loss | None = None
+    unclaimed_stay: date | None = None  # a finished S stay that a late report could claw back
+    clawbacks: tuple[Clawback, ...] = ()
+    fees: tuple[Fee, ...] = ()
+    outages: tuple[Outage, ...] = ()
+    term: Term | None = None
+    code_runs_to: date | None = None
+    last_day: date | None = None  # set once the contract has ended
+    largest_usage: int | None = None
+
+
+class ClawedBill(Struct, frozen=True):
+    """One S bill beside its price on the plain plan. `plain` is None while either is missing."""
+
+    clawback: Clawback
+    bill: Bill
+    charged: GasCharge | None
+    plain: GasCharge | None
+    yen: int
+
+
+class Priced(Struct, frozen=True, gc=False):
+    """A bill with its working."""
+
+    period: Period
+    bill: Bill
+    gas: GasCharge | None = None
+    fees: tuple[Fee, ...] = ()
+    clawed: tuple[ClawedBill, ...] = ()
+
+
+class Outcome(Struct, gc=False):
+    """All that a fold decided; for a fold resumed from a snapshot, only what is new."""
+
+    resumed: bool = False
+    supply: Supply | None = None
+    stays: list[Stay] = field(default_factory=list)
+    terms: list[Term] = field(default_factory=list)
+    code_terms: list[Term] = field(default_factory=list)
+    periods: list[Period] = field(default_factory=list)
+    priced: list[Priced] = field(default_factory=list)
+    fallbacks: list[Fallback] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+    termination: Termination | None = None
+    grounds: dict[str, tuple[str, ...]] = field(default_factory=dict)  # row key -> event ids
+
+    def refuse(self, event: ContractEvent, code: str, message: str) -> None:
+        self.problems.append(Problem(event.id, event.date, code, message))
+
+    def conflict(self, event: ContractEvent, standing: ContractEvent) -> None:
+        message = f"contradicts {standing.id}, which was recorded first; retract the wrong one"
+        self.refuse(event, "conflict", message)
+
+    def need_history(self) -> None:
+        if self.resumed:
+            raise NeedsHistoryError
+
+
+class Run(Struct, gc=False):
+    supply: Supply
+    outcome: Outcome
+    reference: Reference
+
+    def tariff(self, day: date) -> Tariff:
+        return self.reference.rules(self.supply.stay.plan, day)

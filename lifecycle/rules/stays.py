@@ -1,0 +1,78 @@
+"""Entering and leaving a plan, and the S plan's fallback."""
+
+from datetime import date
+
+from msgspec.structs import replace
+
+from lifecycle.decisions import Fallback, Stay, StayCause
+from lifecycle.events import SPlanConditionLost
+from lifecycle.pricing.period import Clawback
+from lifecycle.rules.state import Loss, Run
+from lifecycle.rules.terms import forget_term, open_first_term, renew_through
+
+
+def enter_plan(
+    run: Run, plan: str, cause: StayCause, event_id: str, migrated_from: date | None = None
+) -> None:
+    """The plan applies from the start of the open period."""
+    stay = run.supply.stay = Stay(plan, run.supply.period_start, cause)
+    run.outcome.stays.append(stay)
+    run.outcome.grounds[stay.key] = (event_id,)
+    open_first_term(run, migrated_from)
+
+
+def leave_plan(run: Run, last_day: date, *, read: bool = True) -> None:
+    """Call before the last period is closed, so that it carries any clawback."""
+    supply = run.supply
+    loss, supply.loss = supply.loss, None
+    if last_day < supply.stay.start:
+        run.outcome.need_history()
+        run.outcome.stays.pop()
+        forget_term(run)
+        return
+    if read:
+        renew_through(run, last_day)
+    rule = run.tariff(last_day).fallback
+    if rule and rule.clawback:
+        supply.unclaimed_stay = supply.stay.start
+        if loss and loss.never_supplied_by:
+            _claw_back(run, supply.stay.start, loss.never_supplied_by)
+
+
+def fallback_plan(run: Run, plan: str, loss: Loss, effective_on: date) -> str:
+    """Record that `plan` falls back, and return what it falls back to."""
+    rule = run.reference.rules(plan, loss.on).fallback
+    if rule is None:
+        return plan
+    fallback = Fallback(plan, rule.plan, loss.on, effective_on)
+    run.outcome.fallbacks.append(fallback)
+    run.outcome.grounds[fallback.key] = (loss.event,)
+    return rule.plan
+
+
+def lose_condition(run: Run, event: SPlanConditionLost) -> None:
+    supply, waiting = run.supply, run.supply.waiting
+    if run.tariff(event.date).fallback:
+        supply.loss = with_report(supply.loss, event)
+    elif waiting and run.reference.rules(waiting.plan, event.date).fallback:
+        supply.waiting = replace(waiting, loss=with_report(waiting.loss, event))
+    elif event.electricity_never_supplied and supply.unclaimed_stay:
+        _claw_back(run, supply.unclaimed_stay, event.id)
+    else:
+        message = f"{supply.stay.plan} has no electricity condition to lose"
+        run.outcome.refuse(event, "not_on_s_plan", message)
+        return
+    supply.electricity = False
+
+
+def with_report(loss: Loss | None, event: SPlanConditionLost) -> Loss:
+    """The first confirmation dates the loss; any report can add that supply never began."""
+    never = event.id if event.electricity_never_supplied else None
+    if loss is None:
+        return Loss(event.id, event.date, never)
+    return replace(loss, never_supplied_by=loss.never_supplied_by or never)
+
+
+def _claw_back(run: Run, stay_start: date, event_id: str) -> None:
+    run.supply.clawbacks += (Clawback(stay_start, event_id),)
+    run.supply.unclaimed_stay = None

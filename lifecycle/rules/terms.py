@@ -1,0 +1,89 @@
+"""契約期間: terms, their renewal, the Prime codes they earn and the fee for leaving early."""
+
+from datetime import date
+
+from lifecycle.dates import DAY, add_months, last_day_of_year_from
+from lifecycle.decisions import Term
+from lifecycle.events import Renewal
+from lifecycle.rules.state import Run
+from lifecycle.tariffs.model import TermRule
+
+_APRIL = 4
+
+
+def open_first_term(run: Run, migrated_from: date | None) -> None:
+    start = run.supply.stay.start
+    run.supply.term = _term_from(run, migrated_from or start, renewed=False)
+    if term := term_holding(run, start, renewed=False):
+        _begin(run, term, earns_code=term.start >= start)
+
+
+def renew_through(run: Run, day: date) -> None:
+    """Begin every term that starts on or before `day`."""
+    supply = run.supply
+    while supply.term and supply.term.end < day:
+        supply.term = _term_from(run, supply.term.end + DAY, renewed=True)
+        if supply.term:
+            _begin(run, supply.term, earns_code=True)
+
+
+def term_holding(run: Run, day: date, *, renewed: bool = True) -> Term | None:
+    """The term that `day` falls in, whether or not it is known to have begun."""
+    term = run.supply.term
+    while term and term.end < day:
+        term = _term_from(run, term.end + DAY, renewed)
+    return term
+
+
+def apply_renewal(run: Run, renewal: Renewal) -> None:
+    """Runs last in its day, when it is known whether gas was still supplied on the plan."""
+    day, supply = renewal.date, run.supply
+    if any(term.start == day for term in run.outcome.terms):
+        return
+    term = term_holding(run, day)
+    if term and term.start == day and (supply.last_day is None or day <= supply.last_day):
+        renew_through(run, day)
+    else:
+        run.outcome.refuse(renewal, "no_such_term", f"no term of this contract starts on {day}")
+
+
+def forget_term(run: Run) -> None:
+    """Take back the term of a stay that turned out to have no days."""
+    supply, outcome = run.supply, run.outcome
+    if supply.term is None:
+        return
+    outcome.terms.pop()
+    if outcome.code_terms and outcome.code_terms[-1] is supply.term:
+        outcome.code_terms.pop()
+        earlier = outcome.code_terms[-1:]
+        supply.code_runs_to = last_day_of_year_from(earlier[0].start) if earlier else None
+    supply.term = None
+
+
+def term_end(rule: TermRule, start: date) -> date:
+    if rule.ends == "march_31":
+        return date(start.year + (start.month >= _APRIL), 3, 31)
+    return last_day_of_year_from(start)
+
+
+def in_fee_free_window(term: Term, leaving_on: date) -> bool:
+    return term.fee_free_from is not None and leaving_on >= term.fee_free_from
+
+
+def _term_from(run: Run, start: date, renewed: bool) -> Term | None:
+    tariff = run.tariff(start)
+    if tariff.term is None:
+        return None
+    end = term_end(tariff.term, start)
+    fee = tariff.termination_fee
+    return Term(tariff.id, start, end, add_months(end, -fee.free_months) if fee else None, renewed)
+
+
+def _begin(run: Run, term: Term, *, earns_code: bool) -> None:
+    supply = run.supply
+    supply.term = term
+    run.outcome.terms.append(term)
+    still_covered = supply.code_runs_to is not None and term.start <= supply.code_runs_to
+    if earns_code and not still_covered and run.tariff(term.start).prime_code:
+        run.outcome.code_terms.append(term)
+        supply.code_runs_to = last_day_of_year_from(term.start)

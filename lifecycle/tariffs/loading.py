@@ -1,0 +1,29 @@
+"""Tariff text to tariff."""
+
+import tomllib
+from decimal import Decimal
+from functools import lru_cache
+from importlib.resources import files
+
+import msgspec
+
+from lifecycle.errors import InvalidTariffError
+from lifecycle.tariffs.model import Tariff
+
+MAX_TARIFF_CHARACTERS = 64 * 1024
+
+
+@lru_cache(maxsize=256)
+def parse_tariff(text: str, name: str = "tariff") -> Tariff:
+    if len(text) > MAX_TARIFF_CHARACTERS:
+        raise InvalidTariffError(f"{name}: longer than {MAX_TARIFF_CHARACTERS:,} characters")
+    try:
+        return msgspec.convert(tomllib.loads(text, parse_float=Decimal), Tariff)
+    except (tomllib.TOMLDecodeError, msgspec.ValidationError, RecursionError) as error:
+        raise InvalidTariffError(f"{name}: {error}") from None
+
+
+def shipped_tariffs() -> list[str]:
+    """The text of each tariff file in the package."""
+    paths = sorted((files("lifecycle.tariffs") / "plans").iterdir(), key=lambda path: path.name)
+    return [path.read_text("utf-8") for path in paths if path.name.endswith(".toml")]
