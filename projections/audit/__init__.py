@@ -1,0 +1,1 @@
+"""Holding the stored state against the journal: verify, seal and rebuild."""

@@ -1,0 +1,79 @@
+"""Deciding again from a contract's recorded facts."""
+
+import msgspec
+
+from lifecycle.account import SNAPSHOT_LAYOUT, Account, Snapshot, open_rows
+from lifecycle.decisions import Decision, Parked, Removed
+from lifecycle.entries import Entry
+from lifecycle.reference import Reference
+from lifecycle.rules.difference import difference
+from lifecycle.rules.fold import fold
+from lifecycle.rules.state import Outcome
+from projections.audit.scan import Stored
+
+_PARKED = Parked("").key
+
+
+def first_wrong_entry(entries: list[Entry], reference: Reference) -> tuple[int, str] | None:
+    """Each entry's decisions must be those the rules take on the facts known at that entry."""
+    account, parked, last_at = Account.new(reference.at(0)), False, 0
+    for number, entry in enumerate(entries, 1):
+        if entry.at <= last_at or entry.reference > reference.version:
+            return number, "its time or its reference data is impossible"
+        last_at = entry.at
+        for decision in entry.decisions:
+            if isinstance(decision, Parked) or (
+                isinstance(decision, Removed) and decision.key == _PARKED
+            ):
+                parked = isinstance(decision, Parked)
+        if parked and all(isinstance(decision, Parked) for decision in entry.decisions):
+            account.forget()
+            account.adopt(entry.fact, entry.decisions)
+            continue
+        decided = [row for _, row in account.decide(entry.fact, reference.at(entry.reference))]
+        if decided != entry.decisions:
+            return number, f"the rules decide otherwise on {_differing(decided, entry.decisions)}"
+    return None
+
+
+def _differing(ours: list[Decision], recorded: list[Decision]) -> str:
+    return ", ".join(sorted({row.key for row in set(ours) ^ set(recorded)})) or "their order"
+
+
+class Refold:
+    """A whole fold of a contract's events, held against its ledger and its snapshot."""
+
+    def __init__(self, stored: Stored, reference: Reference, swept: int) -> None:
+        self._stored = stored
+        self._snapshot = _snapshot_of(stored)
+        seen = self._snapshot.reference if self._snapshot else 0
+        self._reference = reference.at(max(stored.history.reference, seen, swept))
+        self._outcome: Outcome | None = None
+        if _PARKED not in stored.history.ledger:
+            self._outcome = fold(list(stored.history.events.values()), self._reference)
+
+    def undecided(self) -> list[str]:
+        """Rows on which the ledger is not what the facts give."""
+        decisions = (
+            difference(self._stored.history.ledger, self._outcome, "") if self._outcome else []
+        )
+        return [decision.key for decision in decisions]
+
+    def snapshot_is_sound(self) -> bool:
+        head, snapshot = self._stored.head, self._snapshot
+        if head and head.layout != SNAPSHOT_LAYOUT:
+            return True  # of another release: it is never used
+        if snapshot is None or snapshot.rows != open_rows(self._stored.history.ledger):
+            return False
+        if snapshot.supply is None or Account(snapshot, None).repricing(self._reference):
+            return True  # the next event refolds
+        last_on = max(event.date for event in self._stored.history.events.values())
+        supply = self._outcome.supply if self._outcome else None
+        return snapshot.supply == supply and snapshot.last_on == last_on
+
+
+def _snapshot_of(stored: Stored) -> Snapshot | None:
+    try:
+        return msgspec.msgpack.decode(stored.head.snapshot, type=Snapshot) if stored.head else None
+    except msgspec.DecodeError:
+        return None

@@ -1,0 +1,64 @@
+"""The contract view: one contract's rows from every projection, put together."""
+
+from collections.abc import Iterable
+
+from lifecycle.decisions import (
+    BillDecision,
+    Fallback,
+    Parked,
+    PrimeCode,
+    Problem,
+    Row,
+    Standing,
+    Stay,
+    Term,
+    Termination,
+)
+from projections.bills import bill_view
+from projections.fallbacks import fallback_view
+from projections.prime_codes import code_view
+from projections.problems import problem_view
+from projections.projection import Table
+from projections.termination_fees import termination_view
+from projections.views import ContractView, PlanView, TermView
+
+BY_CUSTOMER = "customers"
+BY_SUPPLY_POINT = "supply-points"
+BY_RENEWAL_DAY = "renewals"
+BY_PLAN = "plans"  # every plan a contract was ever on
+
+PROJECTION = (
+    Table(
+        Standing,
+        {
+            BY_CUSTOMER: lambda row: row.customer,
+            BY_SUPPLY_POINT: lambda row: row.supply_point,
+            BY_RENEWAL_DAY: lambda row: row.renews_on.isoformat() if row.renews_on else None,
+        },
+    ),
+    Table(Stay, {BY_PLAN: lambda row: row.plan}),
+)
+
+
+def contract_view(contract: str, ledger_rows: Iterable[Row]) -> ContractView:
+    rows = sorted(ledger_rows, key=lambda row: row.key)  # keys of bills and stays sort by date
+    standing = next((row for row in rows if isinstance(row, Standing)), Standing("pending"))
+    ending = next((row for row in rows if isinstance(row, Termination)), None)
+    terms = sorted((r for r in rows if isinstance(r, Term)), key=lambda r: r.start)
+    codes = sorted((r for r in rows if isinstance(r, PrimeCode)), key=lambda r: r.term_start)
+    problems = sorted((r for r in rows if isinstance(r, Problem)), key=lambda r: r.date)
+    return ContractView(
+        contract=contract,
+        status=standing.status,
+        plan=standing.plan,
+        customer=standing.customer,
+        supply_point=standing.supply_point,
+        parked=next((row.error for row in rows if isinstance(row, Parked)), None),
+        plans=[PlanView(r.plan, r.start, r.cause) for r in rows if isinstance(r, Stay)],
+        terms=[TermView(r.plan, r.start, r.end, r.fee_free_from) for r in terms],
+        bills=[bill_view(contract, r) for r in rows if isinstance(r, BillDecision) and r.stands],
+        termination=termination_view(contract, ending) if ending else None,
+        prime_codes=[code_view(contract, row) for row in codes],
+        fallbacks=[fallback_view(contract, row) for row in rows if isinstance(row, Fallback)],
+        problems=[problem_view(contract, row) for row in problems],
+    )

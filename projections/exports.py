@@ -1,0 +1,110 @@
+"""A whole projection, or the journal, as plain rows for a file."""
+
+from collections.abc import AsyncIterator, Sequence
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+import msgspec
+
+from lifecycle.dates import in_japan, month_of
+from lifecycle.decisions import BillDecision, Decision, Stay
+from lifecycle.entries import HASH_BYTES, Entry, read_entry
+from lifecycle.errors import LifecycleError
+from lifecycle.journal.store import Store
+from projections.audit.scan import contract_pages
+from projections.bills import bill_view
+from projections.queries import LISTINGS, Filter, every, monthly_totals
+from projections.views import TotalsView
+from projections.writes import MONTHLY_TOTALS
+
+JOURNAL = "journal"
+EXPORTS = (*LISTINGS, MONTHLY_TOTALS, JOURNAL)
+_JOURNAL_COLUMNS = (
+    *("journal", "contract", "entry", "recorded_at", "actor", "type", "id"),
+    *("fact", "decisions", "reference", "hash"),
+)
+PlainRow = dict[str, Any]
+
+
+def columns_of(name: str) -> Sequence[str]:
+    if name == JOURNAL:
+        return _JOURNAL_COLUMNS
+    fields = (TotalsView if name == MONTHLY_TOTALS else LISTINGS[name].shape).__struct_fields__
+    # A contract's bills would overflow a spreadsheet cell; they have an export of their own.
+    return [field for field in fields if not (name == "contracts" and field == "bills")]
+
+
+async def export_rows(store: Store, name: str, wanted: Filter) -> AsyncIterator[PlainRow]:
+    if name == JOURNAL:
+        async for row in _journal(store, wanted):
+            yield row
+    elif name == MONTHLY_TOTALS:
+        for totals in await monthly_totals(store, wanted):
+            yield _plain(totals)
+    else:
+        async for view in every(store, name, wanted):
+            yield _plain(view)
+
+
+def _plain(value: object) -> PlainRow:
+    row: PlainRow = msgspec.to_builtins(value, builtin_types=(Decimal, date))
+    return row
+
+
+async def _journal(store: Store, wanted: Filter) -> AsyncIterator[PlainRow]:
+    """A filter keeps the entries dated or billed in the month, of contracts ever on the plan."""
+    for log in store.logs if wanted == Filter() else ():
+        await log.refresh()
+        for number, (logged, record) in enumerate(zip(log.entries, log.records, strict=True), 1):
+            yield _entry_row(log.name, None, number, logged.at, logged.actor, logged.item, record)
+    for partition in store.partitions:
+        async for contracts in contract_pages(partition):
+            for contract, records in zip(
+                contracts, await partition.journals(contracts), strict=True
+            ):
+                for row in _contract_rows(contract, records, wanted):
+                    yield row
+
+
+def _contract_rows(contract: str, records: list[bytes], wanted: Filter) -> list[PlainRow]:
+    try:
+        entries = [read_entry(record) for record in records]
+    except msgspec.DecodeError:
+        raise LifecycleError(
+            f"the journal of {contract} is damaged; run `lifecycle verify`"
+        ) from None
+    plans = {row.plan for entry in entries for row in entry.decisions if isinstance(row, Stay)}
+    if wanted.plan is not None and wanted.plan not in plans:
+        return []
+    return [
+        _entry_row("contract", contract, number, entry.at, entry.actor, entry.fact, record)
+        | {
+            "decisions": [_decision(contract, decision) for decision in entry.decisions],
+            "reference": entry.reference,
+        }
+        for number, (entry, record) in enumerate(zip(entries, records, strict=True), 1)
+        if wanted.month is None or wanted.month in _months(entry)
+    ]
+
+
+def _entry_row(
+    journal: str, contract: str | None, number: int, at: int, actor: str, fact: Any, record: bytes
+) -> PlainRow:
+    fields = msgspec.to_builtins(fact)
+    values = journal, contract, number, in_japan(at).isoformat(), actor, fields["type"], fact.id
+    rest: tuple[object, ...] = fields, [], None, record[:HASH_BYTES].hex()
+    return dict(zip(_JOURNAL_COLUMNS, (*values, *rest), strict=True))
+
+
+def _decision(contract: str, decision: Decision) -> PlainRow:
+    fields = msgspec.structs.asdict(decision)
+    if isinstance(decision, BillDecision):
+        fields["bill"] = bill_view(contract, decision)
+    row: PlainRow = msgspec.to_builtins({"kind": decision.__struct_config__.tag, **fields})
+    return row
+
+
+def _months(entry: Entry) -> set[str]:
+    months = {row.bill.bill_month for row in entry.decisions if isinstance(row, BillDecision)}
+    return months | {month_of(getattr(entry.fact, "date", None) or in_japan(entry.at).date())}

@@ -1,0 +1,1 @@
+"""Questions about one contract that its journal answers. Nothing here writes."""

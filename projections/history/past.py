@@ -1,0 +1,61 @@
+"""A contract's journal as it was known at some time."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import msgspec
+
+from lifecycle.account import History
+from lifecycle.entries import Entry, read_entry
+from lifecycle.errors import LifecycleError, NotFoundError
+from lifecycle.events import ContractEvent
+from lifecycle.journal.store import Store
+from lifecycle.reference import Reference
+from lifecycle.rules.amendments import Amendment, target_of
+
+
+class Past:
+    def __init__(self, contract: str, entries: Sequence[Entry], reference: Reference) -> None:
+        self.contract = contract
+        self.entries = entries
+        self.reference = reference
+        history = History.of(entries)
+        self.events = list(history.events.values())
+        self.ledger = history.ledger
+
+    def up_to(self, number: int) -> "Past":
+        """As it stood after entry `number`, with the reference data that entry was decided on."""
+        entries = self.entries[:number]
+        return Past(self.contract, entries, self.reference.at(entries[-1].reference))
+
+
+async def load_past(store: Store, contract: str, known_at: int | None = None) -> Past:
+    (records,) = await store.partition_of(contract).journals([contract])
+    if not records:
+        raise NotFoundError(f"there is no contract {contract}")
+    try:
+        entries = [read_entry(record) for record in records]
+    except msgspec.DecodeError:
+        raise LifecycleError(
+            f"the journal of {contract} is damaged; run `lifecycle verify`"
+        ) from None
+    reference = await store.reference.current()
+    if known_at is not None:
+        entries = [entry for entry in entries if entry.at <= known_at]
+        known = sum(logged.at <= known_at for logged in store.reference.entries)
+        reference = reference.at(max(known, entries[-1].reference if entries else 0))
+    return Past(contract, entries, reference)
+
+
+def events_through(events: Sequence[ContractEvent], day: date) -> list[ContractEvent]:
+    """Events dated by `day`. An amendment goes with its target: a wrong read was never true."""
+    by_id = {event.id: event for event in events}
+
+    def date_of(event: ContractEvent) -> date:
+        seen = set()
+        while isinstance(event, Amendment) and event.id not in seen:
+            seen.add(event.id)
+            event = by_id.get(target_of(event), event)
+        return event.date
+
+    return [event for event in events if date_of(event) <= day]

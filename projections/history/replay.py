@@ -1,0 +1,193 @@
+"""The timeline of a contract, and what a change to its events would do."""
+
+import datetime as dt
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any
+
+import msgspec
+from msgspec import Struct
+
+from lifecycle.account import Change
+from lifecycle.dates import in_japan
+from lifecycle.decisions import BillDecision, Ledger, PrimeCode, bill_id, post
+from lifecycle.entries import Action, CodeAssigned, Repriced
+from lifecycle.errors import InvalidEventError, NotFoundError
+from lifecycle.events import ContractEvent, Event, FuelPrices
+from lifecycle.explain.changes import describe
+from lifecycle.explain.lines import Language, Words
+from lifecycle.limits import id_reused
+from lifecycle.reference import Reference
+from lifecycle.rules.difference import difference
+from lifecycle.rules.fold import fold
+from projections.bills import bill_view
+from projections.contracts import contract_view
+from projections.history.past import Past, events_through
+from projections.views import BillView, ContractView
+
+
+class ChangeView(Struct, frozen=True):
+    row: str
+    text: str
+    bill: str | None
+    difference: int
+
+
+class Step(Struct, frozen=True):
+    """One journal entry."""
+
+    number: int
+    recorded_at: dt.datetime
+    actor: str
+    type: str
+    id: str
+    date: dt.date | None
+    fact: dict[str, Any]
+    changes: list[ChangeView]
+
+
+class Trial(Struct, frozen=True):
+    """What would change, the yen that the customer would owe more, and the view that results."""
+
+    changes: list[ChangeView]
+    difference: int
+    view: ContractView
+
+
+class Replay(Struct, frozen=True):
+    contract: str
+    steps: list[Step]
+    view: ContractView
+    trial: Trial | None
+
+
+class Revision(Struct, frozen=True):
+    action: str
+    revision: int
+    difference: int
+    caused_by: str
+    entry: int
+    recorded_at: dt.datetime
+    bill: BillView
+
+
+def replay(
+    past: Past,
+    *,
+    through: dt.date | None = None,
+    adding: Sequence[Event] = (),
+    without: Collection[str] = (),
+    language: Language = "en",
+) -> Replay:
+    say = Words(language)
+    steps, ledger = list(_steps(past, say)), past.ledger
+    if through and past.entries:
+        events = events_through(past.events, through)
+        ledger = _as_of(past, events)
+        later = {event.id for event in past.events} - {event.id for event in events}
+        steps = [step for step in steps if _belongs(step, later, ledger)]
+    trial = _trial(past, ledger, through, adding, without, say) if adding or without else None
+    return Replay(past.contract, steps, contract_view(past.contract, ledger.values()), trial)
+
+
+def revisions(past: Past, bill: str) -> list[Revision]:
+    """Everything decided about one bill, oldest first."""
+    found = [
+        Revision(
+            row.action,
+            row.revision,
+            row.difference,
+            entry.cause_of(row),
+            number,
+            in_japan(entry.at),
+            bill_view(past.contract, row),
+        )
+        for number, entry in enumerate(past.entries, 1)
+        for row in entry.decisions
+        if isinstance(row, BillDecision) and bill_id(past.contract, row.bill) == bill
+    ]
+    if not found:
+        raise NotFoundError(f"contract {past.contract} has no bill {bill}")
+    return found
+
+
+def _steps(past: Past, say: Words) -> Iterator[Step]:
+    ledger: Ledger = {}
+    for number, entry in enumerate(past.entries, 1):
+        fact = msgspec.to_builtins(entry.fact)
+        changes = [(post(ledger, decision), decision) for decision in entry.decisions]
+        yield Step(
+            number,
+            in_japan(entry.at),
+            entry.actor,
+            fact["type"],
+            entry.fact.id,
+            None if isinstance(entry.fact, Action | CodeAssigned | Repriced) else entry.fact.date,
+            fact,
+            _change_views(past.contract, changes, say),
+        )
+
+
+def _change_views(contract: str, changes: Sequence[Change], say: Words) -> list[ChangeView]:
+    return [
+        ChangeView(row.key, text, bill_id(contract, row.bill), row.difference)
+        if isinstance(row, BillDecision)
+        else ChangeView(row.key, text, None, 0)
+        for before, row in changes
+        if (text := describe(say, before, row))
+    ]
+
+
+def _belongs(step: Step, later: set[str], ledger: Ledger) -> bool:
+    if step.date:
+        return step.id not in later
+    return any(change.row in ledger for change in step.changes)
+
+
+def _decide(ledger: Ledger, events: Sequence[ContractEvent], reference: Reference) -> list[Change]:
+    decisions = difference(ledger, fold(events, reference), cause="")
+    return [(post(ledger, decision), decision) for decision in decisions]
+
+
+def _as_of(past: Past, events: Sequence[ContractEvent]) -> Ledger:
+    """Starts from the real ledger, so revisions and issued codes show as they are."""
+    ledger = dict(past.ledger)
+    for _, row in _decide(ledger, events, past.reference):
+        not_yet = isinstance(row, PrimeCode) and row.status == "flagged"
+        if not_yet or (isinstance(row, BillDecision) and not row.stands):
+            del ledger[row.key]
+    return ledger
+
+
+def _trial(
+    past: Past,
+    ledger: Ledger,
+    through: dt.date | None,
+    adding: Sequence[Event],
+    without: Collection[str],
+    say: Words,
+) -> Trial:
+    events, reference = _altered(past, adding, without)
+    ledger = dict(ledger)
+    changes = _decide(ledger, events_through(events, through) if through else events, reference)
+    views = _change_views(past.contract, changes, say)
+    total = sum(view.difference for view in views)
+    return Trial(views, total, contract_view(past.contract, ledger.values()))
+
+
+def _altered(
+    past: Past, adding: Sequence[Event], without: Collection[str]
+) -> tuple[list[ContractEvent], Reference]:
+    items = past.reference.items
+    known = {event.id for event in past.events} | {i.id for i in items if isinstance(i, FuelPrices)}
+    if unknown := sorted(set(without) - known):
+        raise NotFoundError(f"contract {past.contract} has no event {unknown[0]}")
+    own = [e for e in adding if not isinstance(e, FuelPrices) and e.contract == past.contract]
+    prices = [event for event in adding if isinstance(event, FuelPrices)]
+    if adding and not (own or prices):
+        raise NotFoundError(f"none of the added events is for contract {past.contract}")
+    events = {event.id: event for event in past.events if event.id not in without}
+    for event in own:
+        if events.setdefault(event.id, event) != event:
+            raise InvalidEventError(id_reused(event.id), "id")
+    kept = [i for i in items if not (isinstance(i, FuelPrices) and i.id in without)]
+    return list(events.values()), Reference([*kept, *(p for p in prices if p not in kept)])
