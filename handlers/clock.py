@@ -1,0 +1,27 @@
+"""The one place that reads the wall clock."""
+
+import time
+from datetime import date, datetime
+
+from lifecycle.dates import DAY, MICROSECOND, in_japan, instant_of
+from lifecycle.errors import LifecycleError
+
+
+def now() -> int:
+    """Microseconds since 1970 UTC."""
+    return time.time_ns() // 1000
+
+
+def today() -> date:
+    return in_japan(now()).date()
+
+
+def parse_instant(text: str) -> int:
+    """ISO 8601, in Japan unless it has an offset. A bare date means the end of that day."""
+    try:
+        moment = datetime.fromisoformat(text)
+        return instant_of(moment + DAY - MICROSECOND if len(text) <= len("YYYY-MM-DD") else moment)
+    except (ValueError, OverflowError):
+        raise LifecycleError(
+            f"{text[:40]!r} is no time; write 2025-06-10T09:30:00+09:00 or 2025-06-10"
+        ) from None

@@ -1,0 +1,1 @@
+"""The use cases that the streams, HTTP and the command line share."""

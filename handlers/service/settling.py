@@ -1,0 +1,57 @@
+"""Waiting until what was published is applied, doing the work here if nobody else is."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Iterable
+
+from handlers.service.consumer import Consumer
+from handlers.service.inbox import InboxConsumer
+from handlers.service.partition_consumer import BATCHES_AT_ONCE, PartitionConsumer
+from lifecycle.journal.partition import Partition
+from lifecycle.journal.store import Store
+
+
+async def settle(store: Store) -> None:
+    """Return once all that is in the streams now, and all that follows from it, is applied."""
+    inbox = InboxConsumer(store, outbox_days=None)
+    last = await store.last_id(inbox.stream)
+    await _until(inbox, lambda: inbox.has_consumed(last))
+    await _settle(store, store.partitions, (await store.reference.current()).version)
+
+
+async def settle_contracts(store: Store, contracts: Iterable[str]) -> None:
+    """The same for what these contracts' partitions have queued."""
+    await _settle(store, {store.partition_of(contract) for contract in contracts}, 0)
+
+
+async def _settle(store: Store, partitions: Iterable[Partition], reference_version: int) -> None:
+    turns = asyncio.Semaphore(BATCHES_AT_ONCE)
+
+    async def one(partition: Partition) -> None:
+        consumer = PartitionConsumer(store, partition, turns)
+        last = await store.last_id(consumer.stream)
+
+        async def done() -> bool:
+            return await consumer.has_consumed(last) and await consumer.is_settled(
+                reference_version
+            )
+
+        await _until(consumer, done)
+
+    # Every partition finishes before an error is raised, so each gives its lease back.
+    for result in await asyncio.gather(*map(one, partitions), return_exceptions=True):
+        if result:
+            raise result
+
+
+async def _until(consumer: Consumer, done: Callable[[], Awaitable[bool]]) -> None:
+    pause = 0.002
+    while not await done():
+        async with consumer.leased() as held:
+            if held:
+                while await consumer.tend():
+                    if await done():
+                        break
+                if consumer.owning:
+                    return
+        await asyncio.sleep(pause)
+        pause = min(2 * pause, 0.05)

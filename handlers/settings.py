@@ -1,0 +1,44 @@
+"""Configuration, all from the environment."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from platformdirs import user_data_path
+
+from lifecycle.errors import LifecycleError
+
+
+@dataclass(frozen=True)
+class Settings:
+    home: Path
+    redis_url: str | None = field(default=None, repr=False)
+    partitions: int | None = None
+    wait_replicas: int = 0
+    outbox_days: int = 7
+    code_key: str | None = field(default=None, repr=False)
+    code_key_file: Path | None = None
+
+    @classmethod
+    def from_environment(cls, environment: Mapping[str, str] = os.environ) -> "Settings":
+        def text(name: str) -> str | None:
+            return environment.get(f"LIFECYCLE_{name}") or None
+
+        def number(name: str, low: int, high: int) -> int | None:
+            if (value := text(name)) is None:
+                return None
+            if not (value.isdecimal() and len(value) < 10 and low <= int(value) <= high):
+                raise LifecycleError(f"LIFECYCLE_{name} must be a number from {low} to {high}")
+            return int(value)
+
+        home, key_file, days = text("HOME"), text("CODE_KEY_FILE"), number("OUTBOX_DAYS", 0, 3650)
+        return cls(
+            home=Path(home).expanduser() if home else user_data_path("lifecycle"),
+            redis_url=text("REDIS_URL"),
+            partitions=number("PARTITIONS", 1, 256),
+            wait_replicas=number("WAIT_REPLICAS", 0, 16) or 0,
+            outbox_days=cls.outbox_days if days is None else days,
+            code_key=text("CODE_KEY"),
+            code_key_file=Path(key_file) if key_file else None,
+        )
