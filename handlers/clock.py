@@ -4,7 +4,7 @@ import time
 from datetime import date, datetime
 
 from lifecycle.dates import DAY, MICROSECOND, in_japan, instant_of
-from lifecycle.errors import LifecycleError
+from lifecycle.errors import InvalidEventError
 
 
 def now() -> int:
@@ -22,6 +22,6 @@ def parse_instant(text: str) -> int:
         moment = datetime.fromisoformat(text)
         return instant_of(moment + DAY - MICROSECOND if len(text) <= len("YYYY-MM-DD") else moment)
     except (ValueError, OverflowError):
-        raise LifecycleError(
+        raise InvalidEventError(
             f"{text[:40]!r} is no time; write 2025-06-10T09:30:00+09:00 or 2025-06-10"
         ) from None

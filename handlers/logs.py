@@ -31,7 +31,7 @@ def configure_logging(default_level: str) -> None:
         processors=[*shared, render],
         wrapper_class=structlog.make_filtering_bound_logger(level),
         logger_factory=structlog.WriteLoggerFactory(sys.stderr),
-        cache_logger_on_first_use=True,
+        cache_logger_on_first_use=False,
     )
     libraries = logging.StreamHandler(sys.stderr)
     libraries.setFormatter(

@@ -1,7 +1,11 @@
-"""Counts for the operator: what waits for a person, and the code pool."""
+"""For the operator: what waits for a person, and the code pool."""
+
+from datetime import datetime
 
 from msgspec import Struct
 
+from lifecycle.dates import in_japan
+from lifecycle.journal.outbox import DeadLetter
 from lifecycle.journal.store import Store
 from projections import bills, prime_codes, problems
 
@@ -19,6 +23,26 @@ class CodeStatus(Struct, frozen=True):
     owed: int
     issued: int  # has left the stock, flagged ones included
     flagged: int
+
+
+class DeadLetterView(Struct, frozen=True):
+    """`text` is for reading; `data` is the same bytes exactly, as base64 in JSON."""
+
+    id: str
+    received_at: datetime
+    actor: str
+    contract: str | None
+    event: str | None
+    cause: str
+    size: int
+    text: str
+    data: bytes
+
+
+def dead_letter_view(letter: DeadLetter) -> DeadLetterView:
+    about = letter.actor, letter.contract, letter.event, letter.cause, letter.size
+    text = letter.data.decode(errors="backslashreplace")
+    return DeadLetterView(letter.id, in_japan(letter.at), *about, text, letter.data)
 
 
 async def attention(store: Store) -> Attention:

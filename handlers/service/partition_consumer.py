@@ -182,7 +182,8 @@ def _code_of(batch: Batch, claim: Claim) -> PrimeCode | None:
 
 
 def _log_applied(batch: Batch) -> None:
-    if log.is_enabled_for(logging.INFO):
+    bound = log.bind()  # resolved once, not for each line
+    if bound.is_enabled_for(logging.INFO):
         for contract, entry in batch.applied:
             decisions = len(entry.decisions)
-            log.info("applied", contract=contract, event_id=entry.fact.id, decisions=decisions)
+            bound.info("applied", contract=contract, event_id=entry.fact.id, decisions=decisions)

@@ -7,7 +7,7 @@ from typing import Literal
 from msgspec import Struct
 from msgspec.structs import replace
 
-from lifecycle.decisions import BillDecision
+from lifecycle.decisions import BillDecision, Stay
 from lifecycle.errors import RefusedError
 from lifecycle.events import (
     ContractEvent,
@@ -75,6 +75,12 @@ def quote(
     events = [e for e in standing_events(past.events, Outcome()) if e.id not in refused]
     leaving = _leaving(past, events, leaving_on, reason, reading) if leaving_on else None
     return Quote(past.contract, leaving, _other_plans(past.reference, events, actual))
+
+
+def default_day(past: Past, today: dt.date) -> dt.date | None:
+    """Today, for a contract that is being supplied and has no end date."""
+    stays = [row.start for row in past.ledger.values() if isinstance(row, Stay)]
+    return today if stays and min(stays) <= today and "termination" not in past.ledger else None
 
 
 def _leaving(

@@ -1,0 +1,76 @@
+"""The `lifecycle` command. Each command's module is loaded only when it runs."""
+
+import io
+import os
+import sys
+
+from cyclopts import App, CycloptsError, Parameter
+
+_COMMANDS = {
+    "demo": ("demo:demo", "Send sample customers through real streams."),
+    "simulate": ("publishing:simulate", "Bill files of events with no server."),
+    "publish": ("publishing:publish", "Send files of events into the streams."),
+    "worker": ("working:worker", "Run the stream handlers."),
+    "renew": ("working:renew", "Publish the renewals that are due."),
+    "show": ("reading:show", "Show a contract."),
+    "totals": ("reading:totals", "Show monthly totals by plan."),
+    "export": ("reading:export", "Write a projection or the journal to a file."),
+    "replay": ("history:replay", "Show a contract's timeline, or try a change."),
+    "explain": ("history:explain", "Explain each figure of a bill."),
+    "quote": ("history:quote", "Price leaving, and the other plans."),
+    "queue": ("desk:queue", "List what waits for an operator."),
+    "retract": ("desk:retract", "Take back a wrong event."),
+    "confirm": ("desk:confirm", "Release a bill held for its length or usage."),
+    "retry": ("desk:retry", "Decide a parked contract again."),
+    "dead-letters": ("desk:dead_letters", "List, retry or dismiss dead letters."),
+    "codes": ("codes:codes", "Import, count and reveal Prime codes."),
+    "plans": ("tariffs:plans", "List the plans."),
+    "tariffs": ("tariffs:tariffs", "Check and publish tariff versions."),
+    "verify": ("auditing:verify", "Check everything stored against the journal."),
+    "seal": ("auditing:seal", "Write a digest of the journal to keep."),
+    "rebuild": ("auditing:rebuild", "Rebuild projections from the journal."),
+}
+
+
+def _version() -> str:
+    from importlib.metadata import version
+
+    return version("gas-contract-lifecycle")
+
+
+def _app() -> App:
+    app = App(
+        name="lifecycle",
+        help="Contract events in, bills out, for Japanese city-gas retail.",
+        version=_version,
+        help_format="plaintext",
+        default_parameter=Parameter(negative=()),
+        result_action="return_value",
+    )
+    for order, (name, (target, summary)) in enumerate(_COMMANDS.items()):
+        app.command(f"handlers.cli.{target}", name=name, help=summary, sort_key=order)
+    return app
+
+
+def main() -> int:
+    """Exit status: 0 on success, 1 for rejected input or a failed check, 2 on wrong usage."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    app = _app()
+    try:
+        command, arguments, _ = app.parse_args(exit_on_error=False)
+    except CycloptsError:
+        return 2
+    try:
+        if getattr(command, "__module__", "").startswith("cyclopts"):
+            command(*arguments.args, **arguments.kwargs)  # help or version
+            return 0
+        from handlers.cli.running import run
+
+        return run(command, arguments)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        return 130

@@ -1,0 +1,120 @@
+"""`codes`: the pool of Amazon Prime gift codes."""
+
+from typing import Annotated
+
+from cyclopts import App, Parameter
+
+from handlers.cli.inputs import Encoding, SkipInvalid, seekable, warn
+from handlers.cli.output import complain, print_json, print_line
+from handlers.cli.running import AsJson, By, Day, Reason, actor, connected, signed
+from handlers.files import read_codes
+from handlers.service import desk
+from handlers.service.codes import import_codes, reveal_code
+from handlers.service.settling import settle
+from handlers.settings import Settings
+from lifecycle.errors import NotFoundError
+from lifecycle.journal.store import Store
+from projections.attention import code_status
+from projections.queries import get_contract
+
+codes = App(name="codes", help="Import, count and reveal Prime codes.")
+
+
+@codes.command(name="import")
+async def import_file(
+    file: Annotated[str, Parameter(allow_leading_hyphen=True)],
+    /,
+    *,
+    dry_run: bool = False,
+    skip_invalid: SkipInvalid = False,
+    encoding: Encoding = None,
+    by: By = None,
+    as_json: AsJson = False,
+) -> int:
+    """Add codes to the pool, and issue those that are owed. Codes seen before are ignored.
+
+    Args:
+        file: A list, CSV, TSV, xlsx or JSON; - for standard input.
+        dry_run: Only check the file.
+    """
+    with seekable(file) as (path, name):
+        good = bad = 0
+        for row in read_codes(path, name=name, encoding=encoding, warn=warn):
+            good, bad = good + bool(row.code), bad + bool(row.error)
+            if row.error:
+                complain(f"{row.place}: {row.error}")
+        if dry_run or (bad and not skip_invalid):
+            _report({"valid": good, "rejected": bad, "added": 0}, as_json)
+            return int(bad > 0)
+        rows = read_codes(path, name=name, encoding=encoding, warn=lambda _: None)
+        async with connected() as store:
+            found = (row.code for row in rows if row.code)
+            result = await import_codes(store, Settings.from_environment(), found, actor(by))
+            await settle(store)
+            pool = await code_status(store)
+    counts = {"added": result.added, "duplicate": result.duplicates, "rejected": bad}
+    _report(counts | {"stock": pool.stock, "owed": pool.owed}, as_json)
+    return int(bad > 0)
+
+
+@codes.command
+async def status(*, as_json: AsJson = False) -> None:
+    """Show the stock, and the backlog of codes owed."""
+    async with connected() as store:
+        pool = await code_status(store)
+    _report({name: getattr(pool, name) for name in pool.__struct_fields__}, as_json)
+
+
+@codes.command
+async def reveal(
+    which: str,
+    /,
+    *,
+    term: Day = None,
+    reason: Reason = "shown at the command line",
+    by: By = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show a code. Each showing is journalled.
+
+    Args:
+        which: A code's reference, or a contract for its latest issued code.
+        term: The first day of the contract's term whose code to show.
+    """
+    async with connected() as store:
+        ref = await _ref_of(store, which, term)
+        settings = Settings.from_environment()
+        shown = await reveal_code(store, settings, ref, signed(by, reason), flagged_too=True)
+    if as_json:
+        print_json(shown)
+    else:
+        print_line(shown.code)
+
+
+@codes.command
+async def write_off(contract: str, ref: str, /, *, reason: Reason, by: By = None) -> None:
+    """Take a flagged code off the operator's queue. It is never reused."""
+    async with connected() as store:
+        await desk.write_off_code(store, contract, ref, signed(by, reason))
+    print_line(f"{ref} written off")
+
+
+async def _ref_of(store: Store, which: str, term: Day) -> str:
+    if await store.pool.holders([which]) != [None]:
+        return which
+    try:
+        view = await get_contract(store, which)
+    except NotFoundError:
+        # Not repeated: it could be a gift code, typed by mistake.
+        raise NotFoundError("there is no such contract or code reference") from None
+    refs = [code.ref for code in view.prime_codes if code.ref and term in (None, code.term_start)]
+    if not refs:
+        raise NotFoundError(f"no code has been issued to {which}{f' for {term}' if term else ''}")
+    return refs[-1]
+
+
+def _report(counts: dict[str, int], as_json: bool) -> None:
+    if as_json:
+        print_json(counts)
+    else:
+        print_line(", ".join(f"{name} {count}" for name, count in counts.items()))

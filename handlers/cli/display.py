@@ -1,0 +1,71 @@
+"""Views and explanations, laid out for people at 80 columns."""
+
+from handlers.cli.output import print_table, say
+from lifecycle.explain.lines import Explanation, Language, Words
+from lifecycle.reference import Reference
+from projections.views import BillView, ContractView
+
+
+def plan_name(reference: Reference, plan: str | None) -> str:
+    versions = reference.tariffs.get(plan or "")
+    return f"{versions[0].name} ({plan})" if versions else plan or "no plan yet"
+
+
+def show_contract(view: ContractView, reference: Reference) -> None:
+    say(f"{view.contract}: {view.status}, {plan_name(reference, view.plan)}", "bold")
+    if view.customer or view.supply_point:
+        say(f"Customer {view.customer or '-'}, supply point {view.supply_point or '-'}")
+    if view.parked:
+        say(f"Parked: {view.parked}", "red")
+    if len(view.plans) > 1:
+        rows = ((p.start, plan_name(reference, p.plan), p.cause) for p in view.plans)
+        print_table("Plans", ["From", "~Plan", "Because of"], rows)
+    terms = ((term.start, term.end, term.fee_free_from) for term in view.terms)
+    print_table("Terms", ["From", "To", "Fee-free from"], terms)
+    show_bills("Bills", view.bills)
+    codes = ((code.term_start, code.status, code.ref) for code in view.prime_codes)
+    print_table("Prime codes", ["Term from", "Status", "Reference"], codes)
+    fallbacks = ((f.confirmed_on, f.effective_on, f.from_plan, f.to_plan) for f in view.fallbacks)
+    print_table("Fallbacks", ["Confirmed", "Effective", "~From", "~To"], fallbacks)
+    problems = ((problem.event, problem.code, problem.message) for problem in view.problems)
+    print_table("Problems", ["~Event", "Code", "~Why"], problems)
+    if ending := view.termination:
+        fee = f"none ({ending.waived_because})" if ending.waived_because else f"{ending.fee:,} yen"
+        say()
+        say(f"Ended {ending.date} ({ending.reason}). 期中解約金: {fee}")
+
+
+def show_bills(title: str, bills: list[BillView]) -> None:
+    columns = ["From", "To", "Month", ">m³", ">Yen", "Due", "~Notes"]
+    print_table(title, columns, map(_bill_row, bills))
+
+
+def _bill_row(bill: BillView) -> tuple[object, ...]:
+    period = bill.start, bill.end, bill.bill_month, bill.usage
+    if bill.held_because:
+        return *period, "held", None, bill.held_because
+    extras = {"fees": bill.service_fees, "clawback": bill.clawback, "解約金": bill.termination_fee}
+    notes = ["prorated"] if bill.prorated else []
+    notes += [f"{name} {yen:,}" for name, yen in extras.items() if yen]
+    notes += [f"revision {bill.revision}"] if bill.revision != 1 else []
+    return *period, bill.total, bill.due_on, notes
+
+
+def show_explanation(explanation: Explanation, language: Language) -> None:
+    words = Words(language)
+    say(f"{explanation.title}: {explanation.plan_name}", "bold")
+    say(words("word.tariff", document=explanation.document, version=explanation.tariff_version))
+    assumptions: dict[str, int] = {}
+    for line in explanation.lines:
+        sources = [f"{words('word.clause')} {line.clause}"] if line.clause else []
+        if line.assumed:
+            number = assumptions.setdefault(line.assumed, len(assumptions) + 1)
+            sources.append(f"{words('word.assumed')} [{number}]")
+        if line.events:
+            sources.append(f"{words('word.events')} {', '.join(line.events)}")
+        say(f"{line.label}: {line.value}", "bold", 2)
+        say(f"{line.formula} ({line.rounding})" if line.rounding else line.formula, indent=4)
+        if sources:
+            say("; ".join(sources), "dim", 4)
+    for text, number in assumptions.items():
+        say(f"[{number}] {text}", "dim", 2)

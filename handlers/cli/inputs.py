@@ -1,0 +1,70 @@
+"""Files named on the command line, and standard input."""
+
+import shutil
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import NamedTemporaryFile
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from handlers.cli.output import complain
+from handlers.files import Row, read_events
+from lifecycle.errors import InvalidTariffError
+from lifecycle.events import EVENT_TYPES
+from lifecycle.reference import Reference, TariffVersion
+from lifecycle.tariffs.loading import MAX_TARIFF_CHARACTERS
+
+
+def _is_event_type(_: object, name: str | None) -> None:
+    if name is not None and name not in EVENT_TYPES:
+        raise ValueError(f"Use one of {', '.join(EVENT_TYPES)}.")
+
+
+EventType = Annotated[
+    str | None,
+    Parameter(name="--type", validator=_is_event_type, help="The event type of a table's rows."),
+]
+Encoding = Annotated[str | None, Parameter(help="The text encoding, when it cannot be detected.")]
+SkipInvalid = Annotated[bool, Parameter(help="Go on with the good rows when some are bad.")]
+
+
+def warn(text: str) -> None:
+    complain(f"warning: {text}")
+
+
+@contextmanager
+def seekable(name: str) -> Iterator[tuple[Path, str]]:
+    """A regular file for `name`, and what to call it. Pipes and `-` are copied to one."""
+    path = Path(name)
+    if name != "-" and not (path.is_fifo() or path.is_char_device()):
+        yield path, name
+        return
+    with NamedTemporaryFile() as copy, sys.stdin.buffer if name == "-" else path.open("rb") as pipe:
+        shutil.copyfileobj(pipe, copy)
+        copy.flush()
+        yield Path(copy.name), "standard input" if name == "-" else name
+
+
+def event_rows(
+    names: Sequence[str],
+    reference: Reference,
+    event_type: str | None = None,
+    encoding: str | None = None,
+) -> Iterator[Row]:
+    plans = {plan: versions[0].name for plan, versions in reference.tariffs.items()}
+    for name in names or ["-"]:
+        with seekable(name) as (path, shown):
+            yield from read_events(
+                path, name=shown, event_type=event_type, plans=plans, encoding=encoding, warn=warn
+            )
+
+
+def read_tariff(path: Path, note: str | None = None) -> TariffVersion:
+    try:
+        with path.open(encoding="utf-8-sig") as file:
+            return TariffVersion.of(file.read(MAX_TARIFF_CHARACTERS + 1), str(path), note)
+    except UnicodeDecodeError:
+        raise InvalidTariffError(f"{path}: save the file as UTF-8") from None

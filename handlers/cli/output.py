@@ -1,0 +1,97 @@
+"""Printing. Text from events is never markup, and never a terminal control sequence."""
+
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from secrets import token_hex
+from typing import BinaryIO
+
+import msgspec
+from rich import box
+from rich.console import Console
+from rich.padding import Padding
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+from rich.table import Table
+from rich.text import Text
+
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+
+_out = Console()
+_err = Console(stderr=True)
+
+
+def printable(value: object) -> str:
+    return _UNPRINTABLE.sub(lambda found: repr(found[0])[1:-1], str(value))
+
+
+def say(text: str = "", style: str = "", indent: int = 0) -> None:
+    """A paragraph, wrapped to the terminal."""
+    line = Text(printable(text), style)
+    _out.print(Padding(line, (0, 0, 0, indent), expand=False) if indent else line)
+
+
+def print_line(text: str) -> None:
+    """One line, never wrapped, so that scripts and `grep` get it whole."""
+    print(printable(text))
+
+
+def complain(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+def print_json(value: object) -> None:
+    print(msgspec.json.encode(value).decode())
+
+
+def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """A column named `>x` is right-aligned, and one named `~x` may wrap. No rows, no table."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for column in columns:
+        table.add_column(
+            column.lstrip(">~"),
+            justify="right" if column.startswith(">") else "left",
+            no_wrap=not column.startswith("~"),
+            overflow="fold",
+        )
+    for row in rows:
+        table.add_row(*map(_cell, row))
+    if table.row_count:
+        say()
+        say(title, "bold")
+        _out.print(table)
+
+
+def _cell(value: object) -> Text:
+    if isinstance(value, list):
+        return Text("\n".join(map(printable, value)))
+    return Text("" if value is None else f"{value:,}" if type(value) is int else printable(value))
+
+
+@contextmanager
+def progress_bar(label: str, total: int | None) -> Iterator[Callable[[int], None]]:
+    """Gives a function to call with each step's count. Drawn only on a terminal."""
+    columns = label, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
+    hidden = not _err.is_terminal
+    with Progress(
+        *columns, console=_err, transient=True, disable=hidden, redirect_stdout=False
+    ) as progress:
+        task = progress.add_task(label, total=total)
+        yield lambda count: progress.advance(task, count)
+
+
+@contextmanager
+def written_whole(path: Path | None) -> Iterator[BinaryIO]:
+    """A file that appears only once it is complete; standard output for None."""
+    if path is None or (path.exists() and not path.is_file()):
+        with path.open("wb") if path else open(sys.stdout.fileno(), "wb", closefd=False) as out:
+            yield out
+        return
+    partial = path.with_name(f"{path.name}.{token_hex(4)}.partial")
+    try:
+        with partial.open("wb") as out:
+            yield out
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,84 @@
+"""What every command shares: its options, its store, and how its failures are shown."""
+
+import asyncio
+import getpass
+import signal
+import sys
+from collections.abc import Callable
+from contextlib import AbstractAsyncContextManager
+from datetime import date
+from inspect import BoundArguments, iscoroutine
+from typing import Annotated, Any
+
+from cyclopts import Parameter
+
+from handlers.cli.output import complain
+from handlers.logs import configure_logging
+from handlers.service.desk import Signature
+from handlers.settings import Settings
+from handlers.wiring import open_store
+from lifecycle.errors import LifecycleError
+from lifecycle.journal.store import Store
+from lifecycle.limits import FIRST_DAY, LAST_DAY
+
+
+def _in_range(_: object, day: date | None) -> None:
+    if day and not FIRST_DAY <= day <= LAST_DAY:
+        raise ValueError(f"Use a day from {FIRST_DAY} to {LAST_DAY}.")
+
+
+def _is_month(_: object, month: str | None) -> None:
+    try:
+        if month is not None and date.fromisoformat(f"{month}-01").isoformat()[:7] != month:
+            raise ValueError(month)
+    except ValueError:
+        raise ValueError("Write YYYY-MM.") from None
+
+
+AsJson = Annotated[bool, Parameter(name="--json", help="Print JSON, for programs.")]
+Day = Annotated[date | None, Parameter(validator=_in_range)]
+Month = Annotated[str | None, Parameter(validator=_is_month, help="Only this month, YYYY-MM.")]
+Reason = Annotated[str, Parameter(alias="--why", help="Why; it goes into the journal.")]
+By = Annotated[str | None, Parameter(help="Who is acting; your login name by default.")]
+
+
+def run(command: Callable[..., Any], arguments: BoundArguments) -> int:
+    try:
+        configure_logging("warning")
+        result = command(*arguments.args, **arguments.kwargs)
+        status = asyncio.run(result) if iscoroutine(result) else result
+        sys.stdout.flush()
+    except BrokenPipeError:
+        raise
+    except LifecycleError as error:
+        complain(f"lifecycle: {error}")
+        return 1
+    except OSError as error:
+        complain(f"lifecycle: {error.filename or 'error'}: {error.strerror or error}")
+        return 1
+    except UnicodeEncodeError:
+        complain("lifecycle: an argument is not UTF-8 text")
+        return 2
+    return int(status or 0)
+
+
+def connected() -> AbstractAsyncContextManager[Store]:
+    return open_store(Settings.from_environment())
+
+
+def actor(by: str | None = None) -> str:
+    try:
+        return (by or getpass.getuser())[:128]
+    except (KeyError, OSError):
+        return "unknown"
+
+
+def signed(by: str | None, reason: str) -> Signature:
+    return Signature(actor(by), reason)
+
+
+def stop_on_signals() -> asyncio.Event:
+    stop = asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    return stop

@@ -1,0 +1,74 @@
+import asyncio
+
+import pytest
+import redis
+from hypothesis import HealthCheck
+from hypothesis import settings as hypothesis_settings
+
+from handlers.logs import configure_logging
+from handlers.settings import Settings
+from handlers.streams import run_worker
+from handlers.wiring import open_store
+from tests.support.commands import Cli
+from tests.support.servers import private_server
+
+CODE_KEY = "5a" * 32
+
+hypothesis_settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+hypothesis_settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _logging():
+    configure_logging("warning")
+
+
+@pytest.fixture(scope="session")
+def _server():
+    with private_server() as url:
+        yield url
+
+
+@pytest.fixture
+def client(_server):
+    """A plain Redis client, as a CRM would have, on an emptied server."""
+    with redis.Redis.from_url(_server, protocol=2) as client:
+        client.flushall()
+        yield client
+
+
+@pytest.fixture
+def settings(_server, client, tmp_path):
+    return Settings(home=tmp_path, redis_url=_server, partitions=4, code_key=CODE_KEY)
+
+
+@pytest.fixture
+async def store(settings):
+    async with open_store(settings) as store:
+        yield store
+
+
+@pytest.fixture
+async def worker(store, settings):
+    stop = asyncio.Event()
+    task = asyncio.create_task(run_worker(store, settings, stop))
+    yield
+    stop.set()
+    await task
+
+
+@pytest.fixture
+def cli(settings, tmp_path):
+    """The command, on the same server as `store`."""
+    return Cli(
+        tmp_path,
+        LIFECYCLE_REDIS_URL=settings.redis_url,
+        LIFECYCLE_PARTITIONS=str(settings.partitions),
+        LIFECYCLE_CODE_KEY=CODE_KEY,
+    )
