@@ -11,7 +11,7 @@ from projections.history.past import load_past
 from tests.support.events import CASES, as_bytes, load_case, only, simulated, stored, timeless
 
 each_case = pytest.mark.parametrize(
-    "case", map(load_case, CASES), ids=[path.stem for path in CASES]
+    "case", [*map(load_case, CASES)], ids=[path.stem for path in CASES]
 )
 
 

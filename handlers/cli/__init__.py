@@ -11,6 +11,8 @@ _COMMANDS = {
     "simulate": ("publishing:simulate", "Bill files of events with no server."),
     "publish": ("publishing:publish", "Send files of events into the streams."),
     "worker": ("working:worker", "Run the stream handlers."),
+    "serve": ("serving:serve", "Run the handlers, the HTTP API and the console."),
+    "tokens": ("tokens:tokens", "Create, list and revoke access tokens."),
     "renew": ("working:renew", "Publish the renewals that are due."),
     "show": ("reading:show", "Show a contract."),
     "totals": ("reading:totals", "Show monthly totals by plan."),
@@ -29,6 +31,9 @@ _COMMANDS = {
     "verify": ("auditing:verify", "Check everything stored against the journal."),
     "seal": ("auditing:seal", "Write a digest of the journal to keep."),
     "rebuild": ("auditing:rebuild", "Rebuild projections from the journal."),
+    "doctor": ("maintenance:doctor", "Check the server and the set-up."),
+    "backup": ("maintenance:backup", "Write everything stored to one file."),
+    "restore": ("maintenance:restore", "Load a backup into an empty server."),
 }
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import msgspec
 
+from handlers import clock
 from handlers.service.consumer import Consumer
 from handlers.service.intake import Malformed, submit
 from lifecycle.journal import keys
@@ -28,6 +29,7 @@ class InboxConsumer(Consumer):
         await submit(self.store, items, "inbox", [entry_id.decode() for entry_id in ids])
         transaction = self.fenced()
         transaction.consume(self.stream, ids)
+        transaction.add("HSET", keys.INBOX_META, "clock", clock.now())
         await transaction.commit(self.store.server)
         return len(entries)
 
