@@ -1,0 +1,105 @@
+"""Our service as it is run: the embedded server with fsync on, and worker processes."""
+
+import asyncio
+import re
+import subprocess
+import time
+from contextlib import asynccontextmanager, contextmanager
+from itertools import islice
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import redis
+
+from handlers import clock
+from handlers.service.codes import import_codes
+from handlers.service.settling import settle
+from handlers.service.tariffs import publish_tariff
+from handlers.settings import Settings
+from handlers.wiring import open_store
+from lifecycle.journal import keys
+from projections.health import health
+from projections.queries import Filter, monthly_totals
+from tests.bench import portfolio
+from tests.support.commands import Cli
+
+
+def xadd_all(client, events):
+    """Publish as a CRM does: one XADD an event, pipelined."""
+    events, count = iter(events), 0
+    while chunk := list(islice(events, 1000)):
+        pipeline = client.pipeline(transaction=False)
+        for data in chunk:
+            pipeline.execute_command("XADD", keys.INBOX, "*", "event", data)
+        count += len(pipeline.execute())
+    return count
+
+
+class Deployment:
+    def __init__(self, store, cli, contracts):
+        self.store, self.cli = store, cli
+        self.client = redis.Redis.from_url(
+            str(store.server.address), protocol=2, socket_timeout=600
+        )
+        self.portfolio = portfolio.Portfolio(contracts)
+        self.processes = []
+
+    @contextmanager
+    def running(self, *command, count=1):
+        started = [self.cli.start(*command, stdout=subprocess.DEVNULL) for _ in range(count)]
+        self.processes += started
+        try:
+            yield
+        finally:
+            for process in started:
+                process.terminate()
+                process.wait()
+                self.processes.remove(process)
+
+    async def workers_ready(self):
+        while self.client.zcard(keys.WORKERS) < len(self.processes):  # noqa: ASYNC110
+            await asyncio.sleep(0.1)
+        await asyncio.sleep(2 * (len(self.processes) - 1))  # for the partitions to be dealt again
+        while (await health(self.store, clock.now())).unowned:  # noqa: ASYNC110
+            await asyncio.sleep(0.1)
+
+    async def seconds_for(self, events):
+        """From the first XADD until the last bill is committed and its message is in the outbox."""
+        started = time.perf_counter()
+        xadd_all(self.client, events)
+        for stream in (keys.INBOX, *(p.keys.queue for p in self.store.partitions)):
+            while self.client.xlen(stream):  # noqa: ASYNC110
+                await asyncio.sleep(0.01)
+        await settle(self.store)
+        return time.perf_counter() - started
+
+    async def bills(self):
+        totals = await monthly_totals(self.store, Filter())
+        assert not any(row.held or row.corrections for row in totals)
+        return sum(row.bills for row in totals)
+
+    def memory(self):
+        return self.client.info("memory")["used_memory"]
+
+    def peak_worker_megabytes(self):
+        status = Path(f"/proc/{self.processes[0].pid}/status").read_text()
+        return int(re.search(r"VmHWM:\s+(\d+)", status)[1]) / 1024
+
+
+@asynccontextmanager
+async def deployed(contracts, months, workers=1):
+    """A store with prices, codes and signups in place, and its workers running."""
+    with TemporaryDirectory() as folder:
+        cli = Cli(Path(folder), LIFECYCLE_LOG_LEVEL="warning")
+        settings = Settings.from_environment(cli.env)
+        async with open_store(settings) as store:
+            for version in portfolio.tariffs():
+                await publish_tariff(store, version, "bench")
+            codes = (contracts // len(portfolio.PLANS) + 1) * (months // 12 + 1)
+            await import_codes(store, settings, (f"SAMPLE-{n:010}" for n in range(codes)), "bench")
+            deployment = Deployment(store, cli, contracts)
+            with deployment.client, deployment.running("worker", count=workers):
+                await deployment.workers_ready()
+                await deployment.seconds_for(portfolio.prices(months))
+                await deployment.seconds_for(deployment.portfolio.signups())
+                yield deployment
