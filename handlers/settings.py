@@ -20,6 +20,10 @@ class Settings:
     code_key: str | None = field(default=None, repr=False)
     code_key_file: Path | None = None
 
+    @property
+    def outbox_seconds(self) -> int:
+        return self.outbox_days * 86_400
+
     @classmethod
     def from_environment(cls, environment: Mapping[str, str] = os.environ) -> "Settings":
         def text(name: str) -> str | None:

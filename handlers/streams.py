@@ -5,6 +5,7 @@ import logging
 import socket
 from collections.abc import Sequence
 from contextlib import suppress
+from math import inf
 from secrets import token_hex
 from time import monotonic
 from typing import Any
@@ -14,11 +15,13 @@ from faststream import AckPolicy, StreamMessage
 from faststream.redis import RedisBroker, StreamSub
 from faststream.redis.configs import ConnectionState
 
-from handlers.service.consumer import Consumer
+from handlers.service.consumer import Consumer, Trouble
 from handlers.service.inbox import InboxConsumer
 from handlers.service.partition_consumer import BATCHES_AT_ONCE, PartitionConsumer
 from handlers.settings import Settings
 from lifecycle.errors import LifecycleError
+from lifecycle.journal import keys
+from lifecycle.journal.fitness import server_checks
 from lifecycle.journal.leases import heartbeat
 from lifecycle.journal.partition import StreamEntry
 from lifecycle.journal.server import Server
@@ -27,6 +30,12 @@ from lifecycle.journal.store import Store
 _TICK_SECONDS = 0.25
 _QUIET_SECONDS = 2.0  # after this long without a delivery, look at the stream directly
 _BLOCK_MILLISECONDS = 1000
+_STOP_SECONDS = 3
+_STOPPING = "the worker is stopping"
+_GONE = (
+    "the server no longer holds the store that this process opened: it came back empty, or was "
+    "restored or upgraded; bring the data back or restore a backup, then restart this process"
+)
 
 log = structlog.get_logger()
 
@@ -35,25 +44,32 @@ class _Reader:
     """All that a subscriber asks of its client, through the store's own connection.
 
     One URL then serves every topology, and a server error pauses the subscriber, where
-    FastStream would restart it in a hot loop.
+    FastStream would log a traceback or restart it in a hot loop.
     """
 
-    def __init__(self, server: Server) -> None:
-        self._server = server
+    def __init__(self, consumers: Sequence[Consumer], trouble: Trouble) -> None:
+        self._consumers = {consumer.stream: consumer for consumer in consumers}
+        self._trouble = trouble
 
     async def ping(self) -> bool:
         return True
 
-    async def xread(self, streams: dict[str, str], block: int, count: int) -> Any:
+    async def xread(self, streams: dict[str, str], block: int, count: int | None) -> Any:
         ((stream, after),) = streams.items()
-        options = ("COUNT", count, "BLOCK", block)
-        return await self._server.call("XREAD", *options, "STREAMS", stream, after)
+        consumer = self._consumers[stream]
+        try:
+            return await consumer.store.server.read_stream(stream, after, consumer.fetch, block)
+        except LifecycleError as error:
+            consumer.read_failed()
+            self._trouble.report(error, stream)
+            await asyncio.sleep(1)
+            return []
 
 
 class _StoreConnection(ConnectionState[Any]):
-    def __init__(self, server: Server) -> None:
+    def __init__(self, reader: _Reader) -> None:
         super().__init__()
-        self._client = _Reader(server)
+        self._client = reader
 
     async def connect(self) -> Any:
         self._connected = True
@@ -64,8 +80,8 @@ class _StoreConnection(ConnectionState[Any]):
 
 
 class _Broker(RedisBroker):
-    def __init__(self, server: Server) -> None:
-        self._lent = _StoreConnection(server)
+    def __init__(self, reader: _Reader) -> None:
+        self._lent = _StoreConnection(reader)
         super().__init__(
             logger=logging.getLogger(__name__),
             log_level=logging.DEBUG,
@@ -90,12 +106,13 @@ async def _entries(message: StreamMessage[Any]) -> list[StreamEntry]:
 class _Post:
     """One stream, served by this worker for as long as it is `wanted` and holds the lease."""
 
-    def __init__(self, broker: _Broker, consumer: Consumer) -> None:
+    def __init__(self, broker: _Broker, consumer: Consumer, trouble: Trouble) -> None:
         self.wanted = False
         self.wake = asyncio.Event()
         self.task: asyncio.Task[None] | None = None
         self._broker = broker
         self._consumer = consumer
+        self._trouble = trouble
         self._delivered_at = 0.0
 
     def want(self, wanted: bool) -> None:
@@ -122,7 +139,6 @@ class _Post:
                 consumer.stream,
                 batch=True,
                 last_id="0-0",
-                max_records=consumer.fetch,
                 polling_interval=_BLOCK_MILLISECONDS,
             ),
             parser=_raw_batch,
@@ -163,44 +179,104 @@ class _Post:
             await asyncio.wait_for(self.wake.wait(), _QUIET_SECONDS)
 
     def _report(self, error: Exception) -> None:
-        unexpected = None if isinstance(error, LifecycleError) else error
-        stream = self._consumer.stream
-        log.error("batch will be retried", stream=stream, error=str(error), exc_info=unexpected)
+        self._trouble.report(error, self._consumer.stream)
+
+
+class _Worker:
+    def __init__(self, store: Store, settings: Settings) -> None:
+        self.name = f"{socket.gethostname()}-{token_hex(4)}"
+        self._store, self._settings, self._trouble = store, settings, Trouble()
+        turns = asyncio.Semaphore(BATCHES_AT_ONCE)
+        consumers: list[Consumer] = [PartitionConsumer(store, p, turns) for p in store.partitions]
+        consumers.append(InboxConsumer(store))
+        self._broker = _Broker(_Reader(consumers, self._trouble))
+        self._posts = [_Post(self._broker, consumer, self._trouble) for consumer in consumers]
+        self._version = self._stock = 0
+        self._trimmed_at = -inf
+
+    async def run(self, stop: asyncio.Event) -> None:
+        await self._broker.start()
+        try:
+            while not stop.is_set():
+                try:
+                    await self._tick()
+                except LifecycleError as error:
+                    self._trouble.report(error)
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(stop.wait(), _TICK_SECONDS)
+        finally:
+            await self._hand_over()
+            await self._broker.stop()
+
+    async def _tick(self) -> None:
+        """Every worker deals the streams round the same sorted list of live workers."""
+        workers = await heartbeat(self._store.server, self._store.id, self.name)
+        self._pause(workers is None)
+        for number, post in enumerate(self._posts):
+            post.want(workers[number % len(workers)] == self.name if workers else False)
+        if workers:
+            await self._wake_on_news()
+            await self._trim_outbox()
+            self._trouble.note_if_over()
+
+    def _pause(self, gone: bool) -> None:
+        """Carrying on would bill from an empty history, and stand in the way of a restore."""
+        server = self._store.server
+        if gone and not server.refusal:
+            server.refusal = _GONE
+            log.error("worker paused", error=_GONE)
+        elif not gone and server.refusal == _GONE:
+            server.refusal = None
+            log.info("the store is back")
+
+    async def _wake_on_news(self) -> None:
+        version = (await self._store.reference.current()).version
+        stock = await self._store.pool.stock()
+        if version != self._version or stock > self._stock:
+            for post in self._posts:
+                post.wake.set()
+        self._version, self._stock = version, stock
+
+    async def _trim_outbox(self) -> None:
+        # Not one of a stream's chores: those wait for a commit, which a full server refuses.
+        if self._posts[-1].wanted and monotonic() - self._trimmed_at > _QUIET_SECONDS:
+            self._trimmed_at = monotonic()
+            await self._store.outbox.trim(self._settings.outbox_seconds)
+
+    async def _hand_over(self) -> None:
+        for post in self._posts:
+            post.want(False)
+        with suppress(LifecycleError, TimeoutError):
+            async with asyncio.timeout(_STOP_SECONDS):
+                await heartbeat(self._store.server, self._store.id, self.name, leaving=True)
+        await asyncio.gather(*(post.task for post in self._posts if post.task))
 
 
 async def run_worker(store: Store, settings: Settings, stop: asyncio.Event) -> None:
     """Work until `stop` is set; then finish the batches in hand and give the leases back."""
-    name = f"{socket.gethostname()}-{token_hex(4)}"
-    broker, turns = _Broker(store.server), asyncio.Semaphore(BATCHES_AT_ONCE)
-    await broker.start()
-    consumers: list[Consumer] = [PartitionConsumer(store, p, turns) for p in store.partitions]
-    posts = [_Post(broker, c) for c in (*consumers, InboxConsumer(store, settings.outbox_days))]
-    log.info("worker started", worker=name, server=str(store.server.address))
+    for check in await server_checks(store.server):
+        if check.status != "ok":
+            log.warning("server check", check=check.name, detail=check.detail)
+    worker = _Worker(store, settings)
+    log.info("worker started", worker=worker.name, server=str(store.server.address))
+    patience = store.server.patience
+    hurrying = asyncio.create_task(_hurry_after(stop, store.server))
     try:
-        await _share_posts(store, name, posts, stop)
+        await worker.run(stop)
     finally:
-        for post in posts:
-            post.want(False)
-        await asyncio.gather(*(post.task for post in posts if post.task))
-        with suppress(LifecycleError):
-            await heartbeat(store.server, name, leaving=True)
-        await broker.stop()
-        log.info("worker stopped", worker=name)
+        hurrying.cancel()
+        store.server.patience = patience
+        if store.server.refusal == _STOPPING:
+            store.server.refusal = None
+        log.info("worker stopped", worker=worker.name)
 
 
-async def _share_posts(store: Store, name: str, posts: list[_Post], stop: asyncio.Event) -> None:
-    """Every worker deals the streams round the same sorted list of live workers."""
-    version = stock = 0
-    while not stop.is_set():
-        try:
-            workers = await heartbeat(store.server, name)
-            before = version, stock
-            version, stock = (await store.reference.current()).version, await store.pool.stock()
-            for number, post in enumerate(posts):
-                post.want(workers[number % len(workers)] == name)
-                if version != before[0] or stock > before[1]:
-                    post.wake.set()
-        except LifecycleError as error:
-            log.error("cannot reach the store", error=str(error))
-        with suppress(TimeoutError):
-            await asyncio.wait_for(stop.wait(), _TICK_SECONDS)
+async def _hurry_after(stop: asyncio.Event, server: Server) -> None:
+    """In an outage each step of stopping would retry in turn. What is uncommitted stays queued."""
+    await stop.wait()
+    server.patience = _STOP_SECONDS
+    with suppress(LifecycleError, TimeoutError):
+        while True:
+            await asyncio.sleep(_TICK_SECONDS)
+            await asyncio.wait_for(server.call("EXISTS", keys.META), _STOP_SECONDS)
+    server.refusal = server.refusal or _STOPPING

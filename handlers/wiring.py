@@ -1,13 +1,18 @@
 """Opens the store that the settings name."""
 
+import asyncio
 from collections.abc import AsyncIterator
-from contextlib import ExitStack, asynccontextmanager
+from contextlib import ExitStack, asynccontextmanager, suppress
 
 from handlers import clock
 from handlers.settings import Settings
+from lifecycle.errors import UnavailableError
 from lifecycle.journal.embedded import embedded_server
+from lifecycle.journal.fitness import refuse_unfit
 from lifecycle.journal.server import Server
 from lifecycle.journal.store import Store
+
+_TRIM_SECONDS = 2  # it is housekeeping, and must not hold up an exit
 
 
 @asynccontextmanager
@@ -24,4 +29,10 @@ async def open_server(settings: Settings) -> AsyncIterator[Server]:
 @asynccontextmanager
 async def open_store(settings: Settings) -> AsyncIterator[Store]:
     async with open_server(settings) as server:
-        yield await Store.open(server, settings.partitions, clock.now())
+        await refuse_unfit(server)
+        store = await Store.open(server, settings.partitions, clock.now())
+        yield store
+        if store.outbox.has_grown:  # there may never be a worker to trim it
+            with suppress(UnavailableError, TimeoutError):
+                async with asyncio.timeout(_TRIM_SECONDS):
+                    await store.outbox.trim(settings.outbox_seconds)

@@ -1,6 +1,10 @@
 """`worker` and `renew`."""
 
 import asyncio
+from contextlib import AsyncExitStack, suppress
+from typing import Annotated
+
+from cyclopts import Parameter, validators
 
 from handlers import clock
 from handlers.cli.output import print_json, print_line
@@ -10,22 +14,40 @@ from handlers.service import renewals
 from handlers.settings import Settings
 from handlers.wiring import open_store
 
+Port = Annotated[int | None, Parameter(validator=validators.Number(gte=1, lte=65535))]
 
-async def worker(*, renew: bool = False) -> None:
+
+async def worker(
+    *, renew: bool = False, metrics_port: Port = None, metrics_host: str = "127.0.0.1"
+) -> None:
     """Run the stream handlers until SIGTERM or Ctrl-C.
 
     Args:
         renew: Also publish the renewals that are due, each day in Japan time.
+        metrics_port: Answer /metrics, /healthz and /readyz on this port, with no token.
+        metrics_host: The address to listen on for them.
     """
     stop = stop_on_signals()
-    from handlers.streams import run_worker  # FastStream is slow to load, and `renew` needs none
+    # Slow to load, and `renew` needs neither.
+    from handlers import metrics
+    from handlers.streams import run_worker
 
     configure_logging("info")
     settings = Settings.from_environment()
-    async with open_store(settings) as store, asyncio.TaskGroup() as tasks:
-        tasks.create_task(run_worker(store, settings, stop))
+    async with open_store(settings) as store, AsyncExitStack() as stack:
+        if metrics_port:
+            await stack.enter_async_context(metrics.metrics_port(store, metrics_host, metrics_port))
         if renew:
-            tasks.create_task(renewals.renew_daily(store, stop))
+            renewing = asyncio.create_task(renewals.renew_daily(store, stop))
+            renewing.add_done_callback(lambda _: stop.set())  # it ends early only by a bug
+            stack.push_async_callback(_end, renewing)
+        await run_worker(store, settings, stop)
+
+
+async def _end(task: asyncio.Task[None]) -> None:
+    task.cancel()
+    with suppress(asyncio.CancelledError):
+        await task
 
 
 async def renew(

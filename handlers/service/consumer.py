@@ -8,12 +8,43 @@ import asyncio
 from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
+from math import inf
+from time import monotonic
 
-from lifecycle.errors import UnavailableError
+import structlog
+
+from lifecycle.errors import LifecycleError, UnavailableError
 from lifecycle.journal.leases import LEASE_SECONDS, Lease
 from lifecycle.journal.partition import StreamEntry
 from lifecycle.journal.store import Store
 from lifecycle.journal.transaction import StaleError, Transaction, stream_position
+
+_REPEAT_SECONDS = 30
+_OVER_SECONDS = 15  # longer than one command's retries
+
+log = structlog.get_logger()
+
+
+class Trouble:
+    """An outage fails every stream again and again. The log gets a line for it now and then."""
+
+    def __init__(self) -> None:
+        self._logged_at: dict[type, float] = {}
+        self._failures = 0
+        self._failed_at = 0.0
+
+    def report(self, error: Exception, stream: str | None = None) -> None:
+        self._failures, self._failed_at = self._failures + 1, monotonic()
+        if self._failed_at - self._logged_at.get(type(error), -inf) > _REPEAT_SECONDS:
+            self._logged_at[type(error)] = self._failed_at
+            unexpected = None if isinstance(error, LifecycleError) else error
+            about = {"stream": stream, "error": str(error), "failures": self._failures}
+            log.error("work will be retried", **about, exc_info=unexpected)
+
+    def note_if_over(self) -> None:
+        if self._failures and monotonic() - self._failed_at > _OVER_SECONDS:
+            log.info("working again", failures=self._failures)
+            self._failures, self._logged_at = 0, {}
 
 
 class Consumer(ABC):
@@ -71,6 +102,9 @@ class Consumer(ABC):
         head = await self.store.first_entries(self.stream, 1)
         return not head or stream_position(head[0][0]) > stream_position(entry_id)
 
+    def read_failed(self) -> None:  # noqa: B027 - most streams have nothing to adjust
+        """The server did not deliver `fetch` entries."""
+
     def fenced(self) -> Transaction:
         transaction = Transaction()
         transaction.require_value(self._lease.key, self._lease.token)
@@ -103,7 +137,11 @@ class Consumer(ABC):
     async def _consume_head(self) -> bool:
         if not self.in_step:
             await self._recover()
-        entries = await self.store.first_entries(self.stream, self.fetch)
+        try:
+            entries = await self.store.first_entries(self.stream, self.fetch)
+        except UnavailableError:
+            self.read_failed()
+            raise
         self.in_step = True
         if entries:
             await self._consume_some(entries)
@@ -122,6 +160,6 @@ class Consumer(ABC):
         while True:
             await asyncio.sleep(LEASE_SECONDS / 4)
             with suppress(UnavailableError):
-                if not await self._lease.hold():
+                if not await self._lease.renew():
                     self.owning = False
                     return

@@ -12,23 +12,29 @@ from lifecycle.journal.outbox import DEAD_LETTER_BYTES
 from lifecycle.journal.partition import StreamEntry
 from lifecycle.journal.store import Store
 
-_FETCH = 4000
-_SECONDS_PER_DAY = 86_400
+# Anyone can XADD entries of any size, so reads start small and grow while the entries are small.
+_FIRST_FETCH = 64
+_LARGEST_FETCH = 4000
+_GROWTH = 16
+_FETCH_BYTES = 4 * 1024 * 1024
 
 
 class InboxConsumer(Consumer):
     """Admission ignores repeats, so a crash between routing and trimming doubles nothing."""
 
-    def __init__(self, store: Store, outbox_days: int | None) -> None:
-        super().__init__(store, keys.INBOX, keys.INBOX_LEASE, _FETCH)
-        self._outbox_days = outbox_days
+    def __init__(self, store: Store) -> None:
+        super().__init__(store, keys.INBOX, keys.INBOX_LEASE, _FIRST_FETCH)
+
+    def read_failed(self) -> None:
+        self.fetch = 1
 
     async def _consume(self, entries: Sequence[StreamEntry]) -> int:
-        ids = [entry_id for entry_id, _ in entries]
-        items = [fields.get(b"event") or _without_event(fields) for _, fields in entries]
-        await submit(self.store, items, "inbox", [entry_id.decode() for entry_id in ids])
+        size = sum(len(value) for _, fields in entries for value in fields.values())
+        fitting = _FETCH_BYTES * len(entries) // (size + 1)
+        self.fetch = max(1, min(fitting, _GROWTH * self.fetch, _LARGEST_FETCH))
+        await route(self.store, entries)
         transaction = self.fenced()
-        transaction.consume(self.stream, ids)
+        transaction.consume(self.stream, [entry_id for entry_id, _ in entries])
         transaction.add("HSET", keys.INBOX_META, "clock", clock.now())
         await transaction.commit(self.store.server)
         return len(entries)
@@ -37,9 +43,12 @@ class InboxConsumer(Consumer):
         return None
 
     async def _chores(self) -> bool:
-        if self._outbox_days is not None:
-            await self.store.outbox.trim(self._outbox_days * _SECONDS_PER_DAY)
         return False
+
+
+async def route(store: Store, entries: Sequence[StreamEntry]) -> None:
+    items = [fields.get(b"event") or _without_event(fields) for _, fields in entries]
+    await submit(store, items, "inbox", [entry_id.decode() for entry_id, _ in entries])
 
 
 def _without_event(fields: dict[bytes, bytes]) -> Malformed:

@@ -50,11 +50,19 @@ class PartitionConsumer(Consumer):
     async def _recover(self) -> None:
         store, partition = self.store, self._partition
         self._state = await partition.state()
-        for entry_id, fields in await store.first_entries(partition.keys.outbox, 1_000_000):
+        unrelayed = await store.first_entries(partition.keys.outbox, 1_000_000)
+        if store.server.replicas:
+            # The last commit may never have reached a replica. Nothing is sent until it has.
+            transaction = self.fenced()
+            transaction.require_field(partition.keys.meta, "clock", self._state.clock or "")
+            await transaction.commit(store.server)
+        for entry_id, fields in unrelayed:
             await store.outbox.relay(
                 partition.number, stream_position(entry_id)[0], fields[b"lines"]
             )
         self._relayed, self._trimmed = await store.outbox.relayed(partition.number), 0
+        if self._relayed > self._state.clock and self._relayed > (await partition.state()).clock:
+            log.error("the server lost commits whose messages were sent", stream=self.stream)
 
     async def _consume(self, entries: Sequence[StreamEntry]) -> int:
         async with self._turns:
@@ -86,12 +94,12 @@ class PartitionConsumer(Consumer):
 
     async def _batch(self) -> Batch:
         # Read after the entries, so that prices published before an event always apply to it.
-        reference = await self.store.reference.current()
+        reference = await self.store.reference.confirmed()
         floor = max(clock.now(), self._state.clock, self._relayed)
         return Batch(self._partition, reference, floor)
 
     async def _sweep(self) -> bool:
-        state, reference = self._state, await self.store.reference.current()
+        state, reference = self._state, await self.store.reference.confirmed()
         if state.swept >= reference.version:
             return False
         position = sweep.SweepPosition.stored(state.swept, state.sweep_cursor)
@@ -133,7 +141,7 @@ class PartitionConsumer(Consumer):
                 for claim, ref in refs.items()
             )
             await self._commit(batch, self.fenced())
-        unused = {claim for claim in unsettled if codes[claim] is None}
+        unused = {claim for claim in unsettled if _never_issued(batch, claim)}
         await self.store.pool.settle(unsettled | dict.fromkeys(refs, stamp), unused)
         return bool(refs or unused)
 
@@ -179,6 +187,11 @@ class PartitionConsumer(Consumer):
 def _code_of(batch: Batch, claim: Claim) -> PrimeCode | None:
     row = batch.snapshot(claim.contract).rows.get(f"code:{claim.number}")
     return row if isinstance(row, PrimeCode) else None
+
+
+def _never_issued(batch: Batch, claim: Claim) -> bool:
+    """A parked contract's journal may be unreadable, so its code is not risked on another."""
+    return _code_of(batch, claim) is None and "parked" not in batch.snapshot(claim.contract).rows
 
 
 def _log_applied(batch: Batch) -> None:

@@ -2,17 +2,24 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Iterable
+from math import inf
+from time import monotonic
+
+import structlog
 
 from handlers.service.consumer import Consumer
 from handlers.service.inbox import InboxConsumer
 from handlers.service.partition_consumer import BATCHES_AT_ONCE, PartitionConsumer
 from lifecycle.journal.partition import Partition
 from lifecycle.journal.store import Store
+from projections.health import STALL_SECONDS
+
+log = structlog.get_logger()
 
 
 async def settle(store: Store) -> None:
     """Return once all that is in the streams now, and all that follows from it, is applied."""
-    inbox = InboxConsumer(store, outbox_days=None)
+    inbox = InboxConsumer(store)
     last = await store.last_id(inbox.stream)
     await _until(inbox, lambda: inbox.has_consumed(last))
     await _settle(store, store.partitions, (await store.reference.current()).version)
@@ -44,7 +51,7 @@ async def _settle(store: Store, partitions: Iterable[Partition], reference_versi
 
 
 async def _until(consumer: Consumer, done: Callable[[], Awaitable[bool]]) -> None:
-    pause = 0.002
+    pause, warn_at = 0.002, monotonic() + STALL_SECONDS
     while not await done():
         async with consumer.leased() as held:
             if held:
@@ -53,5 +60,8 @@ async def _until(consumer: Consumer, done: Callable[[], Awaitable[bool]]) -> Non
                         break
                 if consumer.owning:
                     return
+        if monotonic() > warn_at:
+            log.warning("still waiting for the worker that holds it", stream=consumer.stream)
+            warn_at = inf
         await asyncio.sleep(pause)
         pause = min(2 * pause, 0.05)

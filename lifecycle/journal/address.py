@@ -40,6 +40,7 @@ class Address:
             raise LifecycleError(
                 "LIFECYCLE_REDIS_URL must look like redis://host:6379, rediss://..., "
                 "unix:///path, redis+cluster://host:port,... or redis+sentinel://host:port,.../name"
+                "; percent-encode a password"
             ) from None
 
     def node_client(self, host: tuple[str, int] | None = None) -> Redis:
@@ -75,6 +76,8 @@ def _parse(url: str) -> Address:
         path = f"/{database}"
     if (topology == "sentinel" and not service) or (scheme != "unix" and not hosts):
         raise ValueError(url)
+    if scheme != "unix" and not login and "@" in url.partition("=")[0]:
+        raise ValueError(url)  # a password with a bare / ? or #, which `shown` would give away
     options: dict[str, Any] = {
         "socket_connect_timeout": 3,
         "socket_timeout": 10,

@@ -35,6 +35,11 @@ def bucket_of(contract: str) -> int:
     return crc32(contract.encode()) % BUCKETS
 
 
+def barrier_beside(key: str) -> str:
+    tag = key[key.index("{") : key.index("}") + 1] if "{" in key else f"{{{key}}}"
+    return f"{PREFIX}{tag}:barrier"
+
+
 class PartitionKeys:
     def __init__(self, number: int) -> None:
         self._prefix = prefix = f"{PREFIX}{{p{number}}}:"

@@ -2,6 +2,7 @@
 
 from secrets import token_hex
 
+from lifecycle.entries import FORMAT_VERSION
 from lifecycle.journal import keys
 from lifecycle.journal.server import Server
 
@@ -16,14 +17,24 @@ class Lease:
 
     async def hold(self) -> bool:
         """Take the lease if it is free, or extend it if it is ours."""
-        args = (self.token, LEASE_SECONDS * 1000)
-        return bool(await self._server.script("lease", (self.key,), args))
+        return await self._run("take")
+
+    async def renew(self) -> bool:
+        """Extend the lease if it is still ours."""
+        return await self._run("renew")
 
     async def release(self) -> None:
-        await self._server.script("lease", (self.key,), (self.token, 0))
+        await self._run("release")
+
+    async def _run(self, action: str) -> bool:
+        args = (self.token, action, LEASE_SECONDS * 1000)
+        return bool(await self._server.script("lease", (self.key,), args))
 
 
-async def heartbeat(server: Server, worker: str, *, leaving: bool = False) -> list[str]:
-    """Report in, and learn the names of all live workers, sorted."""
-    args = (worker, 0 if leaving else LEASE_SECONDS * 1000)
-    return sorted(name.decode() for name in await server.script("heartbeat", (keys.WORKERS,), args))
+async def heartbeat(
+    server: Server, store_id: str, worker: str, *, leaving: bool = False
+) -> list[str] | None:
+    """Report in, and learn the names of all live workers, sorted. None when the store is gone."""
+    args = (worker, 0 if leaving else LEASE_SECONDS * 1000, store_id, FORMAT_VERSION)
+    names = await server.script("heartbeat", (keys.WORKERS, keys.META), args, probe=True)
+    return None if names is None else sorted(name.decode() for name in names)

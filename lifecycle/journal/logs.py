@@ -93,6 +93,7 @@ class ReferenceLog(Log[ReferenceItem]):
         )
         self._built_from = self.entries
         self._reference = Reference()
+        self._confirmed: Reference | None = None
 
     @property
     def cached(self) -> Reference:
@@ -104,6 +105,16 @@ class ReferenceLog(Log[ReferenceItem]):
     async def current(self) -> Reference:
         await self.refresh()
         return self.cached
+
+    async def confirmed(self) -> Reference:
+        """The current data, once the replicas have it: no failover can undo a decision's basis."""
+        reference = await self.current()
+        while self._server.replicas and reference is not self._confirmed:
+            await self._server.confirm(self.key)
+            waited_for, reference = reference, await self.current()
+            if reference is waited_for:
+                self._confirmed = reference
+        return reference
 
 
 class ActionLog(Log[Action]):

@@ -26,11 +26,13 @@ class DeadLetter(Struct, frozen=True):
 
 class Outbox:
     def __init__(self, server: Server) -> None:
+        self.has_grown = False  # by this process's hand
         self._server = server
 
     async def relay(self, partition: int, clock: int, lines: bytes) -> None:
         args = (partition, clock, lines)
         await self._server.script("relay", (keys.OUTBOX, keys.RELAYED), args, durable=True)
+        self.has_grown = True
 
     async def relayed(self, partition: int) -> int:
         """The clock of the partition's last commit that reached the outbox."""
@@ -41,6 +43,11 @@ class Outbox:
         start = f"({after}" if after else "-"
         entries = await self._server.call("XRANGE", keys.OUTBOX, start, "+", "COUNT", limit)
         return [(entry_id.decode(), fields[b"event"]) for entry_id, fields in entries]
+
+    async def first_unread(self) -> list[bytes]:
+        """Each registered reader's oldest unacknowledged stream id; empty if it has none."""
+        ids: list[bytes] = await self._server.script("first_unread", (keys.OUTBOX,), ())
+        return ids
 
     async def trim(self, keep_seconds: int) -> int:
         return int(await self._server.script("trim_outbox", (keys.OUTBOX,), (keep_seconds * 1000,)))

@@ -60,10 +60,10 @@ class CodePool:
 
     async def claim(self, claims: Sequence[Claim]) -> tuple[str, dict[Claim, str]]:
         """This call's stamp, and the reference for each claim that the stock could meet."""
-        stamp = token_hex(8)
-        args = (stamp, *map(str, claims))
-        refs = await self._server.script("claim_codes", _CLAIM_KEYS, args, durable=True)
-        return stamp, {claim: ref.decode() for claim, ref in zip(claims, refs, strict=True) if ref}
+        args = (token_hex(8), *map(str, claims))
+        stamp, *refs = await self._server.script("claim_codes", _CLAIM_KEYS, args, durable=True)
+        given = {claim: ref.decode() for claim, ref in zip(claims, refs, strict=True) if ref}
+        return stamp.decode(), given
 
     async def unsettled(self) -> dict[Claim, str]:
         """Claims not yet known to be in a journal, with their stamps."""

@@ -4,6 +4,7 @@ import heapq
 from asyncio import gather
 from collections import deque
 from collections.abc import AsyncIterator
+from secrets import token_hex
 from typing import Any
 
 from lifecycle.entries import FORMAT_VERSION
@@ -18,11 +19,13 @@ from lifecycle.journal.transaction import StaleError, Transaction
 from lifecycle.reference import shipped_reference
 
 DEFAULT_PARTITIONS = 16
+SETUP = "setup"  # the actor of the reference data that a new store starts with
 
 
 class Store:
-    def __init__(self, server: Server, partitions: int) -> None:
+    def __init__(self, server: Server, partitions: int, store_id: str = "") -> None:
         self.server = server
+        self.id = store_id  # new with each creation or restore
         self.partitions = [Partition(server, number) for number in range(partitions)]
         self.reference = ReferenceLog(server)
         self.actions = ActionLog(server)
@@ -38,11 +41,22 @@ class Store:
         if b"format" not in meta:
             await _create(server, partitions or DEFAULT_PARTITIONS)
             meta = await server.call("HGETALL", keys.META)
-        store = cls(server, _usable_partitions(meta, partitions))
+        store = cls.described_by(meta, server, partitions)
         if not await server.call("EXISTS", keys.REFERENCE):
             log = store.reference
-            await log.append(lambda: () if log.entries else shipped_reference().items, "setup", now)
+            await log.append(lambda: () if log.entries else shipped_reference().items, SETUP, now)
         return store
+
+    @classmethod
+    def described_by(
+        cls, meta: dict[bytes, bytes], server: Server, partitions: int | None = None
+    ) -> "Store":
+        if b"restoring" in meta:
+            raise LifecycleError(
+                "a restore into this server has not finished; "
+                "if it was interrupted, run the same `lifecycle restore` again"
+            )
+        return cls(server, _usable_partitions(meta, partitions), meta.get(b"id", b"").decode())
 
     def partition_of(self, contract: str) -> Partition:
         return self.partitions[keys.bucket_of(contract) % len(self.partitions)]
@@ -87,6 +101,7 @@ async def _create(server: Server, partitions: int) -> None:
     transaction = Transaction()
     transaction.require_field(keys.META, "format", "")
     transaction.add("HSET", keys.META, "format", FORMAT_VERSION, "partitions", partitions)
+    transaction.add("HSET", keys.META, "id", token_hex(8))
     try:
         await transaction.commit(server)
     except StaleError:
@@ -94,12 +109,12 @@ async def _create(server: Server, partitions: int) -> None:
 
 
 def _usable_partitions(meta: dict[bytes, bytes], asked: int | None) -> int:
-    stored, partitions = int(meta[b"format"]), int(meta[b"partitions"])
-    if stored > FORMAT_VERSION:
+    if (stored := int(meta[b"format"])) > FORMAT_VERSION:
         raise LifecycleError(
             f"the data is in format {stored}, and this release reads up to {FORMAT_VERSION}; "
             "upgrade the package"
         )
+    partitions = int(meta[b"partitions"])
     if asked not in (None, partitions):
         raise LifecycleError(
             f"LIFECYCLE_PARTITIONS is {asked}, but the data is laid out in {partitions}; "

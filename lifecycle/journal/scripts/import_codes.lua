@@ -5,10 +5,12 @@ redis.call('HSETNX', KEYS[1], 'code_key_check', ARGV[1])
 if redis.call('HGET', KEYS[1], 'code_key_check') ~= ARGV[1] then return -1 end
 local added = 0
 for i = 2, #ARGV, 2 do
-  if redis.call('HEXISTS', KEYS[2], ARGV[i]) == 0 then
+  local sealed = redis.call('HGET', KEYS[2], ARGV[i])
+  if not sealed then
     redis.call('RPUSH', KEYS[3], ARGV[i])
     redis.call('HSET', KEYS[2], ARGV[i], ARGV[i + 1])
-    added = added + 1
   end
+  -- No two sealings are alike, so equal bytes are this same call's, sent again.
+  if not sealed or sealed == ARGV[i + 1] then added = added + 1 end
 end
 return added

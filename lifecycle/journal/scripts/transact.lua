@@ -6,6 +6,9 @@ local TYPES = {
   RPUSH = 'list', HSET = 'hash', HDEL = 'hash', HINCRBY = 'hash', ZADD = 'zset', ZREM = 'zset',
   XADD = 'stream', XTRIM = 'stream',
 }
+-- These must not stop the writes after them: a counter that someone overwrote with text, and a
+-- removal from a key that this script emptied, which a slot on the move calls another node's.
+local MAY_FAIL = { HINCRBY = true, HDEL = true, ZREM = true }
 local call, tonumber = redis.call, tonumber
 local guards = tonumber(ARGV[1])
 local checked = {}
@@ -50,8 +53,7 @@ end
 i = first
 while i <= last do
   local command, n = ARGV[i], tonumber(ARGV[i + 2])
-  -- A counter that someone overwrote with text must not stop the writes after it.
-  local run = command == 'HINCRBY' and redis.pcall or call
+  local run = MAY_FAIL[command] and redis.pcall or call
   run(command, KEYS[tonumber(ARGV[i + 1])], unpack(ARGV, i + 3, i + 2 + n))
   i = i + 3 + n
 end

@@ -6,7 +6,9 @@ local keep_from = math.max(now[1] * 1000 + math.floor(now[2] / 1000) - ARGV[1], 
 for _, group in ipairs(redis.call('XINFO', 'GROUPS', KEYS[1])) do
   local info = {}
   for i = 1, #group, 2 do info[group[i]] = group[i + 1] end
-  local oldest = redis.call('XPENDING', KEYS[1], info['name'])[2] or info['last-delivered-id']
-  keep_from = math.min(keep_from, tonumber(string.match(oldest, '^%d+')))
+  local pending = redis.call('XPENDING', KEYS[1], info['name'])[2] or nil
+  for _, id in ipairs({ info['last-delivered-id'], pending }) do
+    keep_from = math.min(keep_from, tonumber(string.match(id, '^%d+')))
+  end
 end
 return redis.call('XTRIM', KEYS[1], 'MINID', string.format('%d', keep_from))
