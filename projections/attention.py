@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from lifecycle.dates import in_japan
 from lifecycle.journal.outbox import DeadLetter
+from lifecycle.journal.partition import Member
 from lifecycle.journal.store import Store
 from projections import bills, prime_codes, problems
 
@@ -43,6 +44,15 @@ def dead_letter_view(letter: DeadLetter) -> DeadLetterView:
     about = letter.actor, letter.contract, letter.event, letter.cause, letter.size
     text = letter.data.decode(errors="backslashreplace")
     return DeadLetterView(letter.id, in_japan(letter.at), *about, text, letter.data)
+
+
+async def dead_letter_page(
+    store: Store, after: Member | None, limit: int
+) -> tuple[list[DeadLetterView], Member | None]:
+    """Open letters, paged like any listing."""
+    letters = await store.dead_letters.page(after.row if after else None, limit + 1)
+    last = Member("", "", letters[limit - 1].id) if len(letters) > limit else None
+    return list(map(dead_letter_view, letters[:limit])), last
 
 
 async def attention(store: Store) -> Attention:

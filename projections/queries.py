@@ -77,6 +77,16 @@ class Filter:
         )
 
 
+def filters_for(shape: type[View]) -> list[str]:
+    """The fields of Filter that can tell views of this shape apart."""
+    fields = set(shape.__struct_fields__)
+    if "from_plan" in fields:
+        fields.add("plan")
+    if shape is not views.ParkedView:
+        fields.add("month")
+    return [name for name in Filter.__dataclass_fields__ if name in fields]
+
+
 def _is_of_month(view: View, month: str) -> bool:
     if isinstance(view, ContractView):
         return any(bill.bill_month == month for bill in view.bills)
@@ -92,6 +102,22 @@ async def get_contract(store: Store, contract: str) -> ContractView:
     if not stored:
         raise NotFoundError(f"there is no contract {contract}")
     return contracts.contract_view(contract, (_row(contract, raw) for raw in stored.values()))
+
+
+async def search_contracts(store: Store, text: str, limit: int) -> list[ContractView]:
+    """Contracts whose id, customer or supply point starts with `text`."""
+    found: dict[str, None] = {}
+    for index in (CONTRACTS, contracts.BY_CUSTOMER, contracts.BY_SUPPLY_POINT):
+        by_id = index == CONTRACTS
+        if by_id and await store.partition_of(text).rows(text):
+            found[text] = None  # `after` starts just past it
+        start = Member("", text, "") if by_id else Member(text, "", "")
+        async for member in store.members(index, after=start, step=limit):
+            key = member.contract if by_id else member.group
+            if len(found) == limit or not key.startswith(text):
+                break
+            found[member.contract] = None
+    return [await get_contract(store, contract) for contract in found]
 
 
 async def monthly_totals(store: Store, wanted: Filter) -> list[TotalsView]:

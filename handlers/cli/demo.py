@@ -1,24 +1,44 @@
 """`demo`: sample customers through real streams, in a scratch directory."""
 
 import asyncio
+import sys
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import get_args
 
 from handlers.cli.display import show_contract, show_explanation
-from handlers.cli.output import say
+from handlers.cli.output import print_line, say
+from handlers.cli.running import stop_on_signals
+from handlers.cli.serving import DEFAULT_HOST, DEFAULT_PORT, Port
 from handlers.samples import CORRECTED, STORIES, load_samples
+from handlers.service.tokens import create_token
 from handlers.settings import Settings
 from handlers.streams import run_worker
 from handlers.wiring import open_store
 from lifecycle.journal.store import Store
+from lifecycle.journal.tokens import Role
 from projections.audit.verifying import verify
 from projections.history.explaining import explain_bill
 from projections.history.past import load_past
 from projections.queries import get_contract
 
 
-async def demo() -> int:
-    """Send sample customers through real streams, and print what was decided."""
+async def demo(*, serve: bool = False, port: Port = DEFAULT_PORT) -> int:
+    """Send sample customers through real streams, and print what was decided.
+
+    Args:
+        serve: Open the console and the API on them instead, until Ctrl-C.
+    """
+    if serve:
+        return await _serve(port)
+    async with _samples() as (store, _):
+        return await _tell(store)
+
+
+@asynccontextmanager
+async def _samples() -> AsyncIterator[tuple[Store, Settings]]:
     with TemporaryDirectory(prefix="lifecycle-demo-") as scratch:
         settings = Settings(home=Path(scratch))
         async with open_store(settings) as store:
@@ -29,7 +49,21 @@ async def demo() -> int:
             finally:
                 stop.set()
                 await worker
-            return await _tell(store)
+            yield store, settings
+
+
+async def _serve(port: int) -> int:
+    stop = stop_on_signals()
+    from handlers.http.server import listen, run_service, url_of  # slow to load
+
+    with listen(DEFAULT_HOST, port) as listener:
+        async with _samples() as (store, settings):
+            print_line("Sample customers, prices and tokens. Nothing is kept; Ctrl-C stops it.")
+            for role in get_args(Role):
+                print_line(f"{role:<10} {await create_token(store, f'demo-{role}', role, 'demo')}")
+            print_line(f"Sign in as the operator or the auditor at {url_of(listener)}/console")
+            sys.stdout.flush()
+            return int(not await run_service(store, settings, listener, stop))
 
 
 async def _tell(store: Store) -> int:

@@ -69,6 +69,10 @@ class Revision(Struct, frozen=True):
     recorded_at: dt.datetime
     bill: BillView
 
+    @property
+    def stands(self) -> bool:
+        return self.action not in ("withdrawn", "dropped")
+
 
 def replay(
     past: Past,
@@ -77,8 +81,10 @@ def replay(
     adding: Sequence[Event] = (),
     without: Collection[str] = (),
     language: Language = "en",
+    words: Words | None = None,
 ) -> Replay:
-    say = Words(language)
+    """`words` replaces the plain wording of `language`."""
+    say = words or Words(language)
     steps, ledger = list(_steps(past, say)), past.ledger
     if through and past.entries:
         events = events_through(past.events, through)

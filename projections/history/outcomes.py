@@ -1,0 +1,56 @@
+"""What became of an event."""
+
+from collections.abc import Collection
+from typing import Literal
+
+from msgspec import Struct
+
+from lifecycle.rules.amendments import Amendment, standing_events
+from lifecycle.rules.state import Outcome
+from projections.history.past import Past
+from projections.history.replay import ChangeView, replay
+from projections.views import BillView, ProblemView
+
+State = Literal["applied", "problem", "retracted", "parked", "pending"]
+
+
+class EventOutcome(Struct, frozen=True):
+    """`changes` is what recording it decided; `bills` are those it touched, as they stand now."""
+
+    state: State
+    problem: ProblemView | None
+    changes: list[ChangeView]
+    bills: list[BillView]
+
+
+def retracted_ids(past: Past) -> set[str]:
+    """The events, other than amendments, that no longer count."""
+    standing = {event.id for event in standing_events(past.events, Outcome())}
+    return {e.id for e in past.events if not isinstance(e, Amendment)} - standing
+
+
+def outcomes(past: Past, event_ids: Collection[str]) -> dict[str, EventOutcome]:
+    """Leaves out an id that the journal does not hold."""
+    told, retracted = replay(past), retracted_ids(past)
+    changes: dict[str, list[ChangeView]] = {e.id: [] for e in past.events if e.id in event_ids}
+    for step in told.steps:
+        if step.id in changes and (step.date or step.type == "code_assigned"):
+            changes[step.id] += step.changes
+    problems = {problem.event: problem for problem in told.view.problems}
+
+    def state_of(event_id: str) -> State:
+        if told.view.parked and not any(change.row != "parked" for change in changes[event_id]):
+            return "parked"
+        if event_id in retracted:
+            return "retracted"
+        return "problem" if event_id in problems else "applied"
+
+    return {
+        event_id: EventOutcome(
+            state_of(event_id),
+            problems.get(event_id),
+            made,
+            [bill for bill in told.view.bills if any(c.bill == bill.id for c in made)],
+        )
+        for event_id, made in changes.items()
+    }
