@@ -31,7 +31,7 @@ from lifecycle.rules.difference import difference
 from lifecycle.rules.fold import advance, fold
 from lifecycle.rules.state import NeedsHistoryError, Outcome, Supply
 
-SNAPSHOT_LAYOUT = 1  # raise it when Snapshot, Supply or a rule changes; old ones are refolded
+SNAPSHOT_LAYOUT = 2  # raise it when Snapshot, Supply or a rule changes; old ones are refolded
 
 RETRY = "retry"
 WRITE_OFF = "write_off_code"
@@ -202,9 +202,11 @@ class Account:
         decisions = difference(history.ledger, outcome, fact.id)
         awaited = {target_of(e) for e in events if isinstance(e, Amendment)}
         awaited -= {event.id for event in events}
+        last_on = max((event.date for event in events), default=None)
         self.snapshot = Snapshot(
             supply=outcome.supply,
-            last_on=max((e.date for e in events), default=None),
+            last_on=last_on,
+            only_renewed=all(isinstance(e, Renewal) for e in events if e.date == last_on),
             awaited=tuple(sorted(awaited)),
             rows=open_rows(history.ledger),
         )

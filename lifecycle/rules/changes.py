@@ -53,7 +53,7 @@ def choose_change(
             first = replace(
                 first,
                 confirmed=first.confirmed or change.confirmed,
-                next_read_on=first.next_read_on or change.next_read_on,
+                next_read_on=metering.later(first.next_read_on, change.next_read_on),
                 electricity_contract_id=(
                     first.electricity_contract_id or change.electricity_contract_id
                 ),
@@ -90,7 +90,7 @@ def change_at_once(run: Run, change: PlanChange, reading: int) -> None:
     metering.take_reading(run.supply, change.id, reading)
     leave_plan(run, last_day)
     period = metering.close_period(run, change.date, last_day, change.confirmed)
-    _charge_for_leaving(run, period, change.date)
+    _charge_for_leaving(run, period or _last_period_of_stay(run), change.date)
     run.supply.waiting = None
     enter_plan(run, change.plan, "plan_change", change.id)
 
@@ -107,7 +107,7 @@ def apply_read(run: Run, read: MeterRead) -> None:
     metering.note_regular_read(supply, read)
     if successor:
         plan, fell_back, event_id = successor
-        _charge_for_leaving(run, period, read.date)
+        _charge_for_leaving(run, period or _last_period_of_stay(run), read.date)
         enter_plan(run, plan, "fallback" if fell_back else "plan_change", event_id)
 
 
@@ -126,6 +126,18 @@ def _successor(run: Run, read: MeterRead, last_day: date) -> tuple[str, bool, st
     else:
         return None
     return successor if successor[0] != supply.stay.plan else None
+
+
+def _last_period_of_stay(run: Run) -> Period | None:
+    """The closing period had no days, so the one before it takes the stay's clawback."""
+    supply, start = run.supply, run.supply.stay.start
+    if supply.period_start == start:
+        return None
+    run.outcome.need_history()
+    period = run.outcome.periods[-1]
+    period.clawbacks += tuple(claim for claim in supply.clawbacks if claim.stay_start == start)
+    supply.clawbacks = tuple(claim for claim in supply.clawbacks if claim.stay_start != start)
+    return period
 
 
 def _charge_for_leaving(run: Run, period: Period | None, day: date) -> None:

@@ -1,13 +1,16 @@
 """Matching the Prime codes that terms earn with those already owed or issued."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from msgspec.structs import replace
 
+from lifecycle.dates import DAY
 from lifecycle.decisions import Decision, PrimeCode, Removed, Term
 from lifecycle.rules.state import Outcome
 
 _LONGEST_YEAR_DAYS = 366
+_HALF_YEAR_DAYS = 183
 
 
 def code_decisions(held: Sequence[PrimeCode], outcome: Outcome, cause: str) -> Iterator[Decision]:
@@ -18,7 +21,7 @@ def code_decisions(held: Sequence[PrimeCode], outcome: Outcome, cause: str) -> I
         matched: dict[Term, PrimeCode] = {}
         spare: list[PrimeCode] = []
     else:
-        matched, spare = _match(terms, held)
+        matched, spare = _match(outcome, held)
     number = max((code.number for code in held), default=0)
     for term in terms:
         if code := matched.get(term):
@@ -37,13 +40,14 @@ def code_decisions(held: Sequence[PrimeCode], outcome: Outcome, cause: str) -> I
 
 
 def _match(
-    terms: Sequence[Term], held: Sequence[PrimeCode]
+    outcome: Outcome, held: Sequence[PrimeCode]
 ) -> tuple[dict[Term, PrimeCode], list[PrimeCode]]:
     """Codes that went out are placed first, so that a term that moved never earns a second."""
+    terms, moved = outcome.code_terms, partial(_moved, outcome)
     spare = sorted(held, key=lambda code: (code.term_start, code.number))
     matched: dict[Term, PrimeCode] = {}
     for sent in (True, False):
-        for fits in (_same_day, _moved):
+        for fits in (_same_day, moved):
             for term in terms:
                 fitting = (code for code in spare if bool(code.ref) is sent and fits(code, term))
                 if term not in matched and (code := next(fitting, None)):
@@ -56,8 +60,17 @@ def _same_day(code: PrimeCode, term: Term) -> bool:
     return code.term_start == term.start
 
 
-def _moved(code: PrimeCode, term: Term) -> bool:
+def _moved(outcome: Outcome, code: PrimeCode, term: Term) -> bool:
     """A term moved by a retraction and a new event loses its code for a moment in between."""
     if code.status in ("owed", "issued"):
         return True
-    return abs((code.term_start - term.start).days) <= _LONGEST_YEAR_DAYS
+    later_by = (term.start - code.term_start).days
+    if later_by > _HALF_YEAR_DAYS and not _moves_with_earlier_dates(outcome, term):
+        return False  # next year's term, which earns a code of its own
+    return abs(later_by) <= _LONGEST_YEAR_DAYS
+
+
+def _moves_with_earlier_dates(outcome: Outcome, term: Term) -> bool:
+    """The signup, or a term that has a code, fixes this term's start."""
+    follows_code = any(other.end + DAY == term.start for other in outcome.code_terms)
+    return follows_code or term.start == outcome.stays[0].start

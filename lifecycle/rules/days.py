@@ -27,12 +27,17 @@ def step(run: Run, day: date, events: Sequence[ContractEvent]) -> None:
         return
     quiet = [event for event in events if not isinstance(event, MeterRead)]
     exchanged = _before_the_read(run, quiet) if quiet else False
-    reads = [e for e in events if isinstance(e, MeterRead) and metering.accepts(run, e, e.reading)]
-    read = metering.merge_reads(reads, run.outcome)
-    changed = _change_plans(run, quiet, has_read=read is not None) if quiet else False
     ending = next((event for event in quiet if isinstance(event, MoveOut)), None) if quiet else None
+    reads = [event for event in events if isinstance(event, MeterRead)]
+    if ending and all(metering.usage_to(run.supply, read.reading) is None for read in reads):
+        # The move-out takes over even a read that went down, and its bill is held for that.
+        read, superseded = None, metering.merge_reads(reads, run.outcome)
+    else:
+        sound = [read for read in reads if metering.accepts(run, read, read.reading)]
+        read = superseded = metering.merge_reads(sound, run.outcome)
+    changed = _change_plans(run, quiet, has_read=read is not None) if quiet else False
     if ending:
-        move_out(run, ending, read)
+        move_out(run, ending, superseded, exchanged=exchanged)
     elif read:
         changes.apply_read(run, read)
     if not ending and (read or exchanged or changed):

@@ -13,7 +13,7 @@ from lifecycle.rules.terms import in_fee_free_window, term_holding
 from lifecycle.tariffs.model import TerminationFee
 
 
-def move_out(run: Run, event: MoveOut, read: MeterRead | None) -> None:
+def move_out(run: Run, event: MoveOut, read: MeterRead | None, *, exchanged: bool) -> None:
     """`read` is the regular read of the same day, which the move-out supersedes."""
     supply = run.supply
     source = read if read and event.reading is None else event
@@ -22,7 +22,7 @@ def move_out(run: Run, event: MoveOut, read: MeterRead | None) -> None:
     fault = _take_last_reading(run, source)
     last_day = metering.last_day_before(run, event.date)
     stay = supply.stay
-    leave_plan(run, last_day, read=source.reading is not None)
+    leave_plan(run, last_day, read=exchanged or source.reading is not None)
     period = metering.close_period(run, event.date, last_day, bool(confirmed))
     period = period or _join_last_period(run, event)
     if not run.outcome.resumed and not run.outcome.stays:

@@ -68,9 +68,14 @@ def merge_reads(reads: Sequence[MeterRead], outcome: Outcome) -> MeterRead | Non
             first,
             confirmed=first.confirmed or read.confirmed,
             bill_month=first.bill_month or read.bill_month,
-            next_read_on=first.next_read_on or read.next_read_on,
+            next_read_on=later(first.next_read_on, read.next_read_on),
         )
     return first
+
+
+def later(one: date | None, other: date | None) -> date | None:
+    """Of two reading days announced on one day, the one that counts in any order of arrival."""
+    return max(one, other) if one and other else one or other
 
 
 def note_regular_read(supply: Supply, read: MeterRead) -> None:

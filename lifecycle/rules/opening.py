@@ -141,7 +141,8 @@ def _keep_one_move_out(rest: list[ContractEvent], outcome: Outcome) -> None:
     first, *others = move_outs
     for other in others:
         if _ending(other) == _ending(first) and (other.confirmed or first.confirmed):
-            first = replace(first, confirmed=True)
+            next_read_on = metering.later(first.next_read_on, other.next_read_on)
+            first = replace(first, confirmed=True, next_read_on=next_read_on)
         else:
             outcome.conflict(other, first)
     _take(rest, move_outs)
