@@ -1,0 +1,70 @@
+"""An account driven as the handlers drive it, with no server."""
+
+import msgspec
+
+from lifecycle import parse_event
+from lifecycle.account import Account, History, Snapshot
+from lifecycle.decisions import PrimeCode
+from lifecycle.entries import FORMAT_VERSION, CodeAssigned, Entry, encode, read_entry
+from lifecycle.events import FuelPrices
+from lifecycle.reference import shipped_reference
+from lifecycle.rules.state import NeedsHistoryError
+from projections.contracts import contract_view
+from projections.history.past import Past
+from tests.support.events import as_bytes, as_json
+
+_NO_HASH = bytes(32)
+
+
+class Driver:
+    """Between facts only bytes are kept, and the history is withheld until it is asked for."""
+
+    def __init__(self, *events):
+        self.reference = shipped_reference()
+        self.entries = []
+        self.histories_loaded = 0
+        self._snapshot = encode(Account.new(self.reference).snapshot)
+        self.send(*events)
+
+    def send(self, *events):
+        for event in map(parse_event, as_bytes(events)):
+            if isinstance(event, FuelPrices):
+                self.reference = self.reference.plus([event])
+            else:
+                self.apply(event)
+
+    def apply(self, fact=None):
+        """With no fact, only catch up with the reference data."""
+        account = Account(msgspec.msgpack.decode(self._snapshot, type=Snapshot), None)
+        try:
+            self._decide(account, fact)
+        except NeedsHistoryError:
+            self.histories_loaded += 1
+            account.history = History.of(self.entries)
+            self._decide(account, fact)
+        self._snapshot = encode(account.snapshot)
+
+    def issue_codes(self):
+        for row in self.past.ledger.values():
+            if isinstance(row, PrimeCode) and row.status == "owed":
+                self.apply(CodeAssigned(row.earned_by, row.number, f"ref-{len(self.entries)}"))
+
+    @property
+    def past(self):
+        return Past("C-1", self.entries, self.reference)
+
+    @property
+    def view(self):
+        return as_json(contract_view("C-1", self.past.ledger.values()))
+
+    def _decide(self, account, fact):
+        if repriced := account.repricing(self.reference):
+            self._record(account, repriced)
+        if fact and (isinstance(fact, CodeAssigned) or not account.has_seen(fact)):
+            self._record(account, fact)
+
+    def _record(self, account, fact):
+        decisions = [decision for _, decision in account.decide(fact, self.reference)]
+        version = self.reference.version
+        entry = Entry(FORMAT_VERSION, len(self.entries), "test", version, fact, decisions)
+        self.entries.append(read_entry(_NO_HASH + encode(entry)))
