@@ -5,7 +5,7 @@ from itertools import groupby
 
 from lifecycle.dates import shift_month
 from lifecycle.decisions import Charges, Fallback, Termination
-from lifecycle.events import ContractEvent, MeterExchange, MoveOut
+from lifecycle.events import ContractEvent, MeterExchange, MoveOut, Signup
 from lifecycle.explain.gas import gas_lines
 from lifecycle.explain.lines import Explanation, Line, Words, explanation
 from lifecycle.pricing.period import Period
@@ -29,7 +29,8 @@ class Explainer:
         if bill.held_because:
             reason = bill.held_because
             section = tariff.holds if reason in ("long_period", "high_usage") else None
-            lines.append(say.line("held", say(f"reason.{reason}"), say(f"held.{reason}"), section))
+            how = say(f"held.{reason}", days=", ".join(self._unread_days(period)))
+            lines.append(say.line("held", say(f"reason.{reason}"), how, section))
         if priced.gas:
             lines += gas_lines(say, period, priced.gas)
         if bill.charges:
@@ -89,6 +90,12 @@ class Explainer:
         month = period.bill_month
         how = say("bill_month.how", first=shift_month(month, -5), last=shift_month(month, -3))
         yield say.line("bill_month", month, how, tariff.adjustment)
+
+    def _unread_days(self, period: Period) -> list[str]:
+        events = map(self._events.__getitem__, period.events)
+        return [
+            str(e.date) for e in events if isinstance(e, Signup | MoveOut) and e.reading is None
+        ]
 
     def _readings(self, period: Period) -> Iterator[str]:
         last = 0

@@ -1,5 +1,6 @@
 """The shape of an explanation, and the phrase books it is worded from."""
 
+import re
 import tomllib
 from collections.abc import Iterable
 from datetime import date
@@ -13,6 +14,8 @@ from lifecycle.reference import Reference
 from lifecycle.tariffs.model import Section, Tariff
 
 Language = Literal["en", "ja"]
+
+_ONE_DAY = re.compile(r"\b1 days\b")
 
 
 class Line(Struct, frozen=True):
@@ -51,7 +54,7 @@ class Words:
         self._phrases = _phrases(language)
 
     def __call__(self, key: str, /, **values: object) -> str:
-        return self._phrases[key].format(**values)
+        return _ONE_DAY.sub("1 day", self._phrases[key].format(**values))
 
     def assumption(self, section: Section) -> str | None:
         return (
