@@ -1,0 +1,104 @@
+"""Servers, worker processes and stores for one test, all ended when it ends."""
+
+import json
+import subprocess
+from contextlib import AsyncExitStack
+
+from handlers.service.codes import import_codes
+from handlers.settings import Settings
+from handlers.wiring import open_store
+from lifecycle.journal import keys
+from lifecycle.journal.leases import heartbeat
+from tests.faults.load import Load, assert_sound, drained, until
+from tests.faults.proxy import Proxy
+from tests.faults.topologies import PASSWORD, Servers
+from tests.support.commands import Cli
+
+CODE_KEY = "5a" * 32
+CODES = 400
+PARTITIONS = 4
+
+
+class Worker:
+    def __init__(self, cli, log, arguments):
+        self._log = log
+        with log.open("w") as stderr:
+            self.process = cli.start("worker", *arguments, stderr=stderr, stdout=subprocess.DEVNULL)
+
+    def lines(self, *levels):
+        text = self._log.read_text()
+        records = map(json.loads, text[: text.rfind("\n") + 1].splitlines())
+        return [line for line in records if not levels or line["level"] in levels]
+
+    async def says(self, words):
+        async def said():
+            assert self.process.poll() is None, self._log.read_text()
+            return words in self._log.read_text()
+
+        await until(said, f"the worker to log {words!r}")
+
+    def end(self):
+        self.process.kill()
+        self.process.wait()
+        text = self._log.read_text()
+        for unwanted in ("Traceback", PASSWORD, "GIFT-"):
+            assert unwanted not in text, text[max(text.find(unwanted) - 200, 0) :][:4000]
+
+
+class Rig(AsyncExitStack):
+    def __init__(self, folder):
+        super().__init__()
+        self.folder, self.workers = folder, []
+        self.servers = self.enter_context(Servers(folder))
+
+    def settings(self, url, **changes):
+        usual = {"partitions": PARTITIONS, "code_key": CODE_KEY}
+        return Settings(home=self.folder, redis_url=url, **usual | changes)
+
+    async def store(self, url, **changes):
+        return await self.enter_async_context(open_store(self.settings(url, **changes)))
+
+    async def load(self, url, seed, *, codes=CODES, **changes):
+        load = Load(await self.store(url, **changes), seed)
+        await self.add_codes(load.store, url, range(codes))
+        return load
+
+    async def add_codes(self, store, url, numbers):
+        return await import_codes(store, self.settings(url), (f"GIFT-{n:05}" for n in numbers), "t")
+
+    def cli(self, url, **environment):
+        return Cli(self.folder, LIFECYCLE_REDIS_URL=url, LIFECYCLE_CODE_KEY=CODE_KEY, **environment)
+
+    def worker(self, url, *arguments, wait_replicas=0):
+        cli = self.cli(url, LIFECYCLE_WAIT_REPLICAS=str(wait_replicas))
+        worker = Worker(cli, self.folder / f"worker-{len(self.workers)}.log", arguments)
+        self.workers.append(worker)
+        self.callback(worker.end)
+        return worker
+
+    async def team(self, store, url, size, **options):
+        """Returns once all the workers have reported in."""
+        workers = [self.worker(url, **options) for _ in range(size)]
+
+        async def assembled():
+            return len(await heartbeat(store.server, store.id, "test", leaving=True)) >= size
+
+        await until(assembled, "the workers to start")
+        return workers
+
+    def proxy(self, node):
+        proxy = Proxy(node)
+        self.callback(proxy.close)
+        return proxy
+
+    async def finish(self, load, codes=CODES):
+        await drained(load.store)
+        await assert_sound(load.store, load.accepted, codes)
+
+
+def lease_keys(store):
+    return [keys.INBOX_LEASE, *(partition.keys.lease for partition in store.partitions)]
+
+
+async def lease_holders(store):
+    return await store.server.many([("GET", key) for key in lease_keys(store)])

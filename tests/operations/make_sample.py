@@ -1,0 +1,110 @@
+"""Writes format-1.backup, its views and its seal: python -m tests.operations.make_sample
+
+The files stand for data that a release has stored. Once one has, never write them again: make
+new ones for a new format, and keep these readable.
+"""
+
+import asyncio
+import json
+from pathlib import Path
+
+import msgspec
+
+from handlers import clock
+from handlers.logs import configure_logging
+from handlers.samples import load_samples
+from handlers.service import desk
+from handlers.service.backing_up import back_up
+from handlers.service.codes import reveal_code
+from handlers.service.intake import submit
+from handlers.settings import Settings
+from handlers.wiring import open_store
+from lifecycle.dates import in_japan
+from lifecycle.journal import keys
+from lifecycle.journal.tokens import StoredToken, Tokens
+from projections.audit.sealing import make_seal
+from tests.faults.load import views
+from tests.faults.rig import CODE_KEY
+from tests.support.events import AP, as_bytes, event, prices, publish, read, signup, stored
+from tests.support.servers import private_server
+
+BACKUP = Path(__file__).with_name("format-1.backup")
+VIEWS = BACKUP.with_suffix(".views.jsonl")
+SEAL = BACKUP.with_suffix(".seal.json")
+CLERK = desk.Signature("clerk", "for the sample")
+
+
+def of(contract, *events):
+    return [{**fields, "contract": contract} for fields in events]
+
+
+async def other_events(store):
+    await publish(
+        store,
+        *of(
+            "X-1",
+            signup("2025-02-11", "tokyo-gas-area"),
+            event("meter_exchange", "2025-02-20", old_reading=1010, new_reading=0),
+            event("service_fee", "2025-02-21") | {"kind": "payment_slip"},
+            read("2025-03-10", 20),
+            event("supply_suspension", "2025-03-15", resumed_on="2025-03-20"),
+            event("plan_change", "2025-04-01", plan="earth-gas-tokyo"),
+            read("2025-04-10", 45),
+            read("2025-05-10", 70),
+            event("retraction", "2025-05-12", retracts="meter_read-2025-05-10"),
+            read("2025-09-10", 150),
+            event("retraction", "2025-09-12", retracts="meter_read-2025-09-10"),
+        ),
+    )
+    await desk.confirm(store, "SAMPLE-7", None, CLERK)
+    await publish(store, prices("2025-06", id="corrected-prices", subsidy_per_m3="1.5"))
+
+
+async def codes(store, settings):
+    for contract in ("X-2", "X-3"):
+        await publish(store, *of(contract, signup("2025-05-10", AP)))
+        ref = (await stored(store, contract))["prime_codes"][0]["ref"]
+        await reveal_code(store, settings, ref, CLERK)
+        undo = event("retraction", "2025-05-20", retracts="signup-2025-05-10")
+        await publish(store, *of(contract, undo))
+    await desk.write_off_code(store, "X-3", ref, CLERK)
+
+
+async def parked(store):
+    """A late event finds its journal damaged. The damage is then undone."""
+    await publish(store, *of("X-4", signup("2025-03-11"), read("2025-05-10", 1060)))
+    journal = store.partition_of("X-4").keys.journal("X-4")
+    record = await store.server.call("LINDEX", journal, 0)
+    await store.server.call("LSET", journal, 0, record + b"!")
+    await publish(store, *of("X-4", read("2025-04-10", 1030)))
+    await store.server.call("LSET", journal, 0, record)
+
+
+async def loose_ends(store):
+    await submit(store, [b"\xff not JSON"], "crm")
+    await desk.dismiss_dead_letter(store, (await store.dead_letters.page(None, 1))[0].id, CLERK)
+    await Tokens(store.server).add(StoredToken("crm", "publisher", "0" * 64, clock.now(), "clerk"))
+    await submit(store, as_bytes(of("X-5", signup())), "crm")
+    (waiting,) = as_bytes(of("X-5", read("2025-06-10", 1030)))
+    await store.server.call("XADD", keys.INBOX, "*", "event", waiting)
+
+
+async def main(url):
+    settings = Settings(home=Path(), redis_url=url, partitions=4, code_key=CODE_KEY)
+    async with open_store(settings) as store:
+        await load_samples(store, settings)
+        await other_events(store)
+        await codes(store, settings)
+        await parked(store)
+        await loose_ends(store)
+        with BACKUP.open("wb") as file:
+            await back_up(store, file)
+        SEAL.write_bytes(msgspec.json.encode(await make_seal(store, in_japan(clock.now()))) + b"\n")
+        lines = (json.dumps(view, ensure_ascii=False) for view in (await views(store)).values())
+        VIEWS.write_text("".join(f"{line}\n" for line in lines), "utf-8")
+
+
+if __name__ == "__main__":
+    configure_logging("warning")
+    with private_server() as url:
+        asyncio.run(main(url))

@@ -1,0 +1,46 @@
+"""What format 1 stored must stay readable, and must still verify."""
+
+import json
+from typing import get_args
+
+import pytest
+
+from handlers.service.codes import reveal_code
+from handlers.service.settling import settle
+from lifecycle.decisions import BillDecision, Decision, PrimeCode
+from lifecycle.entries import Fact
+from lifecycle.journal.tokens import Tokens
+from lifecycle.reference import ReferenceItem
+from tests.faults.load import journals, views
+from tests.operations.make_sample import BACKUP, CLERK, SEAL, VIEWS
+from tests.support.events import only, stored
+
+
+@pytest.fixture
+def restored(cli, store):
+    cli("restore", BACKUP)
+
+
+async def test_the_sample_restores_to_its_known_views_and_verifies(cli, restored, store, settings):
+    known = {v["contract"]: v for v in map(json.loads, VIEWS.read_text("utf-8").splitlines())}
+    assert only(list(known.values()), list((await views(store)).values())) == list(known.values())
+    assert cli.json("verify", "--seal", SEAL)["findings"] == []
+
+    ref = known["SAMPLE-1"]["prime_codes"][0]["ref"]
+    assert (await reveal_code(store, settings, ref, CLERK)).code.startswith("SAMPLE-CODE-")
+    assert [token.name for token in await Tokens(store.server).all()] == ["crm"]
+    assert len(await store.dead_letters.page(None, 9)) == 1
+    await settle(store)
+    assert [bill["usage"] for bill in (await stored(store, "X-5"))["bills"]] == [30]
+
+
+async def test_the_sample_holds_every_kind_of_record(restored, store):
+    entries = [entry for journal in (await journals(store)).values() for entry in journal]
+    decisions = [decision for entry in entries for decision in entry.decisions]
+
+    assert {type(entry.fact) for entry in entries} == set(get_args(Fact))
+    assert set(map(type, decisions)) == set(get_args(Decision))
+    assert set(map(type, (await store.reference.current()).items)) == set(get_args(ReferenceItem))
+    for kind, field in ((BillDecision, "action"), (PrimeCode, "status")):
+        seen = {getattr(row, field) for row in decisions if isinstance(row, kind)}
+        assert seen == set(get_args(kind.__annotations__[field]))
