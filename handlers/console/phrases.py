@@ -11,12 +11,13 @@ from lifecycle.explain.lines import Language, Words
 from lifecycle.reference import Reference
 
 LANGUAGES: tuple[Language, ...] = ("en", "ja")
+_BOOKS = ("pages.toml", "values.toml")
 
 
 @cache
 def phrase_book() -> dict[str, list[str]]:
     folder = files("handlers.console") / "words"
-    books = (tomllib.loads(file.read_text("utf-8")) for file in folder.iterdir())
+    books = (tomllib.loads((folder / name).read_text("utf-8")) for name in _BOOKS)
     return dict(pair for book in books for pair in _flattened(book))
 
 

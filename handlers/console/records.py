@@ -25,7 +25,7 @@ _PAGE = 50
 # Where a screen cannot hold every column. A download always has them all.
 _COLUMNS = {
     "contracts": ("contract", "status", "plan", "customer", "supply_point"),
-    "bills": ("id", "bill_month", "plan", "usage", "total", "tax_included", "due_on", "status"),
+    "bills": ("id", "total", "tax_included", "usage", "bill_month", "plan", "due_on", "status"),
     "held-bills": ("id", "bill_month", "plan", "start", "end", "usage", "held_because"),
 }
 

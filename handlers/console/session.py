@@ -5,6 +5,7 @@ from hmac import compare_digest
 from typing import Any
 
 from litestar import get, post
+from litestar.enums import RequestEncodingType
 from litestar.exceptions import NotAuthorizedException, PermissionDeniedException
 from litestar.handlers import BaseRouteHandler
 from msgspec import Struct
@@ -23,6 +24,7 @@ from handlers.console.rendering import (
 )
 from handlers.http.access import CHALLENGE, OPEN, STAFF, admit
 from handlers.http.call import Call
+from handlers.http.problems import ProblemError
 from handlers.service import tokens
 from lifecycle.explain.lines import Language
 
@@ -56,6 +58,8 @@ async def session_guard(connection: Any, route: BaseRouteHandler) -> None:
         admit(request, await tokens.holder_of_session(request.store, session or ""), route.opt)
         await request.store.reference.refresh()  # pages name plans from it
     if request.method == "POST":
+        if request.content_type[0] == RequestEncodingType.MULTI_PART:
+            raise ProblemError(415, "send the form URL-encoded")  # no page uploads a file
         sent = str((await request.form()).get("csrf", "")).encode()
         # Cookies are shared by all ports of a host, so the browser's own word counts too.
         from_here = request.headers.get("sec-fetch-site", "same-origin") == "same-origin"

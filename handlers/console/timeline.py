@@ -11,6 +11,7 @@ from lifecycle.dates import DAY, add_months, month_of
 from projections.views import ContractView
 
 _MOST_TICKS = 8
+_MOST_TEXTS = 14  # side by side in one lane
 
 
 class Mark(NamedTuple):
@@ -29,6 +30,7 @@ class Placed(NamedTuple):
     left: str
     width: str
     late: bool  # in the right half, so its text goes on the left
+    roomy: bool  # wide enough for its text
 
 
 class Timeline(NamedTuple):
@@ -47,13 +49,16 @@ def timeline(t: Phrases, view: ContractView, styles: dict[str, str]) -> Timeline
     days = (last - first).days
     lanes: dict[str, list[Placed]] = {}
     for mark in marks:
-        offset, length = (mark.start - first).days, ((mark.end or mark.start) - mark.start).days + 1
-        placed = Placed(
-            mark, percent(offset, days), percent(max(length, 1), days), 2 * offset > days
-        )
-        lanes.setdefault(mark.lane, []).append(placed)
+        lanes.setdefault(mark.lane, []).append(_placed(mark, first, days))
     ticks = [(month_of(day), percent((day - first).days, days)) for day in _ticks(first, last)]
     return Timeline(lanes, ticks)
+
+
+def _placed(mark: Mark, first: date, days: int) -> Placed:
+    offset = (mark.start - first).days
+    length = max(((mark.end or mark.start) - mark.start).days + 1, 1)
+    late, roomy = 2 * offset > days, _MOST_TEXTS * length > days
+    return Placed(mark, percent(offset, days), percent(length, days), late, roomy)
 
 
 def _plans(t: Phrases, view: ContractView, styles: dict[str, str], known: date) -> Iterator[Mark]:
@@ -72,7 +77,7 @@ def _terms(t: Phrases, view: ContractView) -> Iterator[Mark]:
 
 def _bills(t: Phrases, view: ContractView) -> Iterator[Mark]:
     for bill in view.bills:
-        text = f"{bill.bill_month} {t.label('status', bill.status)}"
+        text = t.yen(bill.total) if isinstance(bill.total, int) else t("status.held")
         href = link("/bill", contract=view.contract, id=bill.id)
         yield Mark(
             "bills", f"bill {bill.status}", bill.start, max(bill.start, bill.end), text, href

@@ -35,6 +35,5 @@ def admit(request: Call, holder: Holder | None, access: Access) -> None:
         raise NotAuthorizedException("the token is unknown or revoked", headers=CHALLENGE)
     request.scope["user"] = holder
     if holder.role not in (roles := access.get("roles", ())):
-        raise PermissionDeniedException(
-            f"this needs the role {' or '.join(roles)}; the token's role is {holder.role}"
-        )
+        allowed = " or ".join(roles) or "nobody"
+        raise PermissionDeniedException(f"this is for {allowed}; the token's role is {holder.role}")

@@ -1,5 +1,6 @@
 """The OpenAPI and AsyncAPI documents, generated from the routes and the structs."""
 
+import re
 from importlib.metadata import version
 from typing import Any, get_args
 
@@ -24,6 +25,7 @@ Json = dict[str, Any]
 _TITLE = "Gas contract lifecycle"
 _VERSION = version("gas-contract-lifecycle")
 _SCHEMAS = "#/components/schemas/{name}"
+_PAGE_NAME = re.compile(rb"Page_[\w.]+\.(\w+)_")  # Litestar puts our module paths into these
 _LIMITS = (
     f"A body holds up to {MAX_BODY_BYTES:,} bytes, a batch up to {MAX_BATCH_EVENTS:,} events and "
     f"an event up to {MAX_EVENT_BYTES:,} bytes. Percent-encode ids in paths, as UTF-8."
@@ -34,8 +36,9 @@ def openapi_document(routes: list[Any]) -> Json:
     """Litestar's own, plus what it cannot see: bodies that are read raw, roles and problems."""
     config = OpenAPIConfig(_TITLE, _VERSION, description=_LIMITS, use_handler_docstrings=True)
     # An app of its own, since one with this config also serves pages that load from the internet.
-    app = Litestar(routes, openapi_config=config, logging_config=None)
-    document: Json = msgspec.to_builtins(app.openapi_schema.to_schema())
+    app = Litestar(routes, request_class=Call, openapi_config=config, logging_config=None)
+    text = msgspec.json.encode(app.openapi_schema.to_schema())
+    document: Json = msgspec.json.decode(_PAGE_NAME.sub(rb"\1Page", text))
     components = document["components"]
     components["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
     for route in app.routes:
@@ -79,7 +82,7 @@ def _complete(operation: Json, route: HTTPRouteHandler, schemas: Json) -> None:
 async def known_parameters_guard(connection: Any, route: BaseRouteHandler) -> None:
     """A misspelt filter would otherwise be ignored, and the answer look right."""
     request: Call = connection
-    if route.opt.get("open") or request.method == "OPTIONS":
+    if route.opt.get("open"):
         return
     path = request.app.state.openapi["paths"][request.scope["path_template"]]
     parameters = path[request.method.lower()].get("parameters", ())
