@@ -1,0 +1,62 @@
+"""Readiness, and what a request gets when the store is away."""
+
+import asyncio
+from dataclasses import replace
+
+import pytest
+
+from handlers import clock
+from handlers.http import probes
+from lifecycle.journal import keys, server
+from lifecycle.journal.address import Address
+from tests.support.events import signup
+
+
+@pytest.fixture
+def _impatient(monkeypatch):
+    monkeypatch.setattr(probes, "_PATIENCE_SECONDS", 0.5)
+
+
+async def not_ready(site):
+    answer = await site.nobody.get("/readyz")
+    assert (answer.status_code, (await site.nobody.get("/healthz")).status_code) == (503, 200)
+    return answer.json()["detail"]
+
+
+async def test_it_is_ready_while_its_worker_lives(site, app, worker):
+    assert (await site.nobody.get("/readyz")).json() == {"status": "ready"}
+    assert "lifecycle_lag_seconds 0" in (await site.auditor.get("/metrics")).text
+
+    died = asyncio.create_task(asyncio.sleep(0))
+    await died
+    app.state.runtime = replace(app.state.runtime, worker=died)
+    assert "handlers have stopped" in await not_ready(site)
+
+
+@pytest.mark.usefixtures("_impatient")
+async def test_it_is_not_ready_while_a_stream_has_no_owner(site, store, client):
+    for partition in store.partitions:
+        client.set(partition.keys.lease, "a worker")
+    assert await not_ready(site) == f"no worker holds {keys.INBOX}"
+
+
+async def test_it_is_not_ready_when_work_waits_and_nothing_moves(site, store, monkeypatch):
+    await site.publisher.post("/v1/events", json=signup())
+    a_minute_on = clock.now() + 60_000_000
+    monkeypatch.setattr(clock, "now", lambda: a_minute_on)
+    assert await not_ready(site) == f"no progress on {store.partition_of('C-1').keys.queue}"
+
+
+@pytest.mark.usefixtures("_impatient")
+async def test_without_the_store_the_answer_is_503(site, store, monkeypatch, tmp_path):
+    browser = await site.signed_in("operator")
+    gone = Address.parse(f"unix://{tmp_path}/no-server").client()
+    monkeypatch.setattr(store.server, "client", gone)
+    assert await not_ready(site) == "the store does not answer"
+
+    monkeypatch.setattr(server, "_PATIENCE_SECONDS", 0)
+    answer = await site.publisher.post("/v1/events", json=signup())
+    assert (answer.status_code, answer.headers["retry-after"]) == (503, "5")
+    page = await browser.get("/console")
+    assert (page.status_code, "The store cannot be reached" in page.text) == (503, True)
+    monkeypatch.undo()
