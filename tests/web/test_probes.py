@@ -7,7 +7,7 @@ import pytest
 
 from handlers import clock
 from handlers.http import probes
-from lifecycle.journal import keys, server
+from lifecycle.journal import keys
 from lifecycle.journal.address import Address
 from tests.support.events import signup
 
@@ -54,7 +54,7 @@ async def test_without_the_store_the_answer_is_503(site, store, monkeypatch, tmp
     monkeypatch.setattr(store.server, "client", gone)
     assert await not_ready(site) == "the store does not answer"
 
-    monkeypatch.setattr(server, "_PATIENCE_SECONDS", 0)
+    monkeypatch.setattr(store.server, "patience", 0)
     answer = await site.publisher.post("/v1/events", json=signup())
     assert (answer.status_code, answer.headers["retry-after"]) == (503, "5")
     page = await browser.get("/console")
