@@ -278,5 +278,6 @@ async def _hurry_after(stop: asyncio.Event, server: Server) -> None:
     with suppress(LifecycleError, TimeoutError):
         while True:
             await asyncio.sleep(_TICK_SECONDS)
-            await asyncio.wait_for(server.call("EXISTS", keys.META), _STOP_SECONDS)
+            async with asyncio.timeout(_STOP_SECONDS):
+                await server.call("EXISTS", keys.META)
     server.refusal = server.refusal or _STOPPING

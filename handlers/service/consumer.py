@@ -94,6 +94,8 @@ class Consumer(ABC):
         async with self._step():
             busy = (read_stream or not self.in_step) and await self._consume_head()
             busy = await self._chores() or busy
+            if read_stream and not busy:
+                self.in_step = await self._is_current()
         return self.owning and (busy or not self.in_step)
 
     async def has_consumed(self, entry_id: bytes | None) -> bool:
@@ -121,6 +123,10 @@ class Consumer(ABC):
     @abstractmethod
     async def _chores(self) -> bool:
         """Bounded work that no stream entry asks for. Says whether there is more."""
+
+    async def _is_current(self) -> bool:
+        """Asked when idle: with nothing to commit, no guard would notice a failover's losses."""
+        return True
 
     @asynccontextmanager
     async def _step(self) -> AsyncIterator[None]:

@@ -64,6 +64,9 @@ class PartitionConsumer(Consumer):
         if self._relayed > self._state.clock and self._relayed > (await partition.state()).clock:
             log.error("the server lost commits whose messages were sent", stream=self.stream)
 
+    async def _is_current(self) -> bool:
+        return (await self._partition.state()).clock == self._state.clock
+
     async def _consume(self, entries: Sequence[StreamEntry]) -> int:
         async with self._turns:
             work: list[tuple[str, Work]] = []

@@ -180,7 +180,7 @@ class Server:
         started, pause = monotonic(), 0.02
         while probe or not self.refusal:
             try:
-                return await attempt()
+                return await _cancellable(attempt())
             except _FAILURES as error:
                 if not _is_passing(error):
                     raise UnavailableError(f"Redis at {self.address} refused: {error}") from None
@@ -190,7 +190,7 @@ class Server:
                     await self._hang_up()
             await asyncio.sleep(pause)
             pause, probe = min(2 * pause, 0.5), False
-            await self._look_again()
+            await _cancellable(self._look_again())
         raise UnavailableError(self.refusal)
 
     async def _hang_up(self) -> None:
@@ -208,6 +208,17 @@ class Server:
                 elif isinstance(pool := self.client.connection_pool, SentinelConnectionPool):
                     # It drops the pool's connections if the address has changed.
                     await pool.get_master_address()  # type: ignore[no-untyped-call]
+
+
+async def _cancellable(work: Awaitable[T]) -> T:
+    """The client sends through `wait_for`, which on Python 3.11 can swallow a cancellation."""
+    task = asyncio.current_task()
+    before = task.cancelling() if task else 0
+    try:
+        return await work
+    finally:
+        if task and task.cancelling() > before:
+            raise asyncio.CancelledError
 
 
 def _is_passing(error: Exception) -> bool:

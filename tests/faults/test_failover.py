@@ -4,10 +4,15 @@ import asyncio
 import random
 import time
 
+from handlers.service.intake import submit
 from handlers.service.settling import settle
 from lifecycle.journal import keys
-from tests.faults.load import seeded
+from lifecycle.journal.transaction import Transaction
+from projections.audit.verifying import verify
+from tests.faults.load import seeded, until
+from tests.faults.rig import lease_keys
 from tests.faults.topologies import eventually
+from tests.support.events import as_bytes, outbox, prices, read, signup
 
 
 def reshard(cluster, store):
@@ -20,12 +25,17 @@ def redirections(cluster):
     return {e for e in ("ASK", "TRYAGAIN") if any(n.errors(e) for n in cluster.nodes)}
 
 
-def fail_over(cluster, key):
+def fail_over(cluster, key, *, frozen):
     """The old primary comes back as a replica, without which WAIT would never succeed."""
     primary = cluster.owner(key)
-    primary.kill()
-    eventually(lambda: cluster.owner(key) is not primary, "a replica's promotion")
-    primary.start()
+    (replica,) = [
+        node
+        for node in cluster.nodes
+        if node.admin.info("replication").get("master_port") == primary.port
+    ]
+    (primary.freeze if frozen else primary.kill)()
+    eventually(replica.is_primary, "the replica's promotion")
+    (primary.thaw if frozen else primary.start)()
     eventually(lambda: not primary.is_primary(), "the old primary to step down")
 
 
@@ -53,7 +63,7 @@ async def test_a_cluster_that_waits_for_replicas_loses_nothing_in_a_failover_and
         assert {"ASK", "TRYAGAIN"} <= redirections(cluster)
         await load.progress()
         await asyncio.sleep(random.Random(seed).random() / 2)
-        await asyncio.to_thread(fail_over, cluster, victims[seed % len(victims)])
+        await asyncio.to_thread(fail_over, cluster, victims[seed % 4], frozen=seed % 3 == 0)
     await rig.finish(load)
 
 
@@ -86,3 +96,50 @@ async def test_a_plain_url_follows_a_name_that_is_pointed_at_a_new_primary(rig):
     assert old.errors("READONLY") > 0
     await settle(load.store)
     await rig.finish(load)
+
+
+async def test_a_failover_that_was_not_waited_for_loses_the_last_writes_until_they_are_resent(rig):
+    old, new = rig.servers.replicated(1)
+    proxy = rig.proxy(old)
+    store = await rig.store(url := rig.servers.url(proxy.port), partitions=1)
+    await rig.team(store, url, 1)
+    events = [prices("2025-06"), signup(), read("2025-06-10", 1030)]
+    await submit(store, as_bytes(events[1:]), "t")
+    await until(lambda: outbox(store, "bill_held"), "the worker")
+    leases = {key: old.admin.get(key) for key in lease_keys(store)}
+    old.admin.set("last", "")
+    eventually(lambda: new.admin.exists("last"), "the replica")
+    new.run("REPLICAOF", "NO", "ONE")
+    await submit(store, as_bytes(events[:1]), "t")
+    first = await until(lambda: outbox(store, "bill_issued"), "the bill")
+    await until(lambda: is_empty(store, store.partitions[0].keys.outbox), "the worker to rest")
+
+    for key, token in leases.items():  # as if the failover took no time
+        new.admin.set(key, token or "", px=8000)
+    proxy.target = "127.0.0.1", new.port
+    old.kill()
+    assert await outbox(store, "bill_issued") == []
+    receipts = await submit(store, as_bytes(events), "t")
+    assert [receipt.status for receipt in receipts] == ["accepted", "duplicate", "duplicate"]
+    assert await until(lambda: outbox(store, "bill_issued"), "the bill again") == first
+    assert (await verify(store)).findings == []
+
+
+async def is_empty(store, stream):
+    return not await store.last_id(stream)
+
+
+async def test_a_commit_that_empties_a_key_of_a_moving_slot_is_still_whole(rig):
+    cluster, names = rig.servers.cluster(replicas=False), keys.PartitionKeys(0)
+    store = await rig.store(cluster.url)
+    source = cluster.owner(names.meta)
+    source.admin.zadd(names.index("held"), {"last": 0})
+    source.admin.hset(names.meta, "clock", 1)
+    target = next(node for node in cluster.nodes if node is not source)
+    source.run("CLUSTER", "SETSLOT", cluster.slot(names.meta), "MIGRATING", cluster.ids[target])
+    transaction = Transaction()
+    transaction.add("ZREM", names.index("held"), "last")
+    transaction.add("ZREM", names.index("held"), "another")
+    transaction.add("HSET", names.meta, "clock", 2)
+    await transaction.commit(store.server)
+    assert source.admin.hget(names.meta, "clock") == b"2"

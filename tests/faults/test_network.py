@@ -91,3 +91,20 @@ async def test_a_settled_claim_that_is_made_again_keeps_its_code_for_good(rig, u
 
     assert [m["ref"] for m in await outbox(store, "prime_code_issued")] == [refs[claim]]
     assert await store.pool.stock() == 1
+
+
+async def test_a_task_that_is_cancelled_at_any_point_of_a_command_ends(store):
+    """A lease renewer that outlived its cancellation would keep its worker from exiting."""
+
+    async def ask_until(done):
+        while not done.is_set():
+            await store.pool.stock()
+
+    for turns in range(60):
+        task = asyncio.create_task(ask_until(done := asyncio.Event()))
+        for _ in range(turns):
+            await asyncio.sleep(0)
+        task.cancel()
+        done.set()
+        with pytest.raises(asyncio.CancelledError):
+            await task
