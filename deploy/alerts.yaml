@@ -1,0 +1,70 @@
+# Every process reports the whole store's figures, so the rules take one of them and never a sum.
+groups:
+  - name: lifecycle
+    rules:
+      - alert: LifecycleDown
+        expr: absent(lifecycle_lag_seconds)
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "No process reports metrics: Redis or every worker is down."
+      - alert: LifecycleStalled
+        expr: max(lifecycle_stalled_streams) > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "Work waits and nothing is committed. Run `lifecycle doctor`."
+      - alert: LifecycleUnowned
+        expr: min(lifecycle_unowned_streams) > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "Some streams have no worker."
+      - alert: LifecycleLagging
+        expr: max(lifecycle_lag_seconds) > 300
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Events wait over five minutes. Add workers."
+      - alert: LifecycleSilent
+        expr: max(increase(lifecycle_events_applied_total[3d])) == 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "No event was applied for three days. Check the publishers."
+      - alert: LifecycleOutboxUnread
+        expr: max(lifecycle_outbox_lag_seconds) > 3600
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "A registered reader is an hour behind, and the outbox grows until it reads."
+      - alert: LifecycleDeadLetters
+        expr: max(lifecycle_dead_letters) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Events were rejected. See `lifecycle dead-letters`."
+      - alert: LifecycleBillsHeld
+        expr: max(lifecycle_held_bills) > 0
+        for: 1d
+        labels: {severity: warning}
+        annotations:
+          summary: "There have been held bills for over a day. See `lifecycle queue`."
+      - alert: LifecycleContractsParked
+        expr: max(lifecycle_parked_contracts) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "Some contracts are not being billed. See `lifecycle queue`."
+      - alert: LifecycleCodeStockLow
+        expr: max(lifecycle_code_stock) < 50 and max(delta(lifecycle_code_stock[7d])) < 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Under 50 Prime codes are left. Import more."
+      - alert: LifecycleCodesOwed
+        expr: max(lifecycle_codes_owed) > 0 and max(lifecycle_code_stock) == 0
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: "Customers are owed Prime codes and the stock is out."
