@@ -15,9 +15,10 @@ from faststream import AckPolicy, StreamMessage
 from faststream.redis import RedisBroker, StreamSub
 from faststream.redis.configs import ConnectionState
 
+from handlers.service.batch import Turns
 from handlers.service.consumer import Consumer, Trouble
 from handlers.service.inbox import InboxConsumer
-from handlers.service.partition_consumer import BATCHES_AT_ONCE, PartitionConsumer
+from handlers.service.partition_consumer import PartitionConsumer
 from handlers.settings import Settings
 from lifecycle.errors import LifecycleError
 from lifecycle.journal import keys
@@ -186,7 +187,7 @@ class _Worker:
     def __init__(self, store: Store, settings: Settings) -> None:
         self.name = f"{socket.gethostname()}-{token_hex(4)}"
         self._store, self._settings, self._trouble = store, settings, Trouble()
-        turns = asyncio.Semaphore(BATCHES_AT_ONCE)
+        turns = Turns()
         consumers: list[Consumer] = [PartitionConsumer(store, p, turns) for p in store.partitions]
         consumers.append(InboxConsumer(store))
         self._broker = _Broker(_Reader(consumers, self._trouble))

@@ -75,7 +75,7 @@ class History(Struct):
     def note(self, fact: Fact) -> None:
         if isinstance(fact, Action):
             self.actions.add(fact.id)
-        elif not isinstance(fact, Repriced | CodeAssigned):
+        elif not isinstance(fact, (Repriced, CodeAssigned)):
             self.events[fact.id] = fact
 
 
@@ -124,7 +124,7 @@ class Account:
             decisions = self._set_code(fact.subject or "", "flagged", "written_off")
         elif isinstance(fact, Action) and fact.action != RETRY:
             decisions = []
-        elif isinstance(fact, Action | Repriced):
+        elif isinstance(fact, (Action, Repriced)):
             decisions = self._refold(fact, reference)
         else:
             decisions = self._advance(fact, reference)
@@ -175,7 +175,7 @@ class Account:
         if (
             supply is None
             or not self._is_latest(event)
-            or isinstance(event, Signup | Amendment)
+            or isinstance(event, (Signup, Amendment))
             or (isinstance(event, MoveOut) and supply.last_day)
             or event.id in snapshot.awaited
             or (snapshot.reference != reference.version and self.repricing(reference))
@@ -196,7 +196,7 @@ class Account:
     ) -> list[Decision]:
         history = self._history()
         events = list(history.events.values())
-        if not isinstance(fact, Action | Repriced):
+        if not isinstance(fact, (Action, Repriced)):
             events.append(fact)
         outcome = fold(events, reference)
         decisions = difference(history.ledger, outcome, fact.id)
@@ -229,7 +229,7 @@ class Account:
 def _stays_open(decision: Decision) -> bool:
     if isinstance(decision, BillDecision):
         return not decision.stands
-    return isinstance(decision, Standing | PrimeCode | Parked)
+    return isinstance(decision, (Standing, PrimeCode, Parked))
 
 
 def open_rows(ledger: Ledger) -> Ledger:

@@ -2,6 +2,7 @@
 
 from calendar import monthrange
 from datetime import UTC, date, datetime, timedelta, timezone
+from functools import cache
 
 DAY = timedelta(days=1)
 JAPAN = timezone(timedelta(hours=9), "JST")
@@ -19,6 +20,7 @@ def instant_of(moment: datetime) -> int:
     return ((moment if moment.tzinfo else moment.replace(tzinfo=JAPAN)) - _EPOCH) // MICROSECOND
 
 
+@cache
 def month_of(day: date) -> str:
     return day.isoformat()[:7]
 
@@ -28,6 +30,7 @@ def shift_month(month: str, months: int) -> str:
     return f"{year:04}-{index + 1:02}"
 
 
+@cache
 def month_length(day: date) -> int:
     return monthrange(day.year, day.month)[1]
 

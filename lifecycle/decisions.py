@@ -5,6 +5,7 @@ under their tag: a new field goes last and has a default.
 """
 
 import datetime as dt
+from functools import cache
 from typing import Literal
 
 from msgspec import Struct
@@ -18,6 +19,11 @@ HeldReason = Literal[
     "high_usage",
 ]
 StayCause = Literal["signup", "plan_change", "fallback"]
+
+
+@cache
+def _digits(day: dt.date) -> str:
+    return day.isoformat().replace("-", "")
 
 
 class _Stored(Struct, frozen=True, array_like=True, gc=False):
@@ -94,8 +100,7 @@ class Bill(_Stored, frozen=True):
     @property
     def name(self) -> str:
         """What tells this bill from the contract's others, through all its revisions."""
-        first_day = self.start.isoformat().replace("-", "")
-        return first_day if self.days else f"{first_day}F"
+        return _digits(self.start) if self.days else f"{_digits(self.start)}F"
 
     @property
     def total(self) -> int:

@@ -1,6 +1,7 @@
 """Exact amounts and the named roundings. Inside the rules an amount is whole yen or whole sen."""
 
 from decimal import Decimal
+from functools import lru_cache
 
 SEN_PER_YEN = 100
 
@@ -9,6 +10,7 @@ def to_sen(yen: Decimal) -> int:
     return int(yen * SEN_PER_YEN)
 
 
+@lru_cache(maxsize=4096)
 def from_sen(sen: int) -> Decimal:
     return Decimal(sen).scaleb(-2)
 

@@ -1,6 +1,7 @@
 """What every command shares: its options, its store, and how its failures are shown."""
 
 import asyncio
+import gc
 import getpass
 import signal
 import sys
@@ -45,6 +46,8 @@ By = Annotated[str | None, Parameter(help="Who is acting; your login name by def
 def run(command: Callable[..., Any], arguments: BoundArguments) -> int:
     try:
         configure_logging("warning")
+        # Batches make many short-lived objects and few cycles; the default collects far too often.
+        gc.set_threshold(50_000, 20, 20)
         result = command(*arguments.args, **arguments.kwargs)
         status = asyncio.run(result) if iscoroutine(result) else result
         sys.stdout.flush()

@@ -32,11 +32,21 @@ from projections.writes import Writes
 SERVICE = "service"  # the actor of what nobody asked for
 Work = tuple[str, Fact]  # an actor and a fact
 
+_BATCHES_AT_ONCE = 6
+_CONTRACTS_A_TURN = 64
 _HISTORIES_AT_ONCE = 50
 _encode_lines = msgspec.json.Encoder().encode_lines
 _decode_snapshot = msgspec.msgpack.Decoder(Snapshot).decode
 
 log = structlog.get_logger()
+
+
+class Turns:
+    """Shared by the partitions, so that Redis commits one batch while we decide the next."""
+
+    def __init__(self) -> None:
+        self.open = asyncio.Semaphore(_BATCHES_AT_ONCE)  # bounds memory
+        self.deciding = asyncio.Lock()  # batches that took turns would all finish at once
 
 
 class _Book:
@@ -65,10 +75,13 @@ def _from_snapshot(head: Head | None) -> Account | None:
 
 
 class Batch:
-    def __init__(self, partition: Partition, reference: Reference, clock: int) -> None:
+    def __init__(
+        self, partition: Partition, reference: Reference, clock: int, turns: Turns
+    ) -> None:
         self.clock = clock
         self.applied: list[tuple[str, Entry]] = []
         self._partition = partition
+        self._turns = turns
         self._reference = reference
         self._books: dict[str, _Book] = {}
         self._writes = Writes()
@@ -82,7 +95,13 @@ class Batch:
         for contract, item in work:
             if item:
                 self._books[contract].work.append(item)
-        slow = [book for name in contracts if not self._try(book := self._books[name])]
+        slow = []
+        async with self._turns.deciding:
+            for number, contract in enumerate(contracts, 1):
+                if not self._try(book := self._books[contract]):
+                    slow.append(book)
+                if number % _CONTRACTS_A_TURN == 0:
+                    await asyncio.sleep(0)  # a commit is larger than a socket's buffer: send more
         for start in range(0, len(slow), _HISTORIES_AT_ONCE):
             await self._with_histories(slow[start : start + _HISTORIES_AT_ONCE])
 
@@ -167,11 +186,11 @@ class Batch:
         return bool(book.work)
 
     def _decide(self, book: _Book, account: Account, actor: str, fact: Fact) -> None:
-        automatic = isinstance(fact, Repriced | CodeAssigned)
+        automatic = isinstance(fact, (Repriced, CodeAssigned))
         try:
             if book.damage and not isinstance(fact, CodeAssigned):
                 changes = account.park(fact, book.damage)
-            elif not isinstance(fact, Repriced | CodeAssigned) and account.has_seen(fact):
+            elif not isinstance(fact, (Repriced, CodeAssigned)) and account.has_seen(fact):
                 return
             else:
                 changes = account.decide(fact, self._reference)

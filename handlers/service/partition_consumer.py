@@ -1,6 +1,5 @@
 """The owner of a partition: applies its queue, sweeps reference changes, issues its codes."""
 
-import asyncio
 import logging
 from collections.abc import Sequence
 
@@ -8,7 +7,7 @@ import structlog
 
 from handlers import clock
 from handlers.service import sweep
-from handlers.service.batch import SERVICE, Batch, Work
+from handlers.service.batch import SERVICE, Batch, Turns, Work
 from handlers.service.consumer import Consumer
 from lifecycle.decisions import PrimeCode
 from lifecycle.entries import CodeAssigned
@@ -19,7 +18,6 @@ from lifecycle.journal.transaction import Transaction, stream_position
 from projections.prime_codes import OWED
 
 BATCH_FACTS = 500
-BATCHES_AT_ONCE = 3  # enough to keep Python busy while Redis commits; more only costs memory
 _FETCH = 32
 _CODES_AT_ONCE = 200
 
@@ -27,7 +25,7 @@ log = structlog.get_logger()
 
 
 class PartitionConsumer(Consumer):
-    def __init__(self, store: Store, partition: Partition, turns: asyncio.Semaphore) -> None:
+    def __init__(self, store: Store, partition: Partition, turns: Turns) -> None:
         super().__init__(store, partition.keys.queue, partition.keys.lease, _FETCH)
         self._partition = partition
         self._turns = turns
@@ -68,7 +66,7 @@ class PartitionConsumer(Consumer):
         return (await self._partition.state()).clock == self._state.clock
 
     async def _consume(self, entries: Sequence[StreamEntry]) -> int:
-        async with self._turns:
+        async with self._turns.open:
             work: list[tuple[str, Work]] = []
             ids = []
             for entry_id, fields in entries:
@@ -99,7 +97,7 @@ class PartitionConsumer(Consumer):
         # Read after the entries, so that prices published before an event always apply to it.
         reference = await self.store.reference.confirmed()
         floor = max(clock.now(), self._state.clock, self._relayed)
-        return Batch(self._partition, reference, floor)
+        return Batch(self._partition, reference, floor, self._turns)
 
     async def _sweep(self) -> bool:
         state, reference = self._state, await self.store.reference.confirmed()
@@ -108,7 +106,7 @@ class PartitionConsumer(Consumer):
         position = sweep.SweepPosition.stored(state.swept, state.sweep_cursor)
         if not state.clock:
             position = sweep.SweepPosition(reference.version)  # no contract yet, so none to find
-        async with self._turns:
+        async with self._turns.open:
             contracts, position = await sweep.next_page(self._partition, reference, position)
             batch = await self._batch()
             await batch.apply((contract, None) for contract in contracts)
@@ -133,7 +131,7 @@ class PartitionConsumer(Consumer):
         claims = list(dict.fromkeys([*unsettled, *await self._owed_and_in_stock()]))
         if not claims:
             return False
-        async with self._turns:
+        async with self._turns.open:
             batch = await self._batch()
             await batch.apply((claim.contract, None) for claim in claims)
             codes = {claim: _code_of(batch, claim) for claim in claims}

@@ -7,9 +7,10 @@ from time import monotonic
 
 import structlog
 
+from handlers.service.batch import Turns
 from handlers.service.consumer import Consumer
 from handlers.service.inbox import InboxConsumer
-from handlers.service.partition_consumer import BATCHES_AT_ONCE, PartitionConsumer
+from handlers.service.partition_consumer import PartitionConsumer
 from lifecycle.journal.partition import Partition
 from lifecycle.journal.store import Store
 from projections.health import STALL_SECONDS
@@ -31,7 +32,7 @@ async def settle_contracts(store: Store, contracts: Iterable[str]) -> None:
 
 
 async def _settle(store: Store, partitions: Iterable[Partition], reference_version: int) -> None:
-    turns = asyncio.Semaphore(BATCHES_AT_ONCE)
+    turns = Turns()
 
     async def one(partition: Partition) -> None:
         consumer = PartitionConsumer(store, partition, turns)

@@ -1,12 +1,14 @@
 """From a URL to a client for one server, a Sentinel group or a Cluster."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Literal
 from urllib.parse import urlsplit
 
+import hiredis
 from redis.asyncio import BlockingConnectionPool, Redis, RedisCluster, Sentinel
 from redis.asyncio.cluster import ClusterNode
-from redis.asyncio.connection import SSLConnection, parse_url
+from redis.asyncio.connection import AbstractConnection, Connection, SSLConnection, parse_url
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
@@ -49,6 +51,7 @@ class Address:
             options.update(host=host[0], port=host[1])
         if options.pop("ssl", False):
             options["connection_class"] = SSLConnection
+        options["connection_class"] = _packing_directly(options.get("connection_class", Connection))
         return Redis.from_pool(BlockingConnectionPool(**options))
 
     def client(self) -> Client:
@@ -61,6 +64,18 @@ class Address:
             primary: Redis = sentinel.master_for(self.service, **self.options)
             return primary
         return self.node_client()
+
+
+@cache
+def _packing_directly(base: type[AbstractConnection]) -> type[AbstractConnection]:
+    """The client inspects each argument in Python first, and a commit has ten thousand."""
+
+    def pack_command(self: AbstractConnection, *args: Any) -> list[bytes]:
+        if args[0] in ("EVALSHA", "HMGET"):
+            return [hiredis.pack_command(args)]
+        return base.pack_command(self, *args)
+
+    return type(base.__name__, (base,), {"pack_command": pack_command})
 
 
 def _parse(url: str) -> Address:

@@ -1,9 +1,9 @@
 """With LIFECYCLE_WAIT_REPLICAS, nothing leaves the service that a failover could take back."""
 
-import asyncio
 
 import pytest
 
+from handlers.service.batch import Turns
 from handlers.service.codes import reveal_code
 from handlers.service.desk import Signature
 from handlers.service.intake import submit
@@ -55,7 +55,7 @@ async def tend_after_losing_the_replica(rig, node, store, careless):
 
     async def tend(*events):
         replica = rig.servers.node(f"replicaof 127.0.0.1 {node.port}")
-        owner = PartitionConsumer(store, store.partitions[0], asyncio.Semaphore())
+        owner = PartitionConsumer(store, store.partitions[0], Turns())
         eventually(lambda: node.has_replicas(1), "the replica")
         async with owner.leased():
             store.server.patience = 60

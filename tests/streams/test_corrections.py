@@ -1,8 +1,8 @@
 """An issued bill is never edited. At 90,000 and 95,000, `general` is 1,023 + 157.73 a m³."""
 
-import asyncio
 
 from handlers.service import sweep
+from handlers.service.batch import Turns
 from handlers.service.intake import submit
 from handlers.service.partition_consumer import PartitionConsumer
 from handlers.service.settling import settle
@@ -116,7 +116,7 @@ async def test_a_sweep_goes_by_pages_resumes_and_reads_only_the_affected(store, 
     monkeypatch.setattr(Partition, "heads", lambda p, cs: opened.extend(cs) or heads(p, cs))
 
     await submit(store, as_bytes([CHEAPER]), "test")
-    first_owner = PartitionConsumer(store, partition, asyncio.Semaphore())
+    first_owner = PartitionConsumer(store, partition, Turns())
     async with first_owner.leased():
         await first_owner.tend()
     assert len(await outbox(store, "bill_corrected")) == 2
