@@ -80,15 +80,20 @@ class Writes:
                 self.totals.post(before, decision)
 
     def add_to(self, transaction: Transaction, keys: PartitionKeys) -> None:
+        kept, gone = [], []
         for contract, rows in self.rows.items():
-            key = keys.rows(contract)
-            kept: list[Argument] = [part for row in rows.items() if row[1] for part in row if part]
-            transaction.add_all("HSET", key, kept)
-            if len(kept) < 2 * len(rows):
-                transaction.add_all("HDEL", key, [name for name, row in rows.items() if not row])
+            fields: list[Argument] = []
+            for name, row in rows.items():
+                if row:
+                    fields += (name, row)
+            kept.append((keys.rows(contract), fields))
+            if len(fields) < 2 * len(rows):
+                gone.append((keys.rows(contract), [name for name in rows if not rows[name]]))
+        transaction.add_each("HSET", kept)
+        transaction.add_each("HDEL", gone)
         for index, members in self.members.items():
             listed: list[Argument] = [p for m, keep in members.items() if keep for p in ("0", m)]
             transaction.add_all("ZADD", keys.index(index), listed)
             transaction.add_all("ZREM", keys.index(index), [m for m in members if not members[m]])
-        for counter, change in self.totals.counters().items():
-            transaction.add("HINCRBY", keys.totals, counter, change)
+        counters = self.totals.counters().items()
+        transaction.add_each("HINCRBY", ((keys.totals, counter) for counter in counters))

@@ -123,11 +123,12 @@ class Batch:
         for contract, book in self._books.items():
             if book.account is None or not book.length:
                 continue
-            transaction.add_all("RPUSH", keys.journal(contract), book.records)
             snapshot = msgspec.Raw(encode(book.account.snapshot))
             heads += (contract, encode(Head(book.length, book.link, SNAPSHOT_LAYOUT, snapshot)))
             if book.head is None:
                 new += ("0", str(Member("", contract, "")))
+        journals = ((keys.journal(name), book.records) for name, book in self._books.items())
+        transaction.add_each("RPUSH", journals)
         transaction.add_all("HSET", keys.snapshots, heads)
         transaction.add_all("ZADD", keys.index(CONTRACTS), new)
         self._writes.add_to(transaction, keys)

@@ -1,6 +1,7 @@
 """Writes to one slot that happen together or not at all, provided their guards hold."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from lifecycle.journal.server import Argument, Server
@@ -17,22 +18,25 @@ class StaleError(Exception):
 
 
 class _Script:
+    """Commands go as (command, first key, keys, n), then n arguments for each key in turn."""
+
     def __init__(self) -> None:
-        self._keys: dict[str, int] = {}
+        self._keys: list[str] = []
         self._commands: list[Argument] = []
 
-    def _key(self, key: str) -> int:
-        return self._keys.setdefault(key, len(self._keys) + 1)
-
     def add(self, command: str, key: str, *args: Argument) -> None:
-        self._commands += (command, self._key(key), len(args), *args)
+        self.add_run(command, (key,), len(args), args)
+
+    def add_run(self, command: str, keys: Sequence[str], n: int, args: Sequence[Argument]) -> None:
+        self._commands += (command, len(self._keys) + 1, len(keys), n, *args)
+        self._keys += keys
 
 
 class Reading(_Script):
     """Reads of one slot that see one instant. Replies are raw: a hash is a flat list."""
 
     async def run(self, server: Server) -> list[Any]:
-        replies: list[Any] = await server.script("read", list(self._keys), self._commands)
+        replies: list[Any] = await server.script("read", self._keys, self._commands)
         return replies
 
 
@@ -65,12 +69,27 @@ class Transaction(_Script):
         for start in range(0, len(args), _MOST_ARGUMENTS):
             self.add(command, key, *args[start : start + _MOST_ARGUMENTS])
 
+    def add_each(self, command: str, writes: Iterable[tuple[str, Sequence[Argument]]]) -> None:
+        """`add_all` for many keys, in no set order. Like writes share a header, which is faster."""
+        runs: dict[int, tuple[list[str], list[Argument]]] = defaultdict(lambda: ([], []))
+        for key, args in writes:
+            if len(args) > _MOST_ARGUMENTS:
+                self.add_all(command, key, args)
+            elif args:
+                keys, flat = runs[len(args)]
+                keys.append(key)
+                flat += args
+        for n, (keys, flat) in runs.items():
+            self.add_run(command, keys, n, flat)
+
     async def commit(self, server: Server) -> None:
+        keys = list(self._keys)
         args: list[Argument] = [len(self._guards)]
         for kind, key, first, second in self._guards:
-            args += (kind, self._key(key), first, second)
+            keys.append(key)
+            args += (kind, len(keys), first, second)
         args += self._commands
-        if failed := await server.script("transact", list(self._keys), args, durable=True):
+        if failed := await server.script("transact", keys, args, durable=True):
             raise StaleError(self._guards[failed - 1][1])
 
 

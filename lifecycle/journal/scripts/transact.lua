@@ -1,7 +1,8 @@
 #!lua
 -- Guards, then writes. Redis does not roll a script back, so all that could refuse a write is
 -- checked before the first one. The line above makes a full server refuse the whole script.
--- ARGV: the number of guards; (kind, key, a, b) for each; then (command, key, n, n arguments)...
+-- ARGV: the number of guards; (kind, key, a, b) for each; then the commands, each as
+-- (command, first key, keys, n) and n arguments for each of those keys.
 local TYPES = {
   RPUSH = 'list', HSET = 'hash', HDEL = 'hash', HINCRBY = 'hash', ZADD = 'zset', ZREM = 'zset',
   XADD = 'stream', XTRIM = 'stream',
@@ -30,31 +31,37 @@ for n = 1, guards do
   if not holds then return n end
 end
 
-local first, last = 4 * guards + 2, #ARGV
-local i = first
+local start, last = 4 * guards + 2, #ARGV
+local function header(i)
+  return ARGV[i], tonumber(ARGV[i + 1]), tonumber(ARGV[i + 2]), tonumber(ARGV[i + 3])
+end
+
+local i = start
 while i <= last do
-  local command, key, n = ARGV[i], KEYS[tonumber(ARGV[i + 1])], tonumber(ARGV[i + 2])
+  local command, first, keys, n = header(i)
   if not checked[command] then
-    if not redis.acl_check_cmd(command, key, unpack(ARGV, i + 3, i + 2 + n)) then
+    if not redis.acl_check_cmd(command, KEYS[first], unpack(ARGV, i + 4, i + 3 + n)) then
       return redis.error_reply('NOPERM this user may not run ' .. command)
     end
     checked[command] = true
   end
-  if not checked[key] then
-    local found = call('TYPE', key).ok
-    if found ~= 'none' and command ~= 'DEL' and found ~= TYPES[command] then
-      return redis.error_reply('WRONGTYPE ' .. key .. ' holds a ' .. found)
+  for k = first, first + keys - 1 do
+    local found = call('TYPE', KEYS[k]).ok
+    if found ~= TYPES[command] and found ~= 'none' and command ~= 'DEL' then
+      return redis.error_reply('WRONGTYPE ' .. KEYS[k] .. ' holds a ' .. found)
     end
-    checked[key] = true
   end
-  i = i + 3 + n
+  i = i + 4 + keys * n
 end
 
-i = first
+i = start
 while i <= last do
-  local command, n = ARGV[i], tonumber(ARGV[i + 2])
+  local command, first, keys, n = header(i)
   local run = MAY_FAIL[command] and redis.pcall or call
-  run(command, KEYS[tonumber(ARGV[i + 1])], unpack(ARGV, i + 3, i + 2 + n))
-  i = i + 3 + n
+  i = i + 4
+  for k = first, first + keys - 1 do
+    run(command, KEYS[k], unpack(ARGV, i, i + n - 1))
+    i = i + n
+  end
 end
 return 0
