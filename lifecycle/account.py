@@ -31,7 +31,7 @@ from lifecycle.rules.difference import difference
 from lifecycle.rules.fold import advance, fold
 from lifecycle.rules.state import NeedsHistoryError, Outcome, Supply
 
-SNAPSHOT_LAYOUT = 2  # raise it when Snapshot, Supply or a rule changes; old ones are refolded
+SNAPSHOT_LAYOUT = 1  # raise it when Snapshot, Supply or a rule changes; old ones are refolded
 
 RETRY = "retry"
 WRITE_OFF = "write_off_code"

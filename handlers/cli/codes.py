@@ -9,10 +9,10 @@ from handlers.cli.output import complain, print_json, print_line
 from handlers.cli.running import AsJson, By, Day, Reason, actor, connected, signed
 from handlers.files import read_codes
 from handlers.service import desk
-from handlers.service.codes import import_codes, reveal_code
+from handlers.service.codes import abandon_key, import_codes, reveal_code
 from handlers.service.settling import settle
 from handlers.settings import Settings
-from lifecycle.errors import NotFoundError
+from lifecycle.errors import NotFoundError, RefusedError
 from lifecycle.journal.store import Store
 from projections.attention import code_status
 from projections.queries import get_contract
@@ -97,6 +97,20 @@ async def write_off(contract: str, ref: str, /, *, reason: Reason, by: By = None
     async with connected() as store:
         await desk.write_off_code(store, contract, ref, signed(by, reason))
     print_line(f"{ref} written off")
+
+
+@codes.command(name="abandon-key")
+async def abandon(*, reason: Reason, yes: bool = False, by: By = None) -> None:
+    """Give up a key that is lost for good, and the stock sealed with it, to start with a new key.
+
+    Args:
+        yes: Confirm it; this cannot be undone.
+    """
+    if not yes:
+        raise RefusedError("this empties the stock for good; confirm it with --yes")
+    async with connected() as store:
+        dropped = await abandon_key(store, Settings.from_environment(), signed(by, reason))
+    print_line(f"{dropped} codes left the stock. Import only codes that were never issued.")
 
 
 async def _ref_of(store: Store, which: str, term: Day) -> str:

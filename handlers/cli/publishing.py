@@ -12,7 +12,7 @@ import msgspec
 
 from handlers import clock
 from handlers.cli.display import show_contract
-from handlers.cli.inputs import Encoding, EventType, SkipInvalid, event_rows, read_tariff
+from handlers.cli.inputs import Encoding, EventType, SkipInvalid, event_rows, read_tariff, warn
 from handlers.cli.output import complain, print_json, print_line, progress_bar, say
 from handlers.cli.running import AsJson, By, actor, connected
 from handlers.files import Row
@@ -24,6 +24,7 @@ from lifecycle.journal.store import Store
 from lifecycle.parsing import refuse_future_reading
 from lifecycle.reference import shipped_reference
 from lifecycle.tariffs.loading import parse_tariff
+from projections.health import health
 from projections.simulation import Simulation
 
 _CHUNK = 4000
@@ -58,6 +59,10 @@ async def publish(
             await _send(store, spool, total, actor(by), counts)
         if wait:
             await settle(store)
+        elif counts["accepted"] and len((await health(store, clock.now())).unowned) > len(
+            store.partitions
+        ):
+            warn("no worker is running, so the events wait; start one, or publish with --wait")
     if as_json:
         print_json(dict(counts))
     else:

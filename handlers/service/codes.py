@@ -1,4 +1,4 @@
-"""Gift codes in and out. Workers move references only, so only these two need the key."""
+"""Gift codes in and out. Workers move references only, so they need no key."""
 
 import os
 from collections.abc import Iterable
@@ -12,7 +12,7 @@ from msgspec import Struct
 from handlers.service.desk import Signature, record, record_on_contract
 from handlers.settings import Settings
 from lifecycle.decisions import PrimeCode
-from lifecycle.errors import LifecycleError, NotFoundError
+from lifecycle.errors import LifecycleError, NotFoundError, RefusedError, UnavailableError
 from lifecycle.journal.cipher import CodeCipher, new_key
 from lifecycle.journal.store import Store
 from projections.history.past import load_past
@@ -55,15 +55,42 @@ async def reveal_code(
     store: Store, settings: Settings, ref: str, signature: Signature, *, flagged_too: bool = False
 ) -> Revealed:
     """The reveal is in the contract's journal before the code is returned."""
+    contract, row = await _issued(store, ref, flagged_too)
+    cipher = await open_cipher(store, settings)
+    code = cipher.unseal(ref, await store.pool.sealed(ref) or b"")
+    await record_on_contract(store, contract, "reveal_code", ref, signature)
+    await _issued(store, ref, flagged_too)  # a failover may have taken the issue back meanwhile
+    return Revealed(contract, row.term_start, ref, code)
+
+
+async def abandon_key(store: Store, settings: Settings, signature: Signature) -> int:
+    """For a key that is lost for good. Returns how many unreadable codes left the stock."""
+    check = await store.pool.key_check()
+    if check is None or await _key_works(store, settings):
+        raise RefusedError("no key is lost: the pool is empty, or this key opens it")
+    stock = await store.pool.stock()
+    await record(store, "abandon_code_key", f"{stock} codes", signature)
+    await store.pool.abandon(check)
+    return stock
+
+
+async def _key_works(store: Store, settings: Settings) -> bool:
+    try:
+        await open_cipher(store, settings)
+    except UnavailableError:
+        raise
+    except LifecycleError:
+        return False
+    return True
+
+
+async def _issued(store: Store, ref: str, flagged_too: bool) -> tuple[str, PrimeCode]:
     (claim,) = await store.pool.holders([ref])
     ledger = (await load_past(store, claim.contract)).ledger if claim else {}
     row = next((r for r in ledger.values() if isinstance(r, PrimeCode) and r.ref == ref), None)
     if claim is None or row is None or not (flagged_too or row.status == "issued"):
         raise NotFoundError(f"there is no issued code {ref}")
-    cipher = await open_cipher(store, settings)
-    code = cipher.unseal(ref, await store.pool.sealed(ref) or b"")
-    await record_on_contract(store, claim.contract, "reveal_code", ref, signature)
-    return Revealed(claim.contract, row.term_start, ref, code)
+    return claim.contract, row
 
 
 async def open_cipher(store: Store, settings: Settings, *, may_create: bool = False) -> CodeCipher:

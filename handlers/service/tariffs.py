@@ -68,7 +68,10 @@ async def publish_holidays(store: Store, actor: str) -> list[date]:
     stored = (await store.reference.current()).holidays
     changed = sorted({day for day in stored if day >= calendar.since} ^ set(calendar.days))
     if changed:
-        await store.reference.append(lambda: [calendar], actor, clock.now())
+        log = store.reference
+        await log.append(
+            lambda: [calendar] * (log.cached.items[-1] != calendar), actor, clock.now()
+        )
     return changed
 
 

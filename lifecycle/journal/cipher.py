@@ -44,7 +44,9 @@ class CodeCipher:
         try:
             return self._aes.decrypt(nonce, body, ref.encode()).decode()
         except (InvalidTag, ValueError):
-            raise LifecycleError(f"the stored code {ref} is damaged") from None
+            raise LifecycleError(
+                f"the stored code {ref} is damaged, or sealed with an abandoned key"
+            ) from None
 
     def _derive(self, purpose: bytes) -> bytes:
         return hmac.digest(self._secret, purpose, "sha256")

@@ -1,11 +1,13 @@
 """The pool of sealed gift codes. It deals in references, and never sees a code."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from secrets import token_hex
 from typing import NamedTuple
 
 from lifecycle.journal import keys
 from lifecycle.journal.server import Argument, Server
+from lifecycle.journal.transaction import StaleError, Transaction
 
 _CLAIM_KEYS = (keys.CODE_STOCK, keys.CODE_CLAIMS, keys.CODE_HOLDERS, keys.UNSETTLED_CLAIMS)
 
@@ -40,6 +42,15 @@ class CodePool:
         script_keys = (keys.META, keys.CODES, keys.CODE_STOCK)
         added = int(await self._server.script("import_codes", script_keys, args, durable=True))
         return None if added < 0 else added
+
+    async def abandon(self, key_check: str) -> None:
+        """Empty the stock and forget its key. Who holds which code is kept."""
+        transaction = Transaction()
+        transaction.require_field(keys.META, "code_key_check", key_check)
+        transaction.add("DEL", keys.CODE_STOCK)
+        transaction.add("HDEL", keys.META, "code_key_check")
+        with suppress(StaleError):  # already done
+            await transaction.commit(self._server)
 
     async def stock(self) -> int:
         return int(await self._server.call("LLEN", keys.CODE_STOCK))

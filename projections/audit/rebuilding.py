@@ -155,6 +155,6 @@ class _Rebuild:
             await transaction.commit(self._store.server)
         except StaleError:
             raise RefusedError(
-                "another rebuild mended the totals meanwhile; run it again"
+                "the totals were mended meanwhile, perhaps by another rebuild; run it again"
             ) from None
         self._result.mended += len(wrong)

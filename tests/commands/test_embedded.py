@@ -39,7 +39,7 @@ def running_worker(cli):
 
 
 def test_data_is_kept_between_commands_and_no_process_stays(cli):
-    cli("publish", cli.file("month.jsonl", MONTH))
+    assert "no worker" in cli("publish", cli.file("month.jsonl", MONTH)).stderr
     assert nothing_runs(cli)
     assert "3 duplicate" in cli("publish", "month.jsonl", "--wait").stdout
     assert cli.json("show", "C-1")["bills"][0]["total"] == 5754
@@ -88,6 +88,22 @@ def test_the_code_key_is_made_on_first_use_and_missed_when_gone(cli):
     key.unlink()
     assert "key is missing" in cli("codes", "import", "-", stdin="GIFT-0002\n", status=1).stderr
     assert not key.exists()
+
+
+def test_a_lost_key_can_be_abandoned_for_a_new_one(cli):
+    abandon = "codes", "abandon-key", "--reason", "lost"
+    cli("codes", "import", "-", stdin="GIFT-0001\nGIFT-0002\n")
+    cli("publish", "--wait", stdin=json.dumps(signup(plan=AP)))
+    assert "this key opens it" in cli(*abandon, "--yes", status=1).stderr
+    (cli.folder / "home/code.key").unlink()
+    assert "--yes" in cli(*abandon, status=1).stderr
+
+    assert "1 codes left the stock" in cli(*abandon, "--yes").stdout
+    cli("publish", stdin=json.dumps(signup(plan=AP, contract="C-2")))
+    cli("codes", "import", "-", stdin="GIFT-0003\n")
+    assert cli("codes", "reveal", "C-2").stdout == "GIFT-0003\n"
+    assert "abandoned key" in cli("codes", "reveal", "C-1", status=1).stderr
+    cli("verify")
 
 
 def test_an_unreachable_server_is_one_line_without_the_password(tmp_path):

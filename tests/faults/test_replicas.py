@@ -1,6 +1,5 @@
 """With LIFECYCLE_WAIT_REPLICAS, nothing leaves the service that a failover could take back."""
 
-
 import pytest
 
 from handlers.service.batch import Turns

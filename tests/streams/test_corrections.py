@@ -1,6 +1,5 @@
 """An issued bill is never edited. At 90,000 and 95,000, `general` is 1,023 + 157.73 a m³."""
 
-
 from handlers.service import sweep
 from handlers.service.batch import Turns
 from handlers.service.intake import submit
