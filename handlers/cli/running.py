@@ -43,11 +43,15 @@ Reason = Annotated[str, Parameter(alias="--why", help="Why; it goes into the jou
 By = Annotated[str | None, Parameter(help="Who is acting; your login name by default.")]
 
 
+def collect_less_often() -> None:
+    """Batches make many short-lived objects and few cycles."""
+    gc.set_threshold(50_000, 20, 20)
+
+
 def run(command: Callable[..., Any], arguments: BoundArguments) -> int:
     try:
         configure_logging("warning")
-        # Batches make many short-lived objects and few cycles; the default collects far too often.
-        gc.set_threshold(50_000, 20, 20)
+        collect_less_often()
         result = command(*arguments.args, **arguments.kwargs)
         status = asyncio.run(result) if iscoroutine(result) else result
         sys.stdout.flush()

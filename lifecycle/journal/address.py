@@ -71,7 +71,7 @@ def _packing_directly(base: type[AbstractConnection]) -> type[AbstractConnection
     """The client inspects each argument in Python first, and a commit has ten thousand."""
 
     def pack_command(self: AbstractConnection, *args: Any) -> list[bytes]:
-        if args[0] in ("EVALSHA", "HMGET"):
+        if args[0] in ("EVALSHA", "HMGET", "ZMSCORE"):
             return [hiredis.pack_command(args)]
         return base.pack_command(self, *args)
 

@@ -3,6 +3,7 @@
 A write is guarded by the length of the contract's journal, so it never undoes a live commit.
 """
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -13,6 +14,7 @@ from lifecycle.account import SNAPSHOT_LAYOUT, Account
 from lifecycle.entries import HASH_BYTES, encode
 from lifecycle.errors import NotFoundError, RefusedError
 from lifecycle.journal.partition import CONTRACTS, Head, Member, Partition
+from lifecycle.journal.server import Argument
 from lifecycle.journal.store import Store
 from lifecycle.journal.transaction import StaleError, Transaction
 from lifecycle.reference import Reference
@@ -21,6 +23,7 @@ from projections.audit.scan import (
     Cut,
     Stored,
     contract_pages,
+    in_pairs,
     read_contracts,
     stray_members,
     unlisted_contracts,
@@ -42,8 +45,7 @@ async def rebuild(
     if projection is not None and projection not in PROJECTIONS:
         raise NotFoundError(f"there is no projection {projection}; use {', '.join(PROJECTIONS)}")
     result = Rebuilt()
-    for partition in store.partitions:
-        await _Rebuild(store, partition, projection, result).run(progress)
+    await in_pairs(store.partitions, lambda p: _Rebuild(store, p, projection, result).run(progress))
     return result
 
 
@@ -59,9 +61,10 @@ class _Rebuild:
         self._tags = {table.tag.encode() for table in tables}
         self._indexes = {index for table in tables for index in table.indexes}
         self._damaged: set[str] = set()
+        self._added: Counter[str] = Counter()  # members, by index
 
     async def run(self, progress: Progress | None) -> None:
-        partition, mended = self._partition, self._result.mended
+        partition = self._partition
         cut = await Cut.take(partition)
         for contract in await unlisted_contracts(partition, cut):
             member = str(Member("", contract, ""))
@@ -73,7 +76,7 @@ class _Rebuild:
             if progress:
                 progress(len(contracts))
         for index in sorted(self._indexes):
-            if self._result.mended > mended or cut.index_sizes[index] != cut.expected_sizes[index]:
+            if cut.index_sizes[index] + self._added[index] != cut.expected_sizes[index]:
                 await self._drop_strays(index)
         if self._totals and not self._damaged:
             await self._mend_totals(cut)
@@ -89,10 +92,18 @@ class _Rebuild:
         page = await read_contracts(self._partition, contracts)
         reference = await self._store.reference.current()
         transaction, mended = Transaction(), 0
+        members: dict[str, list[Argument]] = defaultdict(list)
         for stored in page:
-            if not stored.damage and (count := self._add_writes(transaction, stored, reference)):
+            if stored.damage:
+                continue
+            missing = [pair for pair in stored.missing_members if pair[0] in self._indexes]
+            for index, member in missing:
+                members[index] += ("0", member)
+            if count := len(missing) + self._add_writes(transaction, stored, reference):
                 transaction.require_length(self._keys.journal(stored.contract), len(stored.records))
                 mended += count
+        for index, scored in members.items():
+            transaction.add_all("ZADD", self._keys.index(index), scored)
         try:
             if transaction:
                 await transaction.commit(self._store.server)
@@ -101,6 +112,7 @@ class _Rebuild:
             halves = contracts[: len(contracts) // 2], contracts[len(contracts) // 2 :]
             return [stored for half in halves if half for stored in await self._mend(half)]
         self._result.mended += mended
+        self._added.update({index: len(scored) // 2 for index, scored in members.items()})
         return page
 
     def _add_writes(self, transaction: Transaction, stored: Stored, reference: Reference) -> int:
@@ -113,11 +125,8 @@ class _Rebuild:
         right = [part for key, row in rows.items() if row for part in (key, row)]
         transaction.add_all("HSET", keys.rows(contract), right)
         transaction.add_all("HDEL", keys.rows(contract), [key for key in rows if not rows[key]])
-        members = [pair for pair in stored.missing_members if pair[0] in self._indexes]
-        for index, member in members:
-            transaction.add("ZADD", keys.index(index), 0, member)
         caches = self._add_caches(transaction, stored, reference) if self._everything else 0
-        return len(rows) + len(members) + caches
+        return len(rows) + caches
 
     def _add_caches(self, transaction: Transaction, stored: Stored, reference: Reference) -> int:
         ids = stored.missing_ids()

@@ -1,14 +1,15 @@
 """Walks a partition's contracts, reading each whole at one instant while work goes on."""
 
+import asyncio
 from collections import Counter, defaultdict
-from collections.abc import AsyncIterator, Collection, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
 import msgspec
 
 from lifecycle.account import History
 from lifecycle.decisions import BillDecision, Ledger, post
-from lifecycle.entries import Action, CodeAssigned, Entry, Repriced, encode, read_entry
+from lifecycle.entries import Entry, encode, read_entry
 from lifecycle.journal.partition import (
     CONTRACTS,
     Head,
@@ -24,7 +25,7 @@ from lifecycle.journal.transaction import Reading, pairs
 from projections.monthly_totals import Totals, stored_counters
 from projections.writes import INDEXES, decode_row, index_members, is_kept
 
-_PAGE = 100
+_PAGE = 50
 _MEMBERS_AT_ONCE = 1000
 
 
@@ -108,8 +109,7 @@ class Stored:
         }
 
     def missing_ids(self) -> dict[bytes, bytes]:
-        facts = (e.fact for e in self.entries if not isinstance(e.fact, Repriced | CodeAssigned))
-        prints = (fingerprint(f, encode(f)) for f in facts if not isinstance(f, Action))
+        prints = (fingerprint(event, encode(event)) for event in self.history.events.values())
         return {name: content for name, content in prints if self._ids.get(name) != content}
 
     def _read_entries(self) -> None:
@@ -134,6 +134,21 @@ def _same_row(expected: bytes | None, stored: bytes | None) -> bool:
         return bool(expected and stored and decode_row(expected) == decode_row(stored))
     except msgspec.DecodeError:
         return False
+
+
+async def in_pairs(
+    partitions: Sequence[Partition], work: Callable[[Partition], Awaitable[None]]
+) -> None:
+    """Two partitions at a time, so that Redis reads for one while we check the other."""
+    waiting = iter(partitions)
+
+    async def lane() -> None:
+        for partition in waiting:
+            await work(partition)
+
+    for result in await asyncio.gather(lane(), lane(), return_exceptions=True):
+        if result:
+            raise result
 
 
 async def contract_pages(partition: Partition) -> AsyncIterator[list[str]]:

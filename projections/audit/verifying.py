@@ -16,6 +16,7 @@ from projections.audit.scan import (
     Cut,
     Stored,
     contract_pages,
+    in_pairs,
     read_contracts,
     stray_members,
     unlisted_contracts,
@@ -51,8 +52,7 @@ async def verify(
     if not await check.shared_logs():
         return check.report
     if contract is None:
-        for partition in store.partitions:
-            await check.partition(partition)
+        await in_pairs(store.partitions, check.partition)
         await check.stock()
     else:
         await check.contract(contract)
@@ -85,7 +85,7 @@ class _Check:
         await self._page(page, swept)
 
     async def partition(self, partition: Partition) -> None:
-        cut, damaged = await Cut.take(partition), len(self._damaged)
+        cut = await Cut.take(partition)
         for contract in await unlisted_contracts(partition, cut):
             self.report.add(contract, None, "it is missing from the list of contracts")
             self._damaged.add(contract)
@@ -94,7 +94,8 @@ class _Check:
             await self._page(page, cut.state.swept)
             for stored in page:
                 cut.count(stored)
-        if len(self._damaged) == damaged:  # otherwise the sums say nothing new
+        # With a damaged journal the sums are off too, and say nothing new.
+        if all(self._store.partition_of(name) is not partition for name in self._damaged):
             await self._sums(partition, cut)
 
     async def stock(self) -> None:

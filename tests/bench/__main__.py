@@ -7,6 +7,7 @@ import platform
 import statistics
 import time
 
+from handlers.cli.running import collect_less_often
 from handlers.logs import configure_logging
 from lifecycle.journal import keys
 from projections.audit.rebuilding import rebuild
@@ -145,6 +146,7 @@ def main():
     if unknown := set(names) - set(parts):
         parser.error(f"no such part: {', '.join(unknown)}")
     configure_logging("warning")
+    collect_less_often()  # as every command does; the peer runs here and gains from it too
     report(
         "machine",
         f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}",

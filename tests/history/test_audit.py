@@ -110,6 +110,11 @@ def tamper_with_snapshot(client, keys):
     client.hset(keys.snapshots, "C-1", encode(head))
 
 
+def swap_index_member(client, keys):
+    client.zrem(keys.index("bills"), "2025-06\0C-1\0bill:20250511")
+    client.zadd(keys.index("bills"), {"2025-05\0C-1\0bill:20250511": 0})
+
+
 def tamper_with_bill(client, keys):
     row = client.hget(keys.rows("C-1"), "bill:20250511")
     client.hset(keys.rows("C-1"), "bill:20250511", row.replace(encode(5754), encode(5000)))
@@ -124,6 +129,7 @@ def tamper_with_bill(client, keys):
         (lambda c, k: c.hset(k.rows("C-1"), "bill:20990101", "junk"), "C-1"),
         (lambda c, k: c.delete(k.index("bills")), "C-1"),
         (lambda c, k: c.zadd(k.index("held"), {"2025-06\0C-1\0bill:20250511": 0}), "C-1"),
+        (swap_index_member, "C-1"),
         (lambda c, k: c.zrem(k.index("contracts"), "\0C-1\0"), "C-1"),
         (lambda c, k: c.delete(k.ids("C-1")), "C-1"),
         (lambda c, k: c.hincrby(k.totals, "2025-06 general total", 1), None),
