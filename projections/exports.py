@@ -9,11 +9,11 @@ import msgspec
 
 from lifecycle.dates import in_japan, month_of
 from lifecycle.decisions import BillDecision, Decision, Stay
-from lifecycle.entries import HASH_BYTES, Entry, read_entry
-from lifecycle.errors import LifecycleError
+from lifecycle.entries import HASH_BYTES, Entry
 from lifecycle.journal.store import Store
 from projections.audit.scan import contract_pages
 from projections.bills import bill_view
+from projections.history.past import entries_of
 from projections.queries import LISTINGS, Filter, every, monthly_totals
 from projections.views import TotalsView
 from projections.writes import MONTHLY_TOTALS
@@ -68,12 +68,7 @@ async def _journal(store: Store, wanted: Filter) -> AsyncIterator[PlainRow]:
 
 
 def _contract_rows(contract: str, records: list[bytes], wanted: Filter) -> list[PlainRow]:
-    try:
-        entries = [read_entry(record) for record in records]
-    except msgspec.DecodeError:
-        raise LifecycleError(
-            f"the journal of {contract} is damaged; run `lifecycle verify`"
-        ) from None
+    entries = entries_of(contract, records)
     plans = {row.plan for entry in entries for row in entry.decisions if isinstance(row, Stay)}
     if wanted.plan is not None and wanted.plan not in plans:
         return []

@@ -68,4 +68,5 @@ def show_explanation(explanation: Explanation, language: Language) -> None:
         if sources:
             say("; ".join(sources), "dim", 4)
     for text, number in assumptions.items():
-        say(f"[{number}] {text}", "dim", 2)
+        # Japanese has no spaces to wrap at, so one here would leave the number alone on its line.
+        say(f"[{number}]{'' if language == 'ja' else ' '}{text}", "dim", 2)

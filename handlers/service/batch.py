@@ -35,6 +35,7 @@ Work = tuple[str, Fact]  # an actor and a fact
 _BATCHES_AT_ONCE = 6
 _CONTRACTS_A_TURN = 64
 _HISTORIES_AT_ONCE = 50
+_LONG_JOURNAL = 50
 _encode_lines = msgspec.json.Encoder().encode_lines
 _decode_snapshot = msgspec.msgpack.Decoder(Snapshot).decode
 
@@ -150,11 +151,9 @@ class Batch:
         journals = await self._partition.journals([book.contract for book in books])
         for book, records in zip(books, journals, strict=True):
             account = self._load(book, records)
-            steps = 0
             while self._next(book):
-                steps += 1
-                if steps % 20 == 0:
-                    await asyncio.sleep(0)  # a long run of refolds must not starve the lease
+                if book.length > _LONG_JOURNAL:
+                    await asyncio.sleep(0)  # a run of long refolds must not starve the leases
             account.history = None
 
     def _load(self, book: _Book, records: list[bytes]) -> Account:

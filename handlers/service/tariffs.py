@@ -10,12 +10,12 @@ from handlers.service.settling import settle
 from handlers.service.sweep import affected_groups
 from lifecycle.account import History
 from lifecycle.decisions import BillDecision
-from lifecycle.entries import read_entry
 from lifecycle.journal.store import Store
 from lifecycle.reference import Holidays, Reference, TariffVersion, shipped_reference
 from lifecycle.rules.difference import difference
 from lifecycle.rules.fold import fold
 from lifecycle.tariffs.loading import parse_tariff
+from projections.history.past import entries_of
 
 _HOLIDAY_NOTICE = timedelta(days=60)  # beyond the due date of any bill already issued
 
@@ -96,5 +96,6 @@ async def _affected(
             while members := await partition.members(index, 100, group=group, after=after):
                 after, contracts = members[-1], sorted({m.contract for m in members} - seen)
                 seen.update(contracts)
-                for records in await partition.journals(contracts):
-                    yield History.of(map(read_entry, records))
+                journals = zip(contracts, await partition.journals(contracts), strict=True)
+                for contract, records in journals:
+                    yield History.of(entries_of(contract, records))

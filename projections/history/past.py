@@ -29,16 +29,20 @@ class Past:
         return Past(self.contract, entries, self.reference.at(entries[-1].reference))
 
 
-async def load_past(store: Store, contract: str, known_at: int | None = None) -> Past:
-    (records,) = await store.partition_of(contract).journals([contract])
-    if not records:
-        raise NotFoundError(f"there is no contract {contract}")
+def entries_of(contract: str, records: list[bytes]) -> list[Entry]:
     try:
-        entries = [read_entry(record) for record in records]
+        return [read_entry(record) for record in records]
     except msgspec.DecodeError:
         raise LifecycleError(
             f"the journal of {contract} is damaged; run `lifecycle verify`"
         ) from None
+
+
+async def load_past(store: Store, contract: str, known_at: int | None = None) -> Past:
+    (records,) = await store.partition_of(contract).journals([contract])
+    if not records:
+        raise NotFoundError(f"there is no contract {contract}")
+    entries = entries_of(contract, records)
     reference = await store.reference.current()
     if known_at is not None:
         entries = [entry for entry in entries if entry.at <= known_at]

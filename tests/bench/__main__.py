@@ -37,10 +37,13 @@ async def throughput():
     """A year of reads for 10,000 contracts: ours, the peer and the floor."""
     count = CONTRACTS * YEAR
     async with deployed(CONTRACTS, YEAR) as ours:
-        one = count / await ours.seconds_for(list(ours.portfolio.reads(YEAR)))
+        events, before = list(ours.portfolio.reads(YEAR)), ours.cpu_seconds()
+        one = count / await ours.seconds_for(events)
+        used = [1e6 * (b - a) / count for a, b in zip(before, ours.cpu_seconds(), strict=True)]
         assert await ours.bills() == count
         yen = sum(row.total for row in await monthly_totals(ours.store, Filter()))
         report("ours, one worker", f"{one:,.0f} events/s")
+        report("  CPU an event: worker, Redis, publisher", ", ".join(f"{u:.0f} µs" for u in used))
         await audits(ours, one)
         report_memory(ours, count)
     async with deployed(CONTRACTS, YEAR, workers=2) as ours:

@@ -1,6 +1,7 @@
 """Our service as it is run: the embedded server with fsync on, and worker processes."""
 
 import asyncio
+import os
 import re
 import subprocess
 import time
@@ -80,6 +81,12 @@ class Deployment:
 
     def memory(self):
         return self.client.info("memory")["used_memory"]
+
+    def cpu_seconds(self):
+        """Used so far by the worker, the server and this process."""
+        pids = self.processes[0].pid, self.client.info("server")["process_id"], os.getpid()
+        stats = (Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split() for pid in pids)
+        return [(int(stat[11]) + int(stat[12])) / os.sysconf("SC_CLK_TCK") for stat in stats]
 
     def peak_worker_megabytes(self):
         status = Path(f"/proc/{self.processes[0].pid}/status").read_text()
