@@ -18,7 +18,8 @@ from lifecycle.journal.transaction import Transaction, stream_position
 from projections.prime_codes import OWED
 
 BATCH_FACTS = 500
-_FETCH = 32
+_FIRST_FETCH = 8
+_LARGEST_FETCH = 128
 _CODES_AT_ONCE = 200
 
 log = structlog.get_logger()
@@ -26,7 +27,7 @@ log = structlog.get_logger()
 
 class PartitionConsumer(Consumer):
     def __init__(self, store: Store, partition: Partition, turns: Turns) -> None:
-        super().__init__(store, partition.keys.queue, partition.keys.lease, _FETCH)
+        super().__init__(store, partition.keys.queue, partition.keys.lease, _FIRST_FETCH)
         self._partition = partition
         self._turns = turns
         self._state = PartitionState()
@@ -75,6 +76,8 @@ class PartitionConsumer(Consumer):
                 ids.append(entry_id)
                 if len(work) >= BATCH_FACTS:
                     break
+            # An entry holds 1 to 500 facts. Read about one batch ahead, however long the backlog.
+            self.fetch = min(BATCH_FACTS * len(ids) // len(work) + 1, _LARGEST_FETCH)
             batch = await self._batch()
             await batch.apply(work)
             transaction = self.fenced()
