@@ -14,6 +14,7 @@ from lifecycle.decisions import (
     PrimeCode,
     Row,
     Standing,
+    code_key,
     post,
 )
 from lifecycle.entries import Action, CodeAssigned, Entry, Fact, Repriced
@@ -119,7 +120,7 @@ class Account:
 
     def decide(self, fact: Fact, reference: Reference) -> list[Change]:
         if isinstance(fact, CodeAssigned):
-            decisions = self._set_code(f"code:{fact.number}", "owed", "issued", fact.ref)
+            decisions = self._set_code(code_key(fact.number), "owed", "issued", fact.ref)
         elif isinstance(fact, Action) and fact.action == WRITE_OFF:
             decisions = self._set_code(fact.subject or "", "flagged", "written_off")
         elif isinstance(fact, Action) and fact.action != RETRY:

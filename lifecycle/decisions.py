@@ -20,6 +20,9 @@ HeldReason = Literal[
 ]
 StayCause = Literal["signup", "plan_change", "fallback"]
 
+PARKED_KEY = "parked"
+TERMINATION_KEY = "termination"
+
 
 @cache
 def _digits(day: dt.date) -> str:
@@ -117,7 +120,7 @@ class BillDecision(_Stored, frozen=True, tag="bill"):
 
     @property
     def key(self) -> str:
-        return f"bill:{self.bill.name}"
+        return bill_key(self.bill)
 
     @property
     def stands(self) -> bool:
@@ -138,7 +141,7 @@ class Termination(_Stored, frozen=True, tag="termination"):
 
     @property
     def key(self) -> str:
-        return "termination"
+        return TERMINATION_KEY
 
 
 class Fallback(_Stored, frozen=True, tag="fallback"):
@@ -164,7 +167,7 @@ class PrimeCode(_Stored, frozen=True, tag="code"):
 
     @property
     def key(self) -> str:
-        return f"code:{self.number}"
+        return code_key(self.number)
 
 
 class Problem(_Stored, frozen=True, tag="problem"):
@@ -187,7 +190,7 @@ class Parked(_Stored, frozen=True, tag="parked"):
 
     @property
     def key(self) -> str:
-        return "parked"
+        return PARKED_KEY
 
 
 class Removed(_Stored, frozen=True, tag="removed"):
@@ -197,6 +200,14 @@ class Removed(_Stored, frozen=True, tag="removed"):
 Row = Standing | Stay | Term | BillDecision | Termination | Fallback | PrimeCode | Problem | Parked
 Decision = Row | Removed
 Ledger = dict[str, Row]
+
+
+def bill_key(bill: Bill) -> str:
+    return f"bill:{bill.name}"
+
+
+def code_key(number: int) -> str:
+    return f"code:{number}"
 
 
 def bill_id(contract: str, bill: Bill) -> str:

@@ -20,7 +20,15 @@ from lifecycle.entries import (
     first_link,
     read_entry,
 )
-from lifecycle.journal.partition import CONTRACTS, Head, Member, Partition, damage_in, read_head
+from lifecycle.journal.partition import (
+    CONTRACTS,
+    Head,
+    Member,
+    Partition,
+    damage_in,
+    read_head,
+    snapshot_in,
+)
 from lifecycle.journal.server import Argument
 from lifecycle.journal.transaction import Transaction
 from lifecycle.reference import Reference
@@ -37,7 +45,6 @@ _CONTRACTS_A_TURN = 64
 _HISTORIES_AT_ONCE = 50
 _LONG_JOURNAL = 50
 _encode_lines = msgspec.json.Encoder().encode_lines
-_decode_snapshot = msgspec.msgpack.Decoder(Snapshot).decode
 
 log = structlog.get_logger()
 
@@ -60,19 +67,11 @@ class _Book:
         self.head = head
         self.length = head.length if head else 0
         self.link = head.link if head else first_link(contract)
-        self.account = _from_snapshot(head)
+        snapshot = snapshot_in(head)
+        self.account = Account(snapshot, None) if snapshot else None
         self.damage: str | None = None
         self.records: list[bytes] = []
         self.work: deque[Work] = deque()
-
-
-def _from_snapshot(head: Head | None) -> Account | None:
-    if head is None or head.layout != SNAPSHOT_LAYOUT:
-        return None
-    try:
-        return Account(_decode_snapshot(head.snapshot), None)
-    except msgspec.DecodeError:
-        return None
 
 
 class Batch:

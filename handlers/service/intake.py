@@ -1,6 +1,5 @@
 """Admitting events: every way in ends here."""
 
-import asyncio
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
@@ -14,6 +13,7 @@ from msgspec import Struct
 from handlers import clock
 from lifecycle.errors import InvalidEventError
 from lifecycle.events import ContractEvent, Event, FuelPrices
+from lifecycle.journal.concurrency import finish_all
 from lifecycle.journal.outbox import DEAD_LETTER_BYTES, DeadLetter
 from lifecycle.journal.partition import Admission, Partition
 from lifecycle.journal.store import Store
@@ -76,10 +76,8 @@ async def admit(store: Store, items: Sequence[Submission], actor: str) -> list[R
     if prices:
         receipts |= await _admit_prices(store, prices, actor)
     admitting = (p.admit(list(events.values()), actor) for p, events in routed.items())
-    results = await asyncio.gather(*admitting, return_exceptions=True)
+    results = await finish_all(admitting)
     for events, admissions in zip(routed.values(), results, strict=True):
-        if isinstance(admissions, BaseException):
-            raise admissions
         for (n, event), admission in zip(events.items(), admissions, strict=True):
             receipts[n] = _receipt(admission, event.id, event.contract)
     return [receipts[n] for n in range(len(items))]

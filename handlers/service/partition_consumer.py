@@ -9,7 +9,7 @@ from handlers import clock
 from handlers.service import sweep
 from handlers.service.batch import SERVICE, Batch, Turns, Work
 from handlers.service.consumer import Consumer
-from lifecycle.decisions import PrimeCode
+from lifecycle.decisions import PARKED_KEY, PrimeCode, code_key
 from lifecycle.entries import CodeAssigned
 from lifecycle.journal.partition import Partition, PartitionState, StreamEntry, queued_facts
 from lifecycle.journal.pool import Claim
@@ -189,13 +189,13 @@ class PartitionConsumer(Consumer):
 
 
 def _code_of(batch: Batch, claim: Claim) -> PrimeCode | None:
-    row = batch.snapshot(claim.contract).rows.get(f"code:{claim.number}")
+    row = batch.snapshot(claim.contract).rows.get(code_key(claim.number))
     return row if isinstance(row, PrimeCode) else None
 
 
 def _never_issued(batch: Batch, claim: Claim) -> bool:
     """A parked contract's journal may be unreadable, so its code is not risked on another."""
-    return _code_of(batch, claim) is None and "parked" not in batch.snapshot(claim.contract).rows
+    return _code_of(batch, claim) is None and PARKED_KEY not in batch.snapshot(claim.contract).rows
 
 
 def _log_applied(batch: Batch) -> None:

@@ -11,6 +11,7 @@ from handlers.service.batch import Turns
 from handlers.service.consumer import Consumer
 from handlers.service.inbox import InboxConsumer
 from handlers.service.partition_consumer import PartitionConsumer
+from lifecycle.journal.concurrency import finish_all
 from lifecycle.journal.partition import Partition
 from lifecycle.journal.store import Store
 from projections.health import STALL_SECONDS
@@ -45,10 +46,7 @@ async def _settle(store: Store, partitions: Iterable[Partition], reference_versi
 
         await _until(consumer, done)
 
-    # Every partition finishes before an error is raised, so each gives its lease back.
-    for result in await asyncio.gather(*map(one, partitions), return_exceptions=True):
-        if result:
-            raise result
+    await finish_all(map(one, partitions))
 
 
 async def _until(consumer: Consumer, done: Callable[[], Awaitable[bool]]) -> None:

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import msgspec
 from msgspec import Struct
 
+from lifecycle.account import SNAPSHOT_LAYOUT, Snapshot
 from lifecycle.entries import HASH_BYTES, Action, encode, first_broken_link
 from lifecycle.events import ContractEvent
 from lifecycle.journal.keys import PartitionKeys
@@ -54,11 +55,22 @@ class Head(Struct, array_like=True, gc=False):
 
 
 _decode_head = msgspec.msgpack.Decoder(Head).decode
+_decode_snapshot = msgspec.msgpack.Decoder(Snapshot).decode
 
 
 def read_head(raw: bytes | None) -> Head | None:
     try:
         return _decode_head(raw) if raw else None
+    except msgspec.DecodeError:
+        return None
+
+
+def snapshot_in(head: Head | None) -> Snapshot | None:
+    """None when it is missing, damaged or of another release's layout."""
+    if head is None or head.layout != SNAPSHOT_LAYOUT:
+        return None
+    try:
+        return _decode_snapshot(head.snapshot)
     except msgspec.DecodeError:
         return None
 

@@ -14,6 +14,7 @@ from lifecycle.decisions import (
     Removed,
     Row,
     Standing,
+    bill_key,
 )
 from lifecycle.rules.codes import code_decisions
 from lifecycle.rules.state import Outcome, Supply
@@ -21,7 +22,7 @@ from lifecycle.rules.state import Outcome, Supply
 
 def difference(ledger: Ledger, outcome: Outcome, cause: str) -> list[Decision]:
     """What is taken back comes first, so that no reader ever sees the same gas charged twice."""
-    bills = {f"bill:{priced.bill.name}": priced.bill for priced in outcome.priced}
+    bills = {bill_key(priced.bill): priced.bill for priced in outcome.priced}
     rows = _plain_rows(outcome)
     decisions = [] if outcome.resumed else list(_gone(ledger, bills, rows))
     for key, bill in bills.items():

@@ -1,17 +1,14 @@
 """Deciding again from a contract's recorded facts."""
 
-import msgspec
-
-from lifecycle.account import SNAPSHOT_LAYOUT, Account, Snapshot, open_rows
-from lifecycle.decisions import Decision, Parked, Removed
+from lifecycle.account import SNAPSHOT_LAYOUT, Account, open_rows
+from lifecycle.decisions import PARKED_KEY, Decision, Parked
 from lifecycle.entries import Entry
+from lifecycle.journal.partition import snapshot_in
 from lifecycle.reference import Reference
 from lifecycle.rules.difference import difference
 from lifecycle.rules.fold import fold
 from lifecycle.rules.state import Outcome
 from projections.audit.scan import Stored
-
-_PARKED = Parked("").key
 
 
 def first_wrong_entry(entries: list[Entry], reference: Reference) -> tuple[int, str] | None:
@@ -22,9 +19,7 @@ def first_wrong_entry(entries: list[Entry], reference: Reference) -> tuple[int, 
             return number, "its time or its reference data is impossible"
         last_at = entry.at
         for decision in entry.decisions:
-            if isinstance(decision, Parked) or (
-                isinstance(decision, Removed) and decision.key == _PARKED
-            ):
+            if decision.key == PARKED_KEY:
                 parked = isinstance(decision, Parked)
         if parked and all(isinstance(decision, Parked) for decision in entry.decisions):
             account.forget()
@@ -45,11 +40,11 @@ class Refold:
 
     def __init__(self, stored: Stored, reference: Reference, swept: int) -> None:
         self._stored = stored
-        self._snapshot = _snapshot_of(stored)
+        self._snapshot = snapshot_in(stored.head)
         seen = self._snapshot.reference if self._snapshot else 0
         self._reference = reference.at(max(stored.history.reference, seen, swept))
         self._outcome: Outcome | None = None
-        if _PARKED not in stored.history.ledger:
+        if PARKED_KEY not in stored.history.ledger:
             self._outcome = fold(list(stored.history.events.values()), self._reference)
 
     def undecided(self) -> list[str]:
@@ -70,10 +65,3 @@ class Refold:
         last_on = max(event.date for event in self._stored.history.events.values())
         supply = self._outcome.supply if self._outcome else None
         return snapshot.supply == supply and snapshot.last_on == last_on
-
-
-def _snapshot_of(stored: Stored) -> Snapshot | None:
-    try:
-        return msgspec.msgpack.decode(stored.head.snapshot, type=Snapshot) if stored.head else None
-    except msgspec.DecodeError:
-        return None

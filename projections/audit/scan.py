@@ -1,6 +1,5 @@
 """Walks a partition's contracts, reading each whole at one instant while work goes on."""
 
-import asyncio
 from collections import Counter, defaultdict
 from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Sequence
 from dataclasses import dataclass, field
@@ -10,6 +9,7 @@ import msgspec
 from lifecycle.account import History
 from lifecycle.decisions import BillDecision, Ledger, post
 from lifecycle.entries import Entry, encode, read_entry
+from lifecycle.journal.concurrency import finish_all
 from lifecycle.journal.partition import (
     CONTRACTS,
     Head,
@@ -146,9 +146,7 @@ async def in_pairs(
         for partition in waiting:
             await work(partition)
 
-    for result in await asyncio.gather(lane(), lane(), return_exceptions=True):
-        if result:
-            raise result
+    await finish_all((lane(), lane()))
 
 
 async def contract_pages(partition: Partition) -> AsyncIterator[list[str]]:

@@ -5,6 +5,7 @@ from typing import Literal
 
 from msgspec import Struct
 
+from lifecycle.decisions import PARKED_KEY
 from lifecycle.rules.amendments import Amendment, standing_events
 from lifecycle.rules.state import Outcome
 from projections.history.past import Past
@@ -39,7 +40,7 @@ def outcomes(past: Past, event_ids: Collection[str]) -> dict[str, EventOutcome]:
     problems = {problem.event: problem for problem in told.view.problems}
 
     def state_of(event_id: str) -> State:
-        if told.view.parked and not any(change.row != "parked" for change in changes[event_id]):
+        if told.view.parked and not any(change.row != PARKED_KEY for change in changes[event_id]):
             return "parked"
         if event_id in retracted:
             return "retracted"

@@ -7,7 +7,7 @@ from typing import Literal
 from msgspec import Struct
 from msgspec.structs import replace
 
-from lifecycle.decisions import BillDecision, Stay
+from lifecycle.decisions import TERMINATION_KEY, BillDecision, Stay
 from lifecycle.errors import RefusedError
 from lifecycle.events import (
     ContractEvent,
@@ -80,7 +80,7 @@ def quote(
 def default_day(past: Past, today: dt.date) -> dt.date | None:
     """Today, for a contract that is being supplied and has no end date."""
     stays = [row.start for row in past.ledger.values() if isinstance(row, Stay)]
-    return today if stays and min(stays) <= today and "termination" not in past.ledger else None
+    return today if stays and min(stays) <= today and TERMINATION_KEY not in past.ledger else None
 
 
 def _leaving(
