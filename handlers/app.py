@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 
 from faststream import FastStream
 
-from handlers.jobs import worker_jobs
+from handlers.jobs.roster import worker_jobs
 from handlers.logs import configure_logging
 from handlers.settings import Settings
 from handlers.streams.worker import Worker

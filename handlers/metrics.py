@@ -10,13 +10,13 @@ from prometheus_client.registry import Collector
 
 from handlers import clock
 from handlers.streams import jobs
-from handlers.webhooks.backlog import webhook_statuses
+from handlers.usecases.webhook_backlog import webhook_statuses
 from lifecycle.errors import UnavailableError
 from lifecycle.store.redis.transaction import stream_position
 from lifecycle.store.store import Store
-from projections.attention import attention, code_status
-from projections.following import seconds_behind
-from projections.health import health
+from projections.follower.following import seconds_behind
+from projections.follower.health import health
+from projections.queue.summary import attention, code_status
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _DATABASE_SECONDS = 3

@@ -16,7 +16,7 @@ from lifecycle.store.redis.server import Server
 from lifecycle.store.redis.server_checks import refuse_unfit
 from lifecycle.store.sql.database import Database
 from lifecycle.store.store import DatabaseFor, Store
-from projections.following import caught_up
+from projections.follower.following import caught_up
 
 _TRIM_SECONDS = 2  # it is housekeeping, and must not hold up an exit
 

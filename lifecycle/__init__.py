@@ -4,7 +4,6 @@ Only the names in `__all__` are public. Every submodule is private. Nothing here
 `handlers` or `projections`, so a program may have packages of its own by those names.
 """
 
-from lifecycle.client import Client, Outcome, Receipt, RejectedError
 from lifecycle.errors import (
     InvalidEventError,
     LifecycleError,
@@ -12,7 +11,8 @@ from lifecycle.errors import (
     RefusedError,
     UnavailableError,
 )
-from lifecycle.events import (
+from lifecycle.interface.client import Client, Outcome, Receipt, RejectedError
+from lifecycle.interface.events import (
     Confirmation,
     Event,
     FuelPrices,
@@ -27,7 +27,7 @@ from lifecycle.events import (
     SPlanConditionLost,
     SupplySuspension,
 )
-from lifecycle.messages import (
+from lifecycle.interface.messages import (
     AlertClosed,
     AlertRaised,
     BillCorrected,
@@ -51,9 +51,9 @@ from lifecycle.messages import (
     TerminationFeeWithdrawn,
     TermRenewed,
 )
-from lifecycle.outbox_reading import outbox_decoder, parse_message
-from lifecycle.parsing import parse_event
-from lifecycle.views import AlertView, BillView, ContractView, NoticeView
+from lifecycle.interface.outbox_reading import outbox_decoder, parse_message
+from lifecycle.interface.parsing import parse_event
+from lifecycle.interface.views import AlertView, BillView, ContractView, NoticeView
 
 __all__ = [
     "AlertClosed",

@@ -12,8 +12,8 @@ from msgspec.structs import replace
 
 from lifecycle.dates import DAY
 from lifecycle.errors import InvalidTariffError, LifecycleError
-from lifecycle.events import FuelPrices
-from lifecycle.limits import FIRST_DAY, LAST_DAY
+from lifecycle.interface.events import FuelPrices
+from lifecycle.interface.limits import FIRST_DAY, LAST_DAY
 from lifecycle.tariffs.loading import parse_tariff, shipped_tariffs
 from lifecycle.tariffs.model import Tariff
 

@@ -3,7 +3,7 @@
 Only the names in `__all__` are public. Every submodule is private.
 """
 
-from lifecycle.views import ContractView
-from projections.simulation import simulate
+from lifecycle.interface.views import ContractView
+from projections.contracts.simulation import simulate
 
 __all__ = ["ContractView", "simulate"]

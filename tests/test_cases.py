@@ -7,7 +7,7 @@ import pytest
 from handlers.streams.applying import apply_all
 from projections.audit.verifying import verify
 from projections.history.explaining import explain_contract
-from projections.history.past import load_past
+from projections.history.known_history import load_past
 from tests.support.events import CASES, as_bytes, load_case, only, simulated, stored, timeless
 
 each_case = pytest.mark.parametrize(

@@ -9,8 +9,8 @@ from typing import get_args
 import pytest
 
 from lifecycle import BillView, ContractView, Message
-from lifecycle.decisions import ProblemCode
-from lifecycle.events import EVENT_TYPES
+from lifecycle.interface.events import EVENT_TYPES
+from lifecycle.journal.decisions import ProblemCode
 
 ROOT = Path(__file__).parents[1]
 EVENTS_PAGE = ROOT / "docs/events.md"

@@ -9,9 +9,9 @@ from handlers import clock
 from handlers.cli.bulk import NO_FILTER, UNSIGNED, Acting, Many, act
 from handlers.cli.output import print_json, print_table, say
 from handlers.cli.running import AsJson, Month, connected
-from lifecycle.views import AlertView
-from projections.alerts import every_alert
-from projections.queue_items import QueueFilter, Target
+from lifecycle.interface.views import AlertView
+from projections.queue.alerts import every_alert
+from projections.queue.items import QueueFilter, Target
 
 alerts = App(name="alerts", help="List and acknowledge alerts.")
 

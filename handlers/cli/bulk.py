@@ -13,11 +13,11 @@ from handlers.cli.inputs import seekable
 from handlers.cli.output import complain, print_json, print_line
 from handlers.cli.queue import show_held
 from handlers.cli.running import AsJson, By, Month, signed
-from handlers.usecases.bulk import Bulk, Selection, preview_bulk, run_bulk
-from handlers.usecases.corrections import Signature
+from handlers.usecases.queue.bulk import Bulk, Selection, preview_bulk, run_bulk
+from handlers.usecases.queue.corrections import Signature
 from lifecycle.errors import InvalidEventError, RefusedError
 from lifecycle.store.store import Store
-from projections.queue_items import BulkAction, QueueFilter, Target
+from projections.queue.items import BulkAction, QueueFilter, Target
 
 _DONE: dict[BulkAction, str] = {
     "confirm": "bills confirmed",

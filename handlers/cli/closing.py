@@ -24,9 +24,9 @@ from handlers.files import open_writer
 from handlers.usecases.closing import close_month
 from lifecycle.errors import InvalidEventError
 from lifecycle.store.store import Store
-from projections.closed_months import Closed
-from projections.month_figures import ALL_PLANS, MonthTable
-from projections.month_report import (
+from projections.months.closed import Closed
+from projections.months.figures import ALL_PLANS, MonthTable
+from projections.months.report import (
     REPORT_COLUMNS,
     AdjustedBill,
     MonthReport,
@@ -35,7 +35,7 @@ from projections.month_report import (
     report_parts,
     report_rows,
 )
-from projections.month_status import (
+from projections.months.status import (
     MissingRead,
     MonthStatus,
     missing_reads,

@@ -10,12 +10,12 @@ from handlers.cli.running import AsJson, By, Day, Reason, actor, connected, sign
 from handlers.files import read_codes
 from handlers.settings import Settings
 from handlers.streams.applying import apply_all
-from handlers.usecases import corrections
 from handlers.usecases.codes import abandon_key, import_codes, reveal_code
+from handlers.usecases.queue import corrections
 from lifecycle.errors import NotFoundError, RefusedError
 from lifecycle.store.store import Store
-from projections.attention import code_status
-from projections.queries import get_contract
+from projections.lists.queries import get_contract
+from projections.queue.summary import code_status
 
 codes = App(name="codes", help="Import, count and reveal Prime codes.")
 

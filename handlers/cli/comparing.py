@@ -20,7 +20,7 @@ from handlers.cli.output import (
 )
 from handlers.cli.running import AsJson, connected
 from handlers.files import Format, open_writer
-from handlers.files.bills import BillRow, read_bills
+from handlers.files.readers.bills import BillRow, read_bills
 from handlers.usecases.comparing.report import Comparison, Difference, Group, Mending
 from handlers.usecases.comparing.run import compare_bills
 

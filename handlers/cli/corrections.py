@@ -10,17 +10,17 @@ from handlers.cli.queue import Limit, show_held, show_letters
 from handlers.cli.queue import queue as queue
 from handlers.cli.running import AsJson, By, Reason, connected, signed
 from handlers.streams.admission import Receipt
-from handlers.usecases import corrections
-from handlers.usecases.bulk import stored_as_sent
-from handlers.usecases.matching import matched
+from handlers.usecases.publishing.supply_points import matched
+from handlers.usecases.queue import corrections
+from handlers.usecases.queue.bulk import stored_as_sent
 from lifecycle.errors import RefusedError
-from lifecycle.events import ConfirmableReason, FuelPrices
+from lifecycle.interface.events import ConfirmableReason, FuelPrices
 from lifecycle.store.store import Store
-from projections.attention import dead_letter_view
-from projections.history.past import load_past
+from projections.history.known_history import load_past
 from projections.history.replay import replay
-from projections.queries import get_contract
-from projections.queue_items import Target
+from projections.lists.queries import get_contract
+from projections.queue.items import Target
+from projections.queue.summary import dead_letter_view
 
 dead_letters = App(name="dead-letters", help="List, retry or dismiss dead letters.")
 

@@ -23,19 +23,19 @@ from handlers.samples import (
 )
 from handlers.settings import Settings
 from handlers.streams.worker import run_worker
-from handlers.usecases.bulk import run_bulk
-from handlers.usecases.corrections import Signature
-from handlers.usecases.prices import preview_approval, reject_prices
+from handlers.usecases.queue.bulk import run_bulk
+from handlers.usecases.queue.corrections import Signature
+from handlers.usecases.reference.prices import preview_approval, reject_prices
 from handlers.usecases.tokens import create_token
 from handlers.wiring import open_store
 from lifecycle.store.redis.tokens import Role
 from lifecycle.store.store import Store
 from projections.audit.verifying import verify
 from projections.history.explaining import explain_bill
-from projections.history.past import load_past
-from projections.prices import get_prices, why_unused
-from projections.queries import get_contract
-from projections.queue_items import QueueFilter
+from projections.history.known_history import load_past
+from projections.lists.queries import get_contract
+from projections.queue.items import QueueFilter
+from projections.reference.prices import get_prices, why_unused
 
 _SAMPLES_END = Signature("demo", "the samples end here")
 

@@ -3,9 +3,9 @@
 from handlers import clock
 from handlers.cli.output import print_table, say
 from lifecycle.explain.lines import Explanation, Language, Words
-from lifecycle.limits import CODES_AHEAD
+from lifecycle.interface.limits import CODES_AHEAD
+from lifecycle.interface.views import BillView, ContractView, PrimeCodeView
 from lifecycle.reference import Reference
-from lifecycle.views import BillView, ContractView, PrimeCodeView
 
 
 def plan_name(reference: Reference, plan: str | None) -> str:

@@ -10,14 +10,14 @@ from handlers.cli.inputs import event_rows
 from handlers.cli.output import print_json, print_table, say
 from handlers.cli.running import AsJson, Day, connected
 from lifecycle.errors import InvalidEventError, RefusedError
-from lifecycle.events import MAX_READING, Event, MoveOutReason
 from lifecycle.explain.corrections import reference_reason
 from lifecycle.explain.lines import Language, Words
+from lifecycle.interface.events import MAX_READING, Event, MoveOutReason
 from lifecycle.reference import Reference
 from projections.history import quotes
 from projections.history import replay as replaying
 from projections.history.explaining import explain_bill, explain_contract
-from projections.history.past import Past, load_past
+from projections.history.known_history import Past, load_past
 from projections.history.workings import senders_of
 
 Lang = Annotated[Language, Parameter(name="--lang", help="The language.")]

@@ -13,7 +13,7 @@ from cyclopts import Parameter
 from handlers.cli.output import complain
 from handlers.files import Row, read_events
 from lifecycle.errors import InvalidTariffError
-from lifecycle.events import EVENT_TYPES
+from lifecycle.interface.events import EVENT_TYPES
 from lifecycle.reference import Reference, TariffVersion
 from lifecycle.tariffs.loading import MAX_TARIFF_CHARACTERS
 

@@ -19,8 +19,8 @@ from handlers.settings import Settings
 from handlers.wiring import open_both
 from lifecycle.dates import in_japan
 from lifecycle.errors import LifecycleError
-from lifecycle.store.backing_up import back_up, existing_store
-from lifecycle.store.backup_file import Archive, Contents
+from lifecycle.store.backup.file_format import Archive, Contents
+from lifecycle.store.backup.writing import back_up, existing_store
 from lifecycle.store.buckets import BUCKETS
 from lifecycle.store.redis.server_checks import refuse_unfit
 

@@ -11,8 +11,8 @@ from handlers.cli.history import Lang
 from handlers.cli.output import complain, print_json, print_line, say
 from handlers.cli.running import AsJson, BillMonth, connected
 from lifecycle.store.store import Store
-from projections.action_log import LogEntry, LogFilter, log_kinds, log_page, log_people
-from projections.sample import draw_sample
+from projections.audit.action_log import LogEntry, LogFilter, log_kinds, log_page, log_people
+from projections.audit.sample import draw_sample
 
 _AT_ONCE = 1000
 

@@ -11,10 +11,10 @@ from handlers.cli.output import print_json, print_line, print_table, say
 from handlers.cli.running import AsJson, By, Month, Reason, connected, signed
 from handlers.streams.applying import apply_all
 from handlers.streams.price_admission import price_limits
-from handlers.usecases import prices as deciding
+from handlers.usecases.reference import prices as deciding
 from lifecycle.errors import RefusedError, UnavailableError
-from projections.closed_months import closed_months
-from projections.prices import PricesView, get_prices, list_prices
+from projections.months.closed import closed_months
+from projections.reference.prices import PricesView, get_prices, list_prices
 
 prices = App(name="prices", help="List fuel prices, and approve or reject those that wait.")
 

@@ -10,19 +10,19 @@ from handlers.cli.inputs import Encoding, EventType, SkipInvalid, event_rows, re
 from handlers.cli.output import complain, print_json, print_line, progress_bar, say
 from handlers.cli.running import AsJson, By, actor, connected
 from handlers.files import Row
-from handlers.usecases.matching import matched
-from handlers.usecases.publishing import check_rows, preview_rows, send_rows, wait_for_rows
-from handlers.usecases.spool import Spool
-from lifecycle.admissible import refuse_inadmissible
+from handlers.usecases.publishing.sending import check_rows, preview_rows, send_rows, wait_for_rows
+from handlers.usecases.publishing.spool import Spool
+from handlers.usecases.publishing.supply_points import matched
 from lifecycle.errors import DatabaseUnavailableError, InvalidEventError
-from lifecycle.events import Event
-from lifecycle.limits import LAST_DAY
+from lifecycle.interface.events import Event
+from lifecycle.interface.limits import LAST_DAY
+from lifecycle.interface.refusals import refuse_inadmissible
 from lifecycle.reference import shipped_reference
 from lifecycle.store.store import Store
 from lifecycle.tariffs.loading import parse_tariff
-from projections.health import health
-from projections.prices import PricesView, why_unused
-from projections.simulation import Simulation
+from projections.contracts.simulation import Simulation
+from projections.follower.health import health
+from projections.reference.prices import PricesView, why_unused
 
 
 async def publish(

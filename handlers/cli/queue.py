@@ -10,11 +10,11 @@ from handlers import clock
 from handlers.cli.inputs import warn
 from handlers.cli.output import print_json, print_table, say
 from handlers.cli.running import AsJson, Month, connected
+from lifecycle.interface.views import BillView
 from lifecycle.reference import EDITION
-from lifecycle.views import BillView
-from projections.attention import DeadLetterView, attention_of, queue_views
-from projections.queue import queue_counts, queue_page
-from projections.queue_items import CauseCount, Kind, QueueFilter, QueueItem
+from projections.queue.items import CauseCount, Kind, QueueFilter, QueueItem
+from projections.queue.listing import queue_counts, queue_page
+from projections.queue.summary import DeadLetterView, attention_of, queue_views
 
 Limit = Annotated[
     int, Parameter(validator=validators.Number(gte=1, lte=2000), help="The most to list of a kind.")

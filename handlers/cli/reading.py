@@ -13,13 +13,13 @@ from handlers.cli.output import complain, format_of, print_json, print_table, sa
 from handlers.cli.running import AsJson, Day, Month, connected
 from handlers.files import Format, open_writer
 from lifecycle.errors import NotFoundError, RefusedError
+from lifecycle.interface.views import TotalsView
 from lifecycle.store.store import Store
-from lifecycle.views import TotalsView
-from projections.closed_months import closed_months, read_close
-from projections.exports import EXPORTS, columns_of, export_rows
-from projections.listings import LISTINGS, checked_for
-from projections.month_figures import ALL_PLANS
-from projections.queries import Filter, get_contract, monthly_totals, tally
+from projections.lists.exports import EXPORTS, columns_of, export_rows
+from projections.lists.listings import LISTINGS, checked_for
+from projections.lists.queries import Filter, get_contract, monthly_totals, tally
+from projections.months.closed import closed_months, read_close
+from projections.months.figures import ALL_PLANS
 
 _TOTALS = {
     "Billed": {

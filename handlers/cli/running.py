@@ -15,10 +15,10 @@ from cyclopts import Parameter
 from handlers.cli.output import complain
 from handlers.logs import configure_logging
 from handlers.settings import Settings
-from handlers.usecases.corrections import Signature
+from handlers.usecases.queue.corrections import Signature
 from handlers.wiring import collect_less_often, open_for_a_command
 from lifecycle.errors import LifecycleError
-from lifecycle.limits import FIRST_DAY, LAST_DAY
+from lifecycle.interface.limits import FIRST_DAY, LAST_DAY
 from lifecycle.store.store import Store
 
 

@@ -10,11 +10,11 @@ from handlers.cli.inputs import read_tariff, warn
 from handlers.cli.output import print_json, print_line, print_table
 from handlers.cli.running import AsJson, By, actor, connected
 from handlers.streams.applying import apply_all
-from handlers.usecases import tariffs as publishing
-from handlers.usecases.upgrading import pending_upgrade
+from handlers.usecases.reference import tariffs as publishing
+from handlers.usecases.reference.upgrading import pending_upgrade
 from lifecycle.errors import NotFoundError, RefusedError
 from lifecycle.reference import shipped_reference
-from projections.plans import plan_versions
+from projections.reference.plans import plan_versions
 
 tariffs = App(name="tariffs", help="Check and publish tariff versions.")
 

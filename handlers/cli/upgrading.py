@@ -5,7 +5,12 @@ from handlers.cli.output import print_json, print_line, print_table, say
 from handlers.cli.running import AsJson, By, connected, signed
 from handlers.streams.applying import apply_all
 from handlers.usecases.preview import Effect
-from handlers.usecases.upgrading import Upgrade, adopt_upgrade, preview_upgrade, upgrade_of
+from handlers.usecases.reference.upgrading import (
+    Upgrade,
+    adopt_upgrade,
+    preview_upgrade,
+    upgrade_of,
+)
 from lifecycle.errors import RefusedError
 
 

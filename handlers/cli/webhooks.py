@@ -7,10 +7,10 @@ from cyclopts import App, Parameter, validators
 from handlers import clock
 from handlers.cli.output import complain, print_json, print_line, print_table, say
 from handlers.cli.running import AsJson, By, Reason, connected, signed
+from handlers.jobs.webhooks.sending import is_local
 from handlers.settings import Settings
 from handlers.usecases import webhooks as usecases
-from handlers.webhooks.backlog import WebhookStatus, webhook_statuses
-from handlers.webhooks.sending import is_local
+from handlers.usecases.webhook_backlog import WebhookStatus, webhook_statuses
 from lifecycle.dates import in_japan
 
 webhooks = App(name="webhooks", help="Add, list and remove endpoints that are sent the outbox.")

@@ -8,9 +8,9 @@ from cyclopts import Parameter, validators
 from handlers import clock
 from handlers.cli.output import print_json, print_line
 from handlers.cli.running import AsJson, By, Day, actor, connected, stop_on_signals
+from handlers.jobs import renewals
 from handlers.logs import configure_logging
 from handlers.settings import Settings
-from handlers.usecases import renewals
 from handlers.wiring import open_store
 
 Port = Annotated[int | None, Parameter(validator=validators.Number(gte=1, lte=65535))]
@@ -28,7 +28,7 @@ async def worker(
     """
     stop = stop_on_signals()
     # Slow to load, and `renew` needs none of them.
-    from handlers.jobs import worker_jobs
+    from handlers.jobs.roster import worker_jobs
     from handlers.metrics_port import listening
     from handlers.streams.worker import run_worker
 

@@ -9,9 +9,9 @@ import msgspec
 from msgspec import Struct
 
 from handlers.files.wording import Name, Wording, say
-from lifecycle.events import Event
 from lifecycle.explain.lines import Language
-from lifecycle.parsing import event_from_fields
+from lifecycle.interface.events import Event
+from lifecycle.interface.parsing import event_from_fields
 
 # A row may be larger than its event: it also holds the columns that we ignore.
 MAX_ROW_CHARS = 128 * 1024

@@ -5,19 +5,19 @@ from collections.abc import AsyncIterator
 from handlers import clock
 from handlers.settings import Settings
 from handlers.usecases.codes import open_cipher
-from handlers.usecases.upgrading import pending_upgrade
+from handlers.usecases.reference.upgrading import pending_upgrade
 from handlers.wiring import open_both
-from lifecycle.entries import FORMAT_VERSION
 from lifecycle.errors import LifecycleError
-from lifecycle.store.landmarks import check_last_archived
+from lifecycle.journal.records import FORMAT_VERSION
 from lifecycle.store.redis.server import Server
 from lifecycle.store.redis.server_checks import Check, server_checks
 from lifecycle.store.redis.webhooks import Webhooks
+from lifecycle.store.rollback import check_last_archived
 from lifecycle.store.sql.history import count_dropped
 from lifecycle.store.sql.schema import VERSION
 from lifecycle.store.store import Store
-from projections.following import caught_up
-from projections.health import STALL_SECONDS, health
+from projections.follower.following import caught_up
+from projections.follower.health import STALL_SECONDS, health
 
 
 async def examine(settings: Settings) -> list[Check]:

@@ -1,9 +1,9 @@
 """Mending a contract whose journal forked."""
 
-from handlers.usecases.corrections import Signature, record_on_contract
-from lifecycle.entries import HASH_BYTES
+from handlers.usecases.queue.corrections import Signature, record_on_contract
 from lifecycle.errors import NotFoundError, RefusedError
-from lifecycle.repairing import REPAIR, is_only_forked
+from lifecycle.journal.records import HASH_BYTES
+from lifecycle.journal.repairing import REPAIR, is_only_forked
 from lifecycle.store.store import Store
 
 

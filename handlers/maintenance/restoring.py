@@ -8,21 +8,21 @@ from msgspec import Struct
 from handlers import clock
 from handlers.maintenance.compacting import compact
 from handlers.streams.inbox import route
-from lifecycle.entries import first_link
 from lifecycle.errors import RefusedError
-from lifecycle.store import backup_file
+from lifecycle.journal.records import first_link
+from lifecycle.store.backup import file_format
+from lifecycle.store.backup.loading import Loader
 from lifecycle.store.heads import Journal, read_head
-from lifecycle.store.loading import Loader
 from lifecycle.store.redis.partition import JOURNALS_AT_ONCE
 from lifecycle.store.redis.queue import queued_work
 from lifecycle.store.redis.server import Server
 from lifecycle.store.sql import history
-from lifecycle.store.sql.copying import contracts_in
 from lifecycle.store.sql.database import Database
 from lifecycle.store.sql.state import holds_history, prepared, read_state
 from lifecycle.store.store import DatabaseFor, Store
-from projections.following import caught_up
-from projections.tables import ALL_TABLES
+from projections.follower.following import caught_up
+from projections.follower.tables import ALL_TABLES
+from projections.follower.writing import contracts_in
 
 Progress = Callable[[int], None]
 
@@ -48,12 +48,12 @@ class Refilled(Struct):
 async def restore(
     server: Server,
     database_for: DatabaseFor,
-    backup: backup_file.Archive,
+    backup: file_format.Archive,
     choices: Choices,
     progress: Progress = lambda _: None,
 ) -> None:
     mark = f"{backup.checksum}/{choices.partitions}/{choices.stock:d}{choices.unread:d}"
-    (logs,) = (part for part in backup.parts() if isinstance(part, backup_file.Logs))
+    (logs,) = (part for part in backup.parts() if isinstance(part, file_format.Logs))
     await _refuse_other_history(database_for(""), backup, logs)
     loader = await Loader.begin(server, database_for, mark, choices.partitions)
     store = loader.store
@@ -64,7 +64,7 @@ async def restore(
         await prepared(store.database, ALL_TABLES, store.id, take_over=True)
     loaded = 0
     for part in backup.parts():
-        if isinstance(part, backup_file.Journals):
+        if isinstance(part, file_format.Journals):
             await loader.journals([_journal(j.contract, j.records, j.head) for j in part.journals])
             progress(len(part.journals))
             loaded += sum(len(journal.records) for journal in part.journals)
@@ -135,7 +135,7 @@ def _count(result: Refilled, journals: Sequence[Journal]) -> None:
 
 
 async def _refuse_other_history(
-    database: Database, backup: backup_file.Archive, logs: backup_file.Logs
+    database: Database, backup: file_format.Archive, logs: file_format.Logs
 ) -> None:
     """A database that the backup's own store filled is taken over, unless it knows more."""
     if database.is_cache or not await holds_history(database):
@@ -155,36 +155,36 @@ async def _refuse_other_history(
 
 
 async def _load_shared(
-    loader: Loader, number: int, part: backup_file.Part, choices: Choices
+    loader: Loader, number: int, part: file_format.Part, choices: Choices
 ) -> None:
     match part:
-        case backup_file.Letters(letters):
+        case file_format.Letters(letters):
             await loader.dead_letters(letters)
-        case backup_file.Codes():
+        case file_format.Codes():
             await loader.codes(part, with_stock=choices.stock)
-        case backup_file.Tokens(fields):
+        case file_format.Tokens(fields):
             await loader.tokens(fields)
-        case backup_file.Webhooks(dumped):
+        case file_format.Webhooks(dumped):
             await loader.webhooks(dumped)
-        case backup_file.Unread(messages) if choices.unread:
+        case file_format.Unread(messages) if choices.unread:
             await loader.messages(number, messages)
 
 
-async def _queue_again(store: Store, backup: backup_file.Archive) -> None:
+async def _queue_again(store: Store, backup: file_format.Archive) -> None:
     """After the journals, so that admission drops what they hold. Oldest first."""
-    for kind in (backup_file.Waiting, backup_file.Queue, backup_file.Inbox):
+    for kind in (file_format.Waiting, file_format.Queue, file_format.Inbox):
         for part in backup.parts():
-            if isinstance(part, backup_file.Journals | backup_file.Logs):
+            if isinstance(part, file_format.Journals | file_format.Logs):
                 break
             if isinstance(part, kind):
                 await _queue(store, part)
 
 
-async def _queue(store: Store, part: backup_file.Part) -> None:
+async def _queue(store: Store, part: file_format.Part) -> None:
     match part:
-        case backup_file.Waiting(work):
+        case file_format.Waiting(work):
             await store.admit_again(work)
-        case backup_file.Queue(entries):
+        case file_format.Queue(entries):
             await store.admit_again(w for _, fields in entries for _, w in queued_work(fields))
-        case backup_file.Inbox(entries):
+        case file_format.Inbox(entries):
             await route(store, entries)

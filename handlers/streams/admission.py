@@ -12,16 +12,16 @@ from msgspec import Struct
 
 from handlers import clock
 from handlers.streams.price_admission import admit_prices
-from lifecycle.admissible import refuse_inadmissible
 from lifecycle.errors import InvalidEventError
-from lifecycle.events import ContractEvent, Event, FuelPrices
-from lifecycle.limits import MAX_EVENT_BYTES, contract_full, id_reused
-from lifecycle.parsing import parse_event
+from lifecycle.interface.events import ContractEvent, Event, FuelPrices
+from lifecycle.interface.limits import MAX_EVENT_BYTES, contract_full, id_reused
+from lifecycle.interface.parsing import parse_event
+from lifecycle.interface.refusals import refuse_inadmissible
 from lifecycle.store.concurrency import finish_all
 from lifecycle.store.redis.outbox import DEAD_LETTER_BYTES, DeadLetter
 from lifecycle.store.redis.partition import Admission, Partition
 from lifecycle.store.store import Store
-from projections.messages import EventRejected
+from projections.contracts.messages import EventRejected
 
 log = structlog.get_logger()
 

@@ -15,7 +15,7 @@ from lifecycle.errors import DatabaseUnavailableError
 from lifecycle.store.concurrency import finish_all
 from lifecycle.store.redis.partition import Partition
 from lifecycle.store.store import Store
-from projections.health import STALL_SECONDS
+from projections.follower.health import STALL_SECONDS
 
 _OWNER_SECONDS = 4
 

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping, Sequence
 import msgspec
 
 from handlers.streams.open_contract import OpenContract
-from lifecycle.account import Change, Snapshot
-from lifecycle.decisions import PrimeCode
-from lifecycle.entries import Entry, encode
 from lifecycle.errors import DatabaseUnavailableError
+from lifecycle.journal.account import Change, Snapshot
+from lifecycle.journal.decisions import PrimeCode
+from lifecycle.journal.records import Entry, encode
 from lifecycle.reference import Reference
 from lifecycle.rules.state import NeedsHistoryError
 from lifecycle.store.heads import Head, Journal
@@ -18,7 +18,7 @@ from lifecycle.store.redis.commit import Commit
 from lifecycle.store.redis.partition import JOURNALS_AT_ONCE, Partition
 from lifecycle.store.redis.pool import Claim
 from lifecycle.store.sql.state import lacking
-from projections.messages import Message, messages
+from projections.contracts.messages import Message, messages
 
 _BATCHES_AT_ONCE = 3
 _CONTRACTS_A_TURN = 64

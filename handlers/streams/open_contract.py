@@ -8,9 +8,11 @@ from typing import NamedTuple
 import structlog
 from msgspec.structs import replace
 
-from lifecycle.account import Account, Change, History, Snapshot
-from lifecycle.decisions import PARKED_KEY, post
-from lifecycle.entries import (
+from lifecycle.interface.events import ContractEvent
+from lifecycle.journal.account import Account, Change, History, Snapshot
+from lifecycle.journal.arrival_groups import group_size
+from lifecycle.journal.decisions import PARKED_KEY, post
+from lifecycle.journal.records import (
     FORMAT_VERSION,
     HASH_BYTES,
     Action,
@@ -23,12 +25,10 @@ from lifecycle.entries import (
     first_link,
     read_entry,
 )
-from lifecycle.events import ContractEvent
+from lifecycle.journal.repairing import REPAIR, is_only_forked, relinked, repair_decisions
 from lifecycle.reference import Reference
-from lifecycle.repairing import REPAIR, is_only_forked, relinked, repair_decisions
 from lifecycle.rules.state import NeedsHistoryError
 from lifecycle.store.heads import Head, Journal, Work, rebuilt_account
-from lifecycle.together import group_size
 
 SERVICE = "service"  # the actor of what nobody asked for
 

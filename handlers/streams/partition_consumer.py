@@ -13,16 +13,16 @@ from handlers.streams.admission import Malformed, submit
 from handlers.streams.batch import Batch, BatchLimits
 from handlers.streams.consumer import Consumer
 from handlers.streams.open_contract import SERVICE
-from lifecycle.account import SNAPSHOT_LAYOUT
-from lifecycle.decisions import PARKED_KEY, PrimeCode, code_key
-from lifecycle.entries import CodeAssigned
-from lifecycle.limits import CODES_AHEAD, id_reused
+from lifecycle.interface.limits import CODES_AHEAD, id_reused
+from lifecycle.journal.account import SNAPSHOT_LAYOUT
+from lifecycle.journal.decisions import PARKED_KEY, PrimeCode, code_key
+from lifecycle.journal.records import CodeAssigned
 from lifecycle.store.heads import Work
-from lifecycle.store.landmarks import check_before_deciding
 from lifecycle.store.redis.commit import Commit, confirm_state, last_with_messages, unrelayed
 from lifecycle.store.redis.partition import Partition, PartitionState
 from lifecycle.store.redis.pool import Claim
 from lifecycle.store.redis.queue import StreamEntry, queued_work
+from lifecycle.store.rollback import check_before_deciding
 from lifecycle.store.store import Store
 
 BATCH_FACTS = 2000

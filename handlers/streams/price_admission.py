@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from handlers import clock
 from lifecycle.errors import UnavailableError
-from lifecycle.events import FuelPrices
+from lifecycle.interface.events import FuelPrices
 from lifecycle.reference import (
     PriceDoubt,
     PricesVerdict,
@@ -19,8 +19,8 @@ from lifecycle.reference import (
 from lifecycle.rules.prices import USUAL_LIMITS, PriceLimits, is_large_correction, price_doubts
 from lifecycle.store.redis.partition import Admission
 from lifecycle.store.store import Store
-from projections.closed_months import closed_months
-from projections.queries import Filter, monthly_totals
+from projections.lists.queries import Filter, monthly_totals
+from projections.months.closed import closed_months
 
 SET_LIMITS = "set_price_limits"
 _COUNT_SECONDS = 5  # the inbox waits meanwhile

@@ -9,17 +9,17 @@ from msgspec.structs import replace
 
 from handlers import clock
 from handlers.streams.applying import apply_all
-from handlers.usecases.corrections import Signature
+from handlers.usecases.queue.corrections import Signature
 from lifecycle.dates import in_japan, month_of
-from lifecycle.entries import Action
 from lifecycle.errors import NotFoundError, RefusedError
+from lifecycle.journal.records import Action
 from lifecycle.store.store import Store
 from projections.audit.sealing import Seal, log_digest, make_seal
-from projections.closed_months import CLOSE_MONTH, Closed, closed_months, read_close
-from projections.following import caught_up
-from projections.month_figures import MonthTable
-from projections.month_report import table_at
-from projections.month_status import month_status
+from projections.follower.following import caught_up
+from projections.months.closed import CLOSE_MONTH, Closed, closed_months, read_close
+from projections.months.figures import MonthTable
+from projections.months.report import table_at
+from projections.months.status import month_status
 
 
 class Closing(Struct, frozen=True):

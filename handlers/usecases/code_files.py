@@ -12,12 +12,12 @@ from handlers.files import CodeRow, read_codes
 from handlers.settings import Settings
 from handlers.streams.applying import apply_all
 from handlers.usecases.codes import Imported, import_codes, open_cipher
-from handlers.usecases.upload_state import BadRow
-from handlers.usecases.uploads import file_name
+from handlers.usecases.publishing.upload_state import BadRow
+from handlers.usecases.publishing.uploads import file_name
 from lifecycle.errors import InvalidEventError, LifecycleError
 from lifecycle.explain.lines import Language
 from lifecycle.store.store import Store
-from projections.attention import code_status
+from projections.queue.summary import code_status
 
 MAX_CODE_FILE_BYTES = 1024 * 1024
 MAX_CODES = 10_000

@@ -8,12 +8,12 @@ from msgspec import Struct
 
 from handlers.code_key import load_cipher
 from handlers.settings import Settings
-from handlers.usecases.corrections import Signature, record, record_on_contract
-from lifecycle.decisions import PrimeCode
+from handlers.usecases.queue.corrections import Signature, record, record_on_contract
 from lifecycle.errors import LifecycleError, NotFoundError, RefusedError, UnavailableError
+from lifecycle.journal.decisions import PrimeCode
 from lifecycle.store.cipher import CodeCipher
 from lifecycle.store.store import Store
-from projections.history.past import load_past
+from projections.history.known_history import load_past
 
 _AT_ONCE = 1000
 

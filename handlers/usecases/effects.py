@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 
 from msgspec import Struct, field
 
-from lifecycle.views import ProblemView
-from projections.prices import PricesView
+from lifecycle.interface.views import ProblemView
+from projections.reference.prices import PricesView
 
 EXAMPLES = 50
 

@@ -13,15 +13,15 @@ from handlers.streams.price_admission import Judged, admit_prices
 from handlers.usecases.effects import BillChange as BillChange
 from handlers.usecases.effects import Effect as Effect
 from handlers.usecases.effects import Step
-from lifecycle.account import Change
-from lifecycle.decisions import Alert, BillDecision, Problem, Row, bill_id
-from lifecycle.events import ContractEvent, Event, FuelPrices
+from lifecycle.interface.events import ContractEvent, Event, FuelPrices
+from lifecycle.journal.account import Change
+from lifecycle.journal.decisions import Alert, BillDecision, Problem, Row, bill_id
 from lifecycle.reference import Reference, ReferenceItem
 from lifecycle.store.redis.logs import Logged
 from lifecycle.store.redis.partition import Admission, Partition
 from lifecycle.store.store import Store
-from projections.prices import prices_views, unused
-from projections.problems import problem_view
+from projections.contracts.row_views import problem_view
+from projections.reference.prices import prices_views, unused
 
 _CONTRACTS_AT_ONCE = 200  # each round trip lets other requests be served
 _NOBODY = "preview"

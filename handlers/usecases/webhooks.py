@@ -1,9 +1,10 @@
 """An administrator's commands for webhooks. Each is journalled, with no secret and no path."""
 
 import re
+from base64 import b64encode
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
-from secrets import token_hex
+from secrets import token_bytes, token_hex
 from typing import get_args
 
 import httpx
@@ -13,14 +14,13 @@ from handlers import clock
 from handlers.code_key import load_cipher
 from handlers.settings import Settings
 from handlers.usecases.codes import open_cipher
-from handlers.usecases.corrections import Signature
-from handlers.webhooks.backlog import WebhookStatus, status_of
-from handlers.webhooks.sending import new_secret
-from lifecycle.entries import Action
+from handlers.usecases.queue.corrections import Signature
+from handlers.usecases.webhook_backlog import WebhookStatus, status_of
 from lifecycle.errors import InvalidEventError, NotFoundError, RefusedError
-from lifecycle.messages import Message
+from lifecycle.interface.messages import Message
+from lifecycle.journal.records import Action
 from lifecycle.store.redis.outbox import START, cursor_before, is_cursor, order_of, time_of
-from lifecycle.store.redis.webhooks import Credentials, Endpoint, Progress, Webhooks
+from lifecycle.store.redis.webhooks import SECRET_PREFIX, Credentials, Endpoint, Progress, Webhooks
 from lifecycle.store.store import Store
 
 MESSAGE_TYPES = [str(struct.__struct_config__.tag) for struct in get_args(Message)]
@@ -54,7 +54,7 @@ async def add_webhook(
         shared = not (wanted and other.types) or set(wanted) & set(other.types)
         if other.credentials(cipher).url == url and shared:
             raise RefusedError(f"the webhook {other.name} already sends such messages to this URL")
-    secret = new_secret()
+    secret = _new_secret()
     sealed = Credentials(url, secret).sealed(name, cipher)
     endpoint = Endpoint(name, str(address), wanted, sealed, clock.now(), signature.who)
     if not await webhooks.add(endpoint, cursor):
@@ -78,7 +78,7 @@ async def rotate_secret(
     store: Store, settings: Settings, name: str, overlap_hours: int, signature: Signature
 ) -> str:
     """The new secret. Earlier ones sign beside it for at most `overlap_hours` more."""
-    secret, now = new_secret(), clock.now()
+    secret, now = _new_secret(), clock.now()
     until = now + overlap_hours * _HOUR
     endpoint, _ = await _find(store, name)
     cipher = load_cipher(settings)
@@ -204,3 +204,7 @@ async def _cursor(store: Store, since: str | None) -> str:
 
 def _refusal(field: str, message: str) -> InvalidEventError:
     return InvalidEventError(f"{field}: {message}", field)
+
+
+def _new_secret() -> str:
+    return SECRET_PREFIX + b64encode(token_bytes(32)).decode()

@@ -10,7 +10,7 @@ import structlog
 import uvicorn
 from litestar import Litestar
 
-from handlers.jobs import worker_jobs
+from handlers.jobs.roster import worker_jobs
 from handlers.settings import Settings
 from handlers.streams.worker import run_worker
 from handlers.web.app import create_app

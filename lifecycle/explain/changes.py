@@ -2,7 +2,8 @@
 
 from msgspec.structs import asdict
 
-from lifecycle.decisions import (
+from lifecycle.explain.lines import Words
+from lifecycle.journal.decisions import (
     Alert,
     BillDecision,
     Decision,
@@ -12,7 +13,6 @@ from lifecycle.decisions import (
     Standing,
     Termination,
 )
-from lifecycle.explain.lines import Words
 
 
 def describe(say: Words, before: Row | None, decision: Decision) -> str | None:

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 from typing import Literal
 
 from lifecycle.dates import shift_month
-from lifecycle.decisions import Bill, bill_id
+from lifecycle.explain.added_charges import added_to_gas
 from lifecycle.explain.attribution import Factor, attribute
-from lifecycle.explain.extras import added_to_gas
 from lifecycle.explain.gas import sum_of
 from lifecycle.explain.lines import Cause, Comparison, Words
+from lifecycle.journal.decisions import Bill, bill_id
 from lifecycle.pricing.gas import GasCharge
 from lifecycle.rules.state import Priced
 

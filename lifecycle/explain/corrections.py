@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 
 from msgspec import Struct
 
-from lifecycle.decisions import Bill
-from lifecycle.events import ContractEvent, Retraction
 from lifecycle.explain.lines import Words
+from lifecycle.interface.events import ContractEvent, Retraction
+from lifecycle.journal.decisions import Bill
 from lifecycle.reference import Holidays, PricesVerdict, Reference, TariffVersion
 
 _READINGS = ("previous_reading", "reading")

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 
-from lifecycle.decisions import Charges, Fallback, Ledger, Termination
-from lifecycle.events import ContractEvent
-from lifecycle.explain import extras
+from lifecycle.explain import added_charges
 from lifecycle.explain.citing import cite
 from lifecycle.explain.gas import fuel_prices_line, gas_lines
 from lifecycle.explain.holds import held_lines
 from lifecycle.explain.lines import Explanation, Line, Words, explanation
 from lifecycle.explain.period import PeriodFacts, period_lines
 from lifecycle.explain.revision import revision_line, split_gas_lines
+from lifecycle.interface.events import ContractEvent
+from lifecycle.journal.decisions import Charges, Fallback, Ledger, Termination
 from lifecycle.pricing.gas import GasCharge
 from lifecycle.pricing.period import Period
 from lifecycle.reference import Reference
@@ -44,7 +44,7 @@ class Explainer:
         if charges := worked.bill.charges:
             lines += self._extras(worked, charges, tariff)
         if bill.charges:
-            lines += extras.total_lines(say, period, bill.charges, tariff)
+            lines += added_charges.total_lines(say, period, bill.charges, tariff)
         return explanation("bill", subject, title, tariff, self.reference, lines)
 
     def termination(self, ending: Termination) -> Explanation:
@@ -88,14 +88,14 @@ class Explainer:
 
     def _extras(self, priced: Priced, charges: Charges, tariff: Tariff) -> Iterator[Line]:
         say, ending = self._say, self.outcome.termination
-        yield from (extras.fee_line(say, self.reference, fee) for fee in priced.fees)
-        yield from extras.clawback_lines(say, self.reference, priced)
+        yield from (added_charges.fee_line(say, self.reference, fee) for fee in priced.fees)
+        yield from added_charges.clawback_lines(say, self.reference, priced)
         final = [period for period in self.outcome.periods if period.days][-1:]
         if ending and tariff.termination_fee and final == [priced.period]:
             yield self._ending_fee(ending, tariff)
         elif charges.termination_fee:
-            yield extras.change_fee_line(say, charges.termination_fee, tariff)
+            yield added_charges.change_fee_line(say, charges.termination_fee, tariff)
 
     def _ending_fee(self, ending: Termination, tariff: Tariff) -> Line:
         event = self.events[self.outcome.grounds[ending.key][0]]
-        return extras.ending_fee_line(self._say, ending, event, tariff)
+        return added_charges.ending_fee_line(self._say, ending, event, tariff)

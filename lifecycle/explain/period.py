@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 from msgspec.structs import replace
 
 from lifecycle.dates import month_of
-from lifecycle.events import ContractEvent, MeterExchange, PlanChange, Signup
 from lifecycle.explain.citing import Source, cite
 from lifecycle.explain.lines import Line, Words
+from lifecycle.interface.events import ContractEvent, MeterExchange, PlanChange, Signup
 from lifecycle.pricing.period import Period
 from lifecycle.rules.metering import is_estimate
 from lifecycle.tariffs.model import Tariff

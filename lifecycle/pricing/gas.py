@@ -4,7 +4,7 @@ from datetime import date
 
 from msgspec import Struct
 
-from lifecycle.events import FuelPrices
+from lifecycle.interface.events import FuelPrices
 from lifecycle.money import SEN_PER_YEN, cut, cut_to_yen, to_sen
 from lifecycle.pricing.adjustment import Adjustment, adjust
 from lifecycle.pricing.period import Period

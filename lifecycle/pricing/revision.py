@@ -5,7 +5,7 @@ from datetime import date
 from msgspec.structs import replace
 
 from lifecycle.dates import DAY
-from lifecycle.events import FuelPrices
+from lifecycle.interface.events import FuelPrices
 from lifecycle.pricing.gas import GasCharge, Part, price_gas, rounded_charge
 from lifecycle.pricing.period import Period
 from lifecycle.pricing.proration import basic_charge_sen

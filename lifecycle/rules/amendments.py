@@ -6,7 +6,7 @@ from typing import get_args
 
 from msgspec.structs import replace
 
-from lifecycle.events import (
+from lifecycle.interface.events import (
     ConfirmableReason,
     Confirmation,
     ContractEvent,

@@ -4,8 +4,8 @@ from collections.abc import Collection, Sequence
 
 from msgspec.structs import replace
 
-from lifecycle.decisions import Bill, Charges, Doubt, HeldReason
-from lifecycle.events import FuelPrices
+from lifecycle.interface.events import FuelPrices
+from lifecycle.journal.decisions import Bill, Charges, Doubt, HeldReason
 from lifecycle.pricing.gas import GasCharge, price_gas
 from lifecycle.pricing.period import Clawback, Fee, Period
 from lifecycle.pricing.revision import price_revised

@@ -6,8 +6,8 @@ from datetime import date
 from msgspec.structs import replace
 
 from lifecycle.dates import DAY
-from lifecycle.decisions import ProblemCode
-from lifecycle.events import MeterRead, PlanChange, Signup
+from lifecycle.interface.events import MeterRead, PlanChange, Signup
+from lifecycle.journal.decisions import ProblemCode
 from lifecycle.pricing.period import Period
 from lifecycle.reference import Reference
 from lifecycle.rules import metering

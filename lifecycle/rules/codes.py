@@ -6,7 +6,7 @@ from functools import partial
 from msgspec.structs import replace
 
 from lifecycle.dates import DAY
-from lifecycle.decisions import Decision, PrimeCode, Removed, Term
+from lifecycle.journal.decisions import Decision, PrimeCode, Removed, Term
 from lifecycle.rules.state import Outcome
 
 _LONGEST_YEAR_DAYS = 366

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 
-from lifecycle.events import (
+from lifecycle.interface.events import (
     ContractEvent,
     MeterExchange,
     MeterRead,
@@ -14,7 +14,7 @@ from lifecycle.events import (
     SPlanConditionLost,
     SupplySuspension,
 )
-from lifecycle.rules import changes, extras, metering, terms
+from lifecycle.rules import changes, fees_and_suspensions, metering, terms
 from lifecycle.rules.ending import move_out
 from lifecycle.rules.state import Run
 from lifecycle.rules.stays import lose_condition
@@ -62,9 +62,9 @@ def _doubt_the_date(run: Run, events: Sequence[ContractEvent], unread_days: int)
 def _before_the_read(run: Run, events: Sequence[ContractEvent]) -> bool:
     for event in sorted(events, key=lambda event: event.id):
         if isinstance(event, ServiceFee):
-            extras.add_fee(run, event)
+            fees_and_suspensions.add_fee(run, event)
         elif isinstance(event, SupplySuspension):
-            extras.add_outage(run, event)
+            fees_and_suspensions.add_outage(run, event)
     return metering.exchange_meter(run, [e for e in events if isinstance(e, MeterExchange)])
 
 
@@ -97,7 +97,7 @@ def _change_plans(run: Run, events: Sequence[ContractEvent], *, has_read: bool) 
 def _after_the_end(run: Run, events: Sequence[ContractEvent]) -> None:
     for event in sorted(events, key=lambda event: event.id):
         if isinstance(event, ServiceFee):
-            extras.add_fee(run, event)
+            fees_and_suspensions.add_fee(run, event)
         else:
             run.outcome.refuse(event, "after_move_out", "the contract had ended by then")
-    extras.bill_fees_alone(run)
+    fees_and_suspensions.bill_fees_alone(run)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from msgspec.structs import replace
 
 from lifecycle.dates import DAY
-from lifecycle.decisions import (
+from lifecycle.journal.decisions import (
     Alert,
     Bill,
     BillDecision,
@@ -19,7 +19,7 @@ from lifecycle.decisions import (
 )
 from lifecycle.rules.codes import code_decisions
 from lifecycle.rules.editions import says_the_same, sparing_issued
-from lifecycle.rules.rewrites import backdating_alerts, history_alerts
+from lifecycle.rules.revision_alerts import backdating_alerts, history_alerts
 from lifecycle.rules.state import Outcome, Supply
 
 

@@ -1,7 +1,7 @@
 """What stands against billing a period, and what a person should look at though it is billed."""
 
 from lifecycle.dates import month_of, months_between
-from lifecycle.decisions import Alert, AlertCode, HeldReason, bill_name
+from lifecycle.journal.decisions import Alert, AlertCode, HeldReason, bill_name
 from lifecycle.pricing.period import Expected, Period
 from lifecycle.pricing.proration import stopped_days
 from lifecycle.rules import usage as expectation

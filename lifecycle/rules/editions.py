@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from lifecycle.decisions import Alert, Bill, BillDecision, Ledger, Row, bill_key
-from lifecycle.events import ContractEvent
+from lifecycle.interface.events import ContractEvent
+from lifecycle.journal.decisions import Alert, Bill, BillDecision, Ledger, Row, bill_key
 from lifecycle.reference import EDITION, Reference
 from lifecycle.rules.billing import price_periods
 from lifecycle.rules.fold import fold

@@ -2,11 +2,11 @@
 
 from datetime import date
 
-from lifecycle.decisions import Term, Termination
-from lifecycle.events import MeterRead, MoveOut
+from lifecycle.interface.events import MeterRead, MoveOut
+from lifecycle.journal.decisions import Term, Termination
 from lifecycle.pricing.period import Period, ReadingFault
 from lifecycle.rules import metering
-from lifecycle.rules.extras import bill_fees_alone
+from lifecycle.rules.fees_and_suspensions import bill_fees_alone
 from lifecycle.rules.state import Run
 from lifecycle.rules.stays import leave_plan
 from lifecycle.rules.terms import in_fee_free_window, term_holding

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import groupby
 from operator import attrgetter
 
-from lifecycle.events import ContractEvent
+from lifecycle.interface.events import ContractEvent
 from lifecycle.reference import Reference
 from lifecycle.rules.amendments import standing_events
 from lifecycle.rules.billing import bill_periods

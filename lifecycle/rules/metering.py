@@ -6,7 +6,7 @@ from datetime import date
 from msgspec.structs import replace
 
 from lifecycle.dates import DAY, add_months, month_of, shift_month
-from lifecycle.events import ContractEvent, MeterExchange, MeterRead
+from lifecycle.interface.events import ContractEvent, MeterExchange, MeterRead
 from lifecycle.pricing.period import CycleEnd, Exchange, Period
 from lifecycle.rules import estimates
 from lifecycle.rules.state import Outcome, Run, Supply

@@ -6,8 +6,7 @@ from datetime import date
 from msgspec.structs import replace
 
 from lifecycle.dates import DAY, month_of
-from lifecycle.decisions import Stay, StayCause
-from lifecycle.events import (
+from lifecycle.interface.events import (
     ContractEvent,
     MeterRead,
     MoveOut,
@@ -15,6 +14,7 @@ from lifecycle.events import (
     Signup,
     SPlanConditionLost,
 )
+from lifecycle.journal.decisions import Stay, StayCause
 from lifecycle.pricing.period import CycleEnd
 from lifecycle.reference import Reference
 from lifecycle.rules import metering

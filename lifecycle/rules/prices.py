@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from msgspec import Struct
 
 from lifecycle.dates import shift_month
-from lifecycle.events import FuelPrices
+from lifecycle.interface.events import FuelPrices
 from lifecycle.reference import PriceDoubt, Reference
 
 _FUELS = ("lng", "lpg")

@@ -5,7 +5,7 @@ from datetime import date
 from itertools import groupby
 from operator import attrgetter
 
-from lifecycle.events import ContractEvent, MoveOut, Signup
+from lifecycle.interface.events import ContractEvent, MoveOut, Signup
 from lifecycle.reference import Reference
 from lifecycle.rules.amendments import Amendment, standing_events, target_of
 from lifecycle.rules.billing import bill_periods

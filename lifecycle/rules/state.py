@@ -4,7 +4,8 @@ from datetime import date
 
 from msgspec import Struct, field
 
-from lifecycle.decisions import (
+from lifecycle.interface.events import ContractEvent
+from lifecycle.journal.decisions import (
     Alert,
     AlertCode,
     Bill,
@@ -17,7 +18,6 @@ from lifecycle.decisions import (
     Term,
     Termination,
 )
-from lifecycle.events import ContractEvent
 from lifecycle.pricing.gas import GasCharge
 from lifecycle.pricing.period import Clawback, CycleEnd, Exchange, Fee, Outage, Period, Shared
 from lifecycle.reference import Reference

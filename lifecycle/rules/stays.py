@@ -4,8 +4,8 @@ from datetime import date
 
 from msgspec.structs import replace
 
-from lifecycle.decisions import Fallback, Stay, StayCause
-from lifecycle.events import SPlanConditionLost
+from lifecycle.interface.events import SPlanConditionLost
+from lifecycle.journal.decisions import Fallback, Stay, StayCause
 from lifecycle.pricing.period import Clawback
 from lifecycle.rules.state import Loss, Run
 from lifecycle.rules.terms import forget_term, open_first_term, renew_through

@@ -3,8 +3,8 @@
 from datetime import date
 
 from lifecycle.dates import DAY, add_months, last_day_of_year_from
-from lifecycle.decisions import Term
-from lifecycle.events import Renewal
+from lifecycle.interface.events import Renewal
+from lifecycle.journal.decisions import Term
 from lifecycle.rules.state import Run
 from lifecycle.tariffs.model import TermRule
 

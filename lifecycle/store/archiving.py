@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from itertools import takewhile
 
-from lifecycle.entries import HASH_BYTES, CodeAssigned
+from lifecycle.journal.records import HASH_BYTES, CodeAssigned
 from lifecycle.store.heads import Journal
-from lifecycle.store.landmarks import Landmark, note_archived
 from lifecycle.store.redis.partition import Partition
 from lifecycle.store.redis.queue import id_hash
 from lifecycle.store.redis.server import Argument
+from lifecycle.store.rollback import Landmark, note_archived
 from lifecycle.store.sql import history
 from lifecycle.store.sql.state import not_own, read_state
 from lifecycle.store.store import Store

@@ -7,9 +7,10 @@ import lz4.block
 import msgspec
 from msgspec import Struct
 
-from lifecycle.account import RETRY, SNAPSHOT_LAYOUT, Account, History, Snapshot
-from lifecycle.decisions import PARKED_KEY
-from lifecycle.entries import (
+from lifecycle.interface.events import ContractEvent
+from lifecycle.journal.account import RETRY, SNAPSHOT_LAYOUT, Account, History, Snapshot
+from lifecycle.journal.decisions import PARKED_KEY
+from lifecycle.journal.records import (
     HASH_BYTES,
     Action,
     CodeAssigned,
@@ -20,7 +21,6 @@ from lifecycle.entries import (
     encode,
     read_entry,
 )
-from lifecycle.events import ContractEvent
 from lifecycle.reference import Reference
 
 Damage = tuple[int, str]  # the number of the first entry that is not as committed, and why

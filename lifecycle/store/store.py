@@ -9,8 +9,8 @@ from secrets import token_hex
 from typing import Any, NamedTuple
 
 from lifecycle.dates import JAPAN
-from lifecycle.entries import FORMAT_VERSION, CodeAssigned, Repriced
 from lifecycle.errors import DatabaseUnavailableError, LifecycleError, UnavailableError
+from lifecycle.journal.records import FORMAT_VERSION, CodeAssigned, Repriced
 from lifecycle.reference import shipped_reference
 from lifecycle.store.buckets import bucket_of
 from lifecycle.store.heads import Journal, Work

@@ -5,8 +5,8 @@ from collections.abc import Awaitable, Callable, Iterable, Sequence
 from datetime import date
 from functools import cached_property
 
-from lifecycle.account import Account, History
-from lifecycle.entries import HASH_BYTES
+from lifecycle.journal.account import Account, History
+from lifecycle.journal.records import HASH_BYTES
 from lifecycle.reference import Reference
 from lifecycle.store.concurrency import finish_all
 from lifecycle.store.heads import Damage, Journal
@@ -15,12 +15,12 @@ from lifecycle.store.redis.commit import codes_to_issue
 from lifecycle.store.redis.partition import Partition
 from lifecycle.store.redis.pool import Claim
 from lifecycle.store.redis.queue import Queued
-from lifecycle.store.sql.copying import contracts_in, rows_of
 from lifecycle.store.sql.dialects import Values
 from lifecycle.store.store import Store
 from projections.audit.redecide import Refold
-from projections.rows import add_entries, contract_row, folded_contract_row, new_copy
-from projections.tables import OF_CONTRACTS
+from projections.follower.rows import add_entries, contract_row, folded_contract_row, new_copy
+from projections.follower.tables import OF_CONTRACTS
+from projections.follower.writing import contracts_in, rows_of
 
 TABLES = (*(table.name for table in OF_CONTRACTS), "journal")
 _KEYED = {table.name for table in OF_CONTRACTS if "row_key" in table.columns}

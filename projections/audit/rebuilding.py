@@ -8,20 +8,20 @@ from collections.abc import Sequence
 
 from msgspec import Struct, field
 
-from lifecycle.entries import HASH_BYTES
 from lifecycle.errors import NotFoundError
+from lifecycle.journal.records import HASH_BYTES
 from lifecycle.store.heads import Head, rebuilt_account
 from lifecycle.store.redis.caches import list_contracts, mend_caches, unlisted_contracts
 from lifecycle.store.redis.commit import Commit
 from lifecycle.store.redis.partition import Partition
 from lifecycle.store.redis.transaction import StaleError
 from lifecycle.store.sql.state import prepared, read_state
-from lifecycle.store.sql.totals import sum_again, wrong_totals
 from lifecycle.store.store import Store
 from projections.audit.examining import TABLES, Examined, examine, in_pairs, strays
 from projections.audit.verifying import Finding, Progress, wrong_shared_copies
-from projections.following import Follower, caught_up
-from projections.tables import ALL_TABLES
+from projections.follower.following import Follower, caught_up
+from projections.follower.tables import ALL_TABLES
+from projections.months.totals import sum_again, wrong_totals
 
 PROJECTIONS = {
     "contracts": ("contracts", "stays"),

@@ -9,8 +9,8 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta, Struct
 
-from lifecycle.entries import HASH_BYTES, first_broken_link, read_entry
 from lifecycle.errors import LifecycleError, RefusedError
+from lifecycle.journal.records import HASH_BYTES, first_broken_link, read_entry
 from lifecycle.store.buckets import BUCKETS, bucket_of
 from lifecycle.store.heads import Journal
 from lifecycle.store.store import Store

@@ -5,21 +5,21 @@ from collections.abc import Callable, Iterator, Sequence
 
 from msgspec import Struct, field
 
-from lifecycle.decisions import PrimeCode
-from lifecycle.entries import first_broken_link
 from lifecycle.errors import NotFoundError
+from lifecycle.journal.decisions import PrimeCode
+from lifecycle.journal.records import first_broken_link
 from lifecycle.reference import Reference
 from lifecycle.store.redis.caches import unlisted_contracts
 from lifecycle.store.redis.partition import Partition
 from lifecycle.store.redis.pool import Claim
-from lifecycle.store.sql.copying import shared_actions
 from lifecycle.store.sql.history import shared_records
-from lifecycle.store.sql.totals import wrong_totals
 from lifecycle.store.store import Store
 from projections.audit.examining import Examined, examine, in_pairs, strays
 from projections.audit.redecide import first_wrong_entry
-from projections.following import caught_up
-from projections.rows import shared_action_rows
+from projections.follower.following import caught_up
+from projections.follower.rows import shared_action_rows
+from projections.follower.writing import shared_actions
+from projections.months.totals import wrong_totals
 
 Progress = Callable[[int], None]  # told how many more contracts are done
 MOST_FINDINGS = 1000

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
-from lifecycle.decisions import Alert, bill_id
 from lifecycle.explain.changes import alert_text
 from lifecycle.explain.citing import cite
 from lifecycle.explain.comparisons import compare, earlier_bills
 from lifecycle.explain.corrections import provenance
 from lifecycle.explain.lines import Comparison, Explanation, Language, Line, Words
+from lifecycle.journal.decisions import Alert, bill_id
 from lifecycle.rules.state import Priced
-from projections.history.past import Past
+from projections.history.known_history import Past
 from projections.history.revision_lines import revision_lines
 from projections.history.workings import Recorded, Workings
 

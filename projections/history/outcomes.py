@@ -5,11 +5,11 @@ from typing import Literal
 
 from msgspec import Struct
 
-from lifecycle.decisions import PARKED_KEY
+from lifecycle.interface.views import BillView, ProblemView
+from lifecycle.journal.decisions import PARKED_KEY
 from lifecycle.rules.amendments import Amendment, standing_events
 from lifecycle.rules.state import Outcome
-from lifecycle.views import BillView, ProblemView
-from projections.history.past import Past
+from projections.history.known_history import Past
 from projections.history.replay import ChangeView, replay
 
 # Fuel prices may be `waiting` for approval, or `unused`: replaced, rejected or taken back.

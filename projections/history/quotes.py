@@ -7,9 +7,8 @@ from typing import Literal
 from msgspec import Struct
 from msgspec.structs import replace
 
-from lifecycle.decisions import TERMINATION_KEY, BillDecision, Stay
 from lifecycle.errors import RefusedError
-from lifecycle.events import (
+from lifecycle.interface.events import (
     Confirmation,
     ContractEvent,
     MeterRead,
@@ -19,13 +18,14 @@ from lifecycle.events import (
     Signup,
     SPlanConditionLost,
 )
+from lifecycle.interface.views import BillView
+from lifecycle.journal.decisions import TERMINATION_KEY, BillDecision, Stay
 from lifecycle.reference import Reference
 from lifecycle.rules.amendments import CONFIRMABLE, standing_events
 from lifecycle.rules.fold import fold
 from lifecycle.rules.state import Outcome, Priced
-from lifecycle.views import BillView
-from projections.bills import bill_view
-from projections.history.past import Past
+from projections.contracts.bills import bill_view
+from projections.history.known_history import Past
 
 _QUOTE = "quote"
 

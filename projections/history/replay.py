@@ -7,22 +7,22 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
-from lifecycle.account import Change
 from lifecycle.dates import in_japan
-from lifecycle.decisions import BillDecision, Ledger, PrimeCode, bill_id, post
-from lifecycle.entries import Action, CodeAssigned, Repriced
 from lifecycle.errors import InvalidEventError, NotFoundError
-from lifecycle.events import ContractEvent, Event, FuelPrices
 from lifecycle.explain.changes import describe
 from lifecycle.explain.lines import Language, Words
-from lifecycle.limits import id_reused
+from lifecycle.interface.events import ContractEvent, Event, FuelPrices
+from lifecycle.interface.limits import id_reused
+from lifecycle.interface.views import BillView, ContractView
+from lifecycle.journal.account import Change
+from lifecycle.journal.decisions import BillDecision, Ledger, PrimeCode, bill_id, post
+from lifecycle.journal.records import Action, CodeAssigned, Repriced
 from lifecycle.reference import Reference, WaitingPrices
 from lifecycle.rules.difference import difference
 from lifecycle.rules.fold import fold
-from lifecycle.views import BillView, ContractView
-from projections.bills import bill_view
-from projections.contracts import contract_view
-from projections.history.past import Past, events_through
+from projections.contracts.bills import bill_view
+from projections.contracts.view import contract_view
+from projections.history.known_history import Past, events_through
 
 
 class ChangeView(Struct, frozen=True):

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 from lifecycle.dates import DAY
-from lifecycle.decisions import Problem
-from lifecycle.entries import Action, CodeAssigned, Repriced
 from lifecycle.explain.corrections import changed_figures, event_reason, reference_reason
 from lifecycle.explain.lines import Line
+from lifecycle.journal.decisions import Problem
+from lifecycle.journal.records import Action, CodeAssigned, Repriced
 from lifecycle.rules.amendments import Amendment, target_of
 from lifecycle.rules.state import Priced
-from projections.history.past import Past
+from projections.history.known_history import Past
 from projections.history.workings import Recorded, Workings
 
 

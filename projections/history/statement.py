@@ -7,16 +7,16 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from lifecycle.dates import shift_month
-from lifecycle.decisions import Bill
-from lifecycle.events import MeterExchange
+from lifecycle.explain.added_charges import fee_name
 from lifecycle.explain.corrections import ChangedFigure, changed_figures
-from lifecycle.explain.extras import fee_name
 from lifecycle.explain.period import estimate_line
 from lifecycle.explain.revision import revision_line
+from lifecycle.interface.events import MeterExchange
+from lifecycle.interface.views import BillView
+from lifecycle.journal.decisions import Bill
 from lifecycle.money import from_sen
 from lifecycle.pricing.gas import Part
-from lifecycle.views import BillView
-from projections.bills import bill_view
+from projections.contracts.bills import bill_view
 from projections.history.workings import Recorded, Workings
 
 

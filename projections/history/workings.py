@@ -7,16 +7,16 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from lifecycle.dates import day_in_japan
-from lifecycle.decisions import PARKED_KEY, TERMINATION_KEY, Bill, BillDecision, bill_id
-from lifecycle.entries import Entry
 from lifecycle.errors import LifecycleError, NotFoundError
 from lifecycle.explain.corrections import Sender
 from lifecycle.explain.explainer import Explainer
 from lifecycle.explain.lines import Words
+from lifecycle.journal.decisions import PARKED_KEY, TERMINATION_KEY, Bill, BillDecision, bill_id
+from lifecycle.journal.records import Entry
 from lifecycle.rules.editions import described, says_the_same
 from lifecycle.rules.state import Priced
-from projections.bills import payable_by
-from projections.history.past import Past
+from projections.contracts.bills import payable_by
+from projections.history.known_history import Past
 
 
 class Recorded(Struct, frozen=True):

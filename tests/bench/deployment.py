@@ -16,12 +16,12 @@ from handlers import clock
 from handlers.settings import Settings
 from handlers.streams.applying import apply_all
 from handlers.usecases.codes import import_codes
-from handlers.usecases.tariffs import publish_tariff
+from handlers.usecases.reference.tariffs import publish_tariff
 from handlers.wiring import open_store
 from lifecycle.store.redis import keys
-from projections.following import partitions_behind
-from projections.health import health
-from projections.queries import Filter, monthly_totals
+from projections.follower.following import partitions_behind
+from projections.follower.health import health
+from projections.lists.queries import Filter, monthly_totals
 from tests.bench import portfolio
 from tests.support.commands import Cli
 

@@ -14,7 +14,7 @@ from random import Random
 from msgspec.structs import replace
 
 from lifecycle.dates import DAY, add_months, shift_month
-from lifecycle.events import FuelPrices, MeterRead, Signup
+from lifecycle.interface.events import FuelPrices, MeterRead, Signup
 from lifecycle.reference import EDITION, shipped_reference
 from lifecycle.rules.fold import fold
 

@@ -6,11 +6,11 @@ from handlers import clock
 from lifecycle.dates import add_months, in_japan
 from projections.audit.sealing import check_seal, make_seal
 from projections.audit.verifying import verify
-from projections.exports import EXPORTS, export_rows
 from projections.history.explaining import explain_contract
-from projections.history.past import load_past
+from projections.history.known_history import load_past
 from projections.history.replay import replay
-from projections.queries import Filter
+from projections.lists.exports import EXPORTS, export_rows
+from projections.lists.queries import Filter
 from tests.support.events import AP, prices, read, signup
 
 CODES = ["GIFT-0001", "GIFT-0002", "GIFT-0003"]

@@ -8,11 +8,11 @@ from handlers import clock
 from handlers.maintenance.compacting import compact
 from handlers.maintenance.restoring import Choices, restore, restore_from_database
 from handlers.usecases.codes import import_codes, reveal_code
-from handlers.usecases.corrections import Signature
+from handlers.usecases.queue.corrections import Signature
 from handlers.wiring import open_both, open_store
 from lifecycle.errors import DatabaseUnavailableError, RefusedError, UnavailableError
-from lifecycle.store.backing_up import back_up
-from lifecycle.store.backup_file import Archive
+from lifecycle.store.backup.file_format import Archive
+from lifecycle.store.backup.writing import back_up
 from lifecycle.store.redis import keys, partition
 from lifecycle.store.redis.queue import id_hash
 from projections.audit.rebuilding import rebuild

@@ -14,9 +14,9 @@ from handlers.usecases.codes import import_codes
 from handlers.wiring import open_both, open_store
 from lifecycle.errors import DatabaseUnavailableError, RefusedError, UnavailableError
 from projections.audit.rebuilding import rebuild
-from projections.changes import Changes
-from projections.following import Follower, caught_up
-from projections.queries import Filter, monthly_totals
+from projections.follower.following import Follower, caught_up
+from projections.follower.uncopied import Changes
+from projections.lists.queries import Filter, monthly_totals
 from tests.database.portfolio import CODES, answers, findings, monthly
 from tests.support.database import change, move_all_to_disk, query
 from tests.support.events import AP, event, outbox, prices, publish, signup, stored

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 from lifecycle.errors import InvalidEventError
-from projections.listings import LISTINGS, checked_for
-from projections.queries import Filter, Position, every, page, search_contracts, tally
-from projections.tables import ALL_TABLES
+from projections.follower.tables import ALL_TABLES
+from projections.lists.listings import LISTINGS, checked_for
+from projections.lists.queries import Filter, Position, every, page, search_contracts, tally
 from tests.database.portfolio import findings, monthly
 from tests.support.database import query
 from tests.support.events import AP, event, prices, publish, read, signup

@@ -10,7 +10,7 @@ from handlers.settings import Settings
 from handlers.streams.applying import apply_all
 from handlers.wiring import open_databases
 from lifecycle.errors import DatabaseUnavailableError, LifecycleError
-from projections.following import caught_up
+from projections.follower.following import caught_up
 from tests.database.portfolio import findings, monthly
 from tests.database.test_lists import MANUAL
 from tests.support.database import change, move_all_to_disk

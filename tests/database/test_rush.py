@@ -6,9 +6,9 @@ from functools import partial
 
 import pytest
 
-from handlers.maintenance import copying
-from projections.following import partitions_behind
-from projections.queries import Filter, monthly_totals
+from handlers.jobs import follower
+from projections.follower.following import partitions_behind
+from projections.lists.queries import Filter, monthly_totals
 from tests.database.portfolio import findings, monthly
 from tests.faults.load import until
 from tests.support.events import publish
@@ -26,7 +26,7 @@ def started(monkeypatch):
         processes.append(await start(*args, **options))
         return processes[-1]
 
-    monkeypatch.setattr(copying, "_RUSH_CONTRACTS", 0)
+    monkeypatch.setattr(follower, "_RUSH_CONTRACTS", 0)
     monkeypatch.setattr(asyncio, "create_subprocess_exec", noting)
     return processes
 
@@ -37,7 +37,7 @@ async def in_a_rush(store, settings, started):
         return bool(started)
 
     stop = asyncio.Event()
-    task = asyncio.create_task(copying.follow(store, settings, stop))
+    task = asyncio.create_task(follower.follow(store, settings, stop))
     try:
         await until(has_started, "the follower's process")
         yield started[0]

@@ -4,7 +4,7 @@ import pytest
 
 from lifecycle.explain.lines import Words
 from projections.history.explaining import explain
-from projections.history.past import Past
+from projections.history.known_history import Past
 from projections.history.statement import Retailer, full_view, statement
 from projections.history.workings import Workings
 from tests.explain.support import lines_of

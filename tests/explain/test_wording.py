@@ -8,13 +8,13 @@ from hypothesis import given, settings
 from msgspec.structs import replace
 
 from lifecycle import parse_event
-from lifecycle.decisions import AlertCode, CodeWait, HeldReason, Parked
-from lifecycle.events import EVENT_TYPES, MoveOutReason
 from lifecycle.explain.lines import Words, phrases
+from lifecycle.interface.events import EVENT_TYPES, MoveOutReason
+from lifecycle.journal.decisions import AlertCode, CodeWait, HeldReason, Parked
 from lifecycle.reference import TariffVersion
 from lifecycle.rules.fold import fold
 from projections.history.explaining import explain, explain_bill, explain_contract
-from projections.history.past import load_past
+from projections.history.known_history import load_past
 from projections.history.replay import replay
 from projections.history.statement import Retailer, statement
 from projections.history.workings import Workings

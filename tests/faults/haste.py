@@ -4,7 +4,7 @@ import os
 import re
 import signal
 
-from handlers.maintenance import compacting, copying
+from handlers.jobs import compacting, follower
 from handlers.streams import worker
 from lifecycle.store.redis import leases
 from lifecycle.store.redis.server import Server
@@ -17,7 +17,7 @@ def hasten(lease_seconds, doom):
     """Every guarantee must hold however short these are."""
     leases.LEASE_SECONDS = lease_seconds
     worker._STOP_SECONDS = 1
-    copying._FOLLOW_SECONDS, compacting._COMPACT_SECONDS = 0.05, 0.2
+    follower._FOLLOW_SECONDS, compacting._COMPACT_SECONDS = 0.05, 0.2
     if doom:
         doom()
 

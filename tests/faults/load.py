@@ -16,14 +16,14 @@ import pytest
 
 from handlers import clock
 from handlers.streams.admission import submit
-from lifecycle.decisions import PrimeCode, post
-from lifecycle.entries import CodeAssigned, Repriced, read_entry
 from lifecycle.errors import UnavailableError
+from lifecycle.journal.decisions import PrimeCode, post
+from lifecycle.journal.records import CodeAssigned, Repriced, read_entry
 from lifecycle.store.redis import keys
 from projections.audit.verifying import verify
-from projections.health import health
-from projections.messages import messages
-from projections.queries import Filter, every
+from projections.contracts.messages import messages
+from projections.follower.health import health
+from projections.lists.queries import Filter, every
 from tests.faults.topologies import PATIENCE
 from tests.support.events import (
     AP,

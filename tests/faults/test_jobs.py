@@ -5,7 +5,7 @@ import asyncio
 import pytest
 from structlog.testing import capture_logs
 
-from handlers import jobs as listed
+from handlers.jobs import roster as listed
 from handlers.streams import jobs
 from handlers.streams.worker import run_worker
 from handlers.web.server import listen, run_service

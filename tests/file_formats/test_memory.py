@@ -6,7 +6,7 @@ import pytest
 
 from handlers.files import read_events
 from lifecycle.errors import LifecycleError
-from lifecycle.limits import MAX_EVENT_BYTES
+from lifecycle.interface.limits import MAX_EVENT_BYTES
 from tests.file_formats.support import HEADER, READ, read_path, saved
 
 LINE = json.dumps({"id": "r"} | READ)

@@ -6,7 +6,7 @@ import pytest
 
 from handlers.files import read_codes
 from lifecycle.errors import LifecycleError
-from lifecycle.events import EVENT_TYPES
+from lifecycle.interface.events import EVENT_TYPES
 from tests.file_formats.support import HEADER, READ, SAMPLES, read, read_path
 
 TEMPLATES = Path(__file__).parents[2] / "docs" / "templates"

@@ -6,7 +6,8 @@ from decimal import Decimal
 import pytest
 from python_calamine import CalamineWorkbook
 
-from handlers.files import open_writer, workbook_writer
+from handlers.files import open_writer
+from handlers.files.formats import workbook_writer
 from tests.file_formats.support import READ, read
 
 BILL = {

@@ -9,15 +9,15 @@ from msgspec.structs import replace
 from handlers import clock
 from handlers.usecases.codes import import_codes
 from lifecycle.dates import in_japan
-from lifecycle.entries import HASH_BYTES, chained, encode, first_link, read_entry
+from lifecycle.journal.records import HASH_BYTES, chained, encode, first_link, read_entry
 from lifecycle.store.heads import Head, read_head
 from lifecycle.store.redis import keys as key_names
 from projections.audit.rebuilding import PROJECTIONS, rebuild
 from projections.audit.sealing import Seal, check_seal, make_seal
 from projections.audit.verifying import Report, verify
-from projections.exports import EXPORTS, export_rows
-from projections.queries import Filter
-from projections.tables import ALL_TABLES
+from projections.follower.tables import ALL_TABLES
+from projections.lists.exports import EXPORTS, export_rows
+from projections.lists.queries import Filter
 from tests.support.database import change
 from tests.support.events import AP, event, outbox, prices, publish, read, signup, stored
 

@@ -7,7 +7,7 @@ import pytest
 
 from lifecycle.errors import NotFoundError
 from projections.history.explaining import explain_bill, explain_contract
-from projections.history.past import load_past
+from projections.history.known_history import load_past
 from projections.history.quotes import quote
 from tests.support.events import CASES, load_case, prices, publish
 

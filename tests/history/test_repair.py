@@ -7,13 +7,13 @@ import pytest
 from handlers.maintenance.repairing import repair
 from handlers.streams.applying import apply_all
 from handlers.usecases.codes import import_codes
-from handlers.usecases.corrections import Signature
+from handlers.usecases.queue.corrections import Signature
 from lifecycle.errors import RefusedError
 from lifecycle.store.redis.server import Server
 from projections.audit.verifying import verify
 from projections.history.explaining import explain_contract
-from projections.history.past import load_past
-from projections.queries import Filter, monthly_totals
+from projections.history.known_history import load_past
+from projections.lists.queries import Filter, monthly_totals
 from tests.support.database import move_all_to_disk, query
 from tests.support.events import (
     AP,

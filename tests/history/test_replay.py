@@ -4,7 +4,7 @@ import pytest
 
 from lifecycle import parse_event
 from lifecycle.errors import NotFoundError
-from projections.history.past import load_past
+from projections.history.known_history import load_past
 from projections.history.replay import replay, revisions
 from tests.support.events import as_bytes, event, prices, publish, read, signup
 

@@ -20,7 +20,7 @@ from handlers.usecases.codes import import_codes
 from handlers.wiring import open_store
 from projections.audit.rebuilding import rebuild
 from projections.audit.verifying import verify
-from projections.queries import Filter, monthly_totals
+from projections.lists.queries import Filter, monthly_totals
 from tests.support.database import change, move_all_to_disk
 from tests.support.events import event, outbox, publish, simulated, stored, timeless
 from tests.support.histories import fuel_prices, histories

@@ -11,17 +11,17 @@ import pytest
 
 from handlers import clock
 from handlers.files import read_events
-from handlers.usecases import prices as pricing
 from handlers.usecases.codes import import_codes
-from handlers.usecases.corrections import Signature
-from handlers.usecases.publishing import check_rows, send_rows, wait_for_rows
-from handlers.usecases.spool import Spool
-from handlers.usecases.tariffs import publish_tariff
+from handlers.usecases.publishing.sending import check_rows, send_rows, wait_for_rows
+from handlers.usecases.publishing.spool import Spool
+from handlers.usecases.queue.corrections import Signature
+from handlers.usecases.reference import prices as pricing
+from handlers.usecases.reference.tariffs import publish_tariff
 from lifecycle.dates import in_japan
 from lifecycle.reference import TariffVersion, shipped_reference
 from projections.audit.verifying import verify
-from projections.prices import list_prices
-from projections.queue import QueueFilter, queue_page
+from projections.queue.listing import QueueFilter, queue_page
+from projections.reference.prices import list_prices
 from tests.support.events import outbox, stored
 
 MISTAKES = Path(__file__).parent

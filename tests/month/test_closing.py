@@ -13,18 +13,18 @@ from handlers import clock
 from handlers.maintenance.restoring import Choices, restore
 from handlers.usecases import closing
 from handlers.usecases.closing import close_month, seal_of
-from handlers.usecases.corrections import Signature
+from handlers.usecases.queue.corrections import Signature
 from handlers.wiring import open_both, open_store
 from lifecycle.errors import RefusedError
-from lifecycle.store import backup_file
-from lifecycle.store.backing_up import back_up
+from lifecycle.store.backup import file_format
+from lifecycle.store.backup.writing import back_up
 from projections.audit.rebuilding import rebuild
 from projections.audit.sealing import check_seal
 from projections.audit.verifying import verify
-from projections.month_figures import Figures
-from projections.month_report import adjusted_bills, month_report
-from projections.month_status import missing_reads, month_status, working_month
-from projections.queries import Filter, every
+from projections.lists.queries import Filter, every
+from projections.months.figures import Figures
+from projections.months.report import adjusted_bills, month_report
+from projections.months.status import missing_reads, month_status, working_month
 from tests.support.database import change, move_all_to_disk
 from tests.support.events import AP, event, prices, publish, read, signup
 
@@ -134,7 +134,7 @@ async def test_a_close_outlasts_compaction_a_rebuild_and_a_restore(
     client.flushall()
     elsewhere = replace(settings, partitions=3, database_url=f"sqlite:///{tmp_path}/other")
     async with open_both(elsewhere) as both:
-        await restore(*both, backup_file.Archive(file, "backup"), Choices(3))
+        await restore(*both, file_format.Archive(file, "backup"), Choices(3))
     async with open_store(elsewhere) as copy:
         assert await month_report(copy, JUNE) == report
         assert await seal_of(copy, JUNE) == closed.seal

@@ -3,8 +3,7 @@ from datetime import date
 
 import pytest
 
-from handlers.usecases.corrections import Signature
-from handlers.usecases.entries import (
+from handlers.usecases.publishing.manual_entries import (
     ConditionLostEntry,
     CorrectedReading,
     MoveOutEntry,
@@ -14,8 +13,9 @@ from handlers.usecases.entries import (
     enter,
     preview_entry,
 )
+from handlers.usecases.queue.corrections import Signature
 from lifecycle.errors import InvalidEventError, NotFoundError, RefusedError
-from projections.history.past import load_past
+from projections.history.known_history import load_past
 from tests.support.events import AP, event, outbox, prices, publish, read, signup, stored
 
 CLERK = Signature("clerk", "by telephone")

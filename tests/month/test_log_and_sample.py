@@ -2,12 +2,11 @@ from hashlib import sha256
 
 from handlers import clock
 from handlers.usecases.codes import import_codes
-from handlers.usecases.corrections import Signature, retract
-from handlers.usecases.entries import CorrectedReading, PricesEntry, enter
+from handlers.usecases.publishing.manual_entries import CorrectedReading, PricesEntry, enter
+from handlers.usecases.queue.corrections import Signature, retract
 from handlers.usecases.tokens import create_token
-from lifecycle.store.sql import month_reads
-from projections.action_log import LogFilter, count_log, log_page, log_people, read_log
-from projections.sample import draw_sample
+from projections.audit.action_log import LogFilter, count_log, log_page, log_people, read_log
+from projections.audit.sample import draw_sample
 from tests.support.events import prices, publish, read, signup
 from tests.support.postgres import on_both_databases
 
@@ -45,7 +44,7 @@ async def test_the_log_has_what_people_did_and_not_what_a_crm_sent(store, settin
 
 
 async def test_a_sample_is_the_one_that_an_auditor_can_work_out(store, monkeypatch):
-    monkeypatch.setattr(month_reads, "_AT_ONCE", 7)
+    monkeypatch.setattr(reads, "_AT_ONCE", 7)
     contracts = [f"契約-{n}" for n in range(20)]
     await publish(
         store,

@@ -2,10 +2,10 @@ import asyncio
 from datetime import date
 
 from handlers import clock
-from handlers.usecases import notices
-from handlers.usecases.notices import announce_notices, announce_notices_now_and_then
+from handlers.jobs import notices
+from handlers.jobs.notices import announce_notices, announce_notices_now_and_then
 from handlers.wiring import open_store
-from projections.queries import Filter, page, tally
+from projections.lists.queries import Filter, page, tally
 from tests.support.events import AP, event, outbox, prices, publish, signup
 from tests.support.postgres import on_both_databases
 

@@ -2,10 +2,16 @@ import asyncio
 
 import pytest
 
-from handlers.usecases import upload_work, uploads
+from handlers.jobs import uploads as uploads_job
 from handlers.usecases.code_files import check_code_file, import_code_file
-from handlers.usecases.corrections import Signature
-from handlers.usecases.uploads import get_upload, recent_uploads, send_upload, start_upload
+from handlers.usecases.publishing import upload_work, uploads
+from handlers.usecases.publishing.uploads import (
+    get_upload,
+    recent_uploads,
+    send_upload,
+    start_upload,
+)
+from handlers.usecases.queue.corrections import Signature
 from handlers.wiring import open_store
 from lifecycle.errors import InvalidEventError, RefusedError
 from lifecycle.store.redis.uploads import Uploads
@@ -96,9 +102,9 @@ async def test_another_process_finishes_a_file_whose_process_died(
         upload_work._running[dying, upload.id].cancel()
     client.delete(Uploads(store.server).lease(upload.id).key)  # as when it runs out
 
-    monkeypatch.setattr(upload_work, "_LOOK_SECONDS", 0.01)
+    monkeypatch.setattr(uploads_job, "_LOOK_SECONDS", 0.01)
     stop = asyncio.Event()
-    job = asyncio.create_task(upload_work.resume_uploads(store, settings, stop))
+    job = asyncio.create_task(uploads_job.resume_uploads(store, settings, stop))
     done = await idle(listed)
     stop.set()
     await job

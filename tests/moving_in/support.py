@@ -5,7 +5,7 @@ import re
 
 from lifecycle import parse_event
 from lifecycle.reference import TariffVersion, shipped_reference
-from projections.simulation import Simulation
+from projections.contracts.simulation import Simulation
 from tests.support.events import as_bytes, as_json
 
 

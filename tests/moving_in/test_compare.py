@@ -7,7 +7,7 @@ import re
 import pytest
 
 from handlers.files import open_writer
-from handlers.files.bills import read_bills
+from handlers.files.readers.bills import read_bills
 from handlers.usecases.comparing.alternatives import alternatives
 from handlers.usecases.comparing.run import compare_bills
 from lifecycle.errors import LifecycleError

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from handlers.files import read_events
-from handlers.usecases.matching import matched
+from handlers.usecases.publishing.supply_points import matched
 from lifecycle.reference import shipped_reference
 from tests.file_formats.support import HEADER, SAMPLES, read_path, saved
 from tests.support.events import event, publish, read, signup

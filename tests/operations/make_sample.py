@@ -18,20 +18,20 @@ from handlers.maintenance.compacting import compact
 from handlers.samples import load_samples
 from handlers.settings import Settings
 from handlers.streams.admission import submit
-from handlers.usecases import corrections
-from handlers.usecases.bulk import run_bulk
 from handlers.usecases.closing import close_month
 from handlers.usecases.codes import reveal_code
-from handlers.usecases.prices import reject_prices
+from handlers.usecases.queue import corrections
+from handlers.usecases.queue.bulk import run_bulk
+from handlers.usecases.reference.prices import reject_prices
 from handlers.usecases.webhooks import add_webhook
 from handlers.wiring import open_store
 from lifecycle.dates import in_japan
-from lifecycle.entries import FORMAT_VERSION
-from lifecycle.store.backing_up import back_up
+from lifecycle.journal.records import FORMAT_VERSION
+from lifecycle.store.backup.writing import back_up
 from lifecycle.store.redis import keys
 from lifecycle.store.redis.tokens import StoredToken, Tokens
 from projections.audit.sealing import make_seal
-from projections.queue_items import QueueFilter
+from projections.queue.items import QueueFilter
 from tests.faults.load import views
 from tests.faults.rig import CODE_KEY
 from tests.support.events import AP, as_bytes, event, prices, publish, read, signup, stored

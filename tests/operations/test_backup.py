@@ -12,8 +12,8 @@ from handlers.streams.admission import submit
 from handlers.streams.applying import apply_all
 from handlers.wiring import open_both
 from lifecycle.errors import LifecycleError
-from lifecycle.store import backup_file
-from lifecycle.store.backing_up import back_up
+from lifecycle.store.backup import file_format
+from lifecycle.store.backup.writing import back_up
 from lifecycle.store.redis import keys
 from lifecycle.store.redis.pool import Claim
 from projections.audit.verifying import verify
@@ -26,7 +26,7 @@ from tests.support.events import AP, as_bytes, outbox, prices, publish, read, si
 
 async def saved(store):
     await back_up(store, file := io.BytesIO(), clock.now())
-    return backup_file.Archive(file, "backup")
+    return file_format.Archive(file, "backup")
 
 
 @pytest.fixture
@@ -166,7 +166,7 @@ async def test_an_interrupted_restore_is_unusable_until_it_is_run_again(rig, nod
 
     with pytest.raises(LifecycleError, match="restore into this server has not finished"):
         await rig.store(url)
-    backup = backup_file.Archive(io.BytesIO(sample(1, ".backup").read_bytes()), "sample")
+    backup = file_format.Archive(io.BytesIO(sample(1, ".backup").read_bytes()), "sample")
     async with open_both(rig.settings(url)) as both:
         with pytest.raises(LifecycleError, match="another file or with other options"):
             await restore(*both, backup, Choices(5))
@@ -182,7 +182,7 @@ def test_a_file_that_is_cut_or_changed_anywhere_is_refused():
     flipped = (data[:n] + bytes([data[n] ^ 1]) + data[n + 1 :] for n in places)
     for broken in (*flipped, *(data[:n] for n in places), data + b"\0"):
         with pytest.raises(LifecycleError, match=r"damaged|not a file that"):
-            backup_file.Archive(io.BytesIO(broken), "f")
+            file_format.Archive(io.BytesIO(broken), "f")
 
 
 @pytest.mark.parametrize(

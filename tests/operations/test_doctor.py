@@ -7,8 +7,8 @@ import pytest
 
 from handlers.maintenance.doctor import examine
 from handlers.usecases.tokens import create_token, holder_of_token
-from lifecycle.entries import FORMAT_VERSION
 from lifecycle.errors import LifecycleError
+from lifecycle.journal.records import FORMAT_VERSION
 from lifecycle.store.redis import keys
 from lifecycle.store.redis.address import Address
 from tests.faults.topologies import PASSWORD, eventually, unused_port

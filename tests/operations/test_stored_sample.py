@@ -10,12 +10,12 @@ from handlers.settings import Settings
 from handlers.streams.applying import apply_all
 from handlers.usecases.codes import reveal_code
 from handlers.wiring import open_store
-from lifecycle.decisions import BillDecision, Decision, PrimeCode
-from lifecycle.entries import Fact
+from lifecycle.journal.decisions import BillDecision, Decision, PrimeCode
+from lifecycle.journal.records import Fact
 from lifecycle.reference import ReferenceItem
 from lifecycle.store.redis.tokens import Tokens
 from lifecycle.store.redis.webhooks import Webhooks
-from projections.closed_months import closed_months
+from projections.months.closed import closed_months
 from tests.faults.load import journals, views
 from tests.operations.make_sample import CLERK, sample
 from tests.support.events import only, stored

@@ -10,14 +10,14 @@ from pathlib import Path
 
 import pytest
 
-from handlers.usecases import upgrading
-from handlers.usecases.corrections import Signature
-from handlers.usecases.tariffs import publish_tariff
-from handlers.usecases.upgrading import adopt_upgrade, pending_upgrade, preview_upgrade
+from handlers.usecases.queue.corrections import Signature
+from handlers.usecases.reference import upgrading
+from handlers.usecases.reference.tariffs import publish_tariff
+from handlers.usecases.reference.upgrading import adopt_upgrade, pending_upgrade, preview_upgrade
 from handlers.wiring import open_store
 from lifecycle.reference import TariffVersion, shipped_reference
 from projections.audit.verifying import verify
-from projections.queue import QueueFilter, queue_page
+from projections.queue.listing import QueueFilter, queue_page
 from tests.support.events import outbox, stored
 
 BACKUP = Path(__file__).with_name("format-1-edited.backup")

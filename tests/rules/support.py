@@ -6,15 +6,15 @@ from pathlib import Path
 import msgspec
 
 from lifecycle import parse_event
-from lifecycle.account import Account, History, Snapshot
-from lifecycle.decisions import PrimeCode
-from lifecycle.entries import FORMAT_VERSION, CodeAssigned, Entry, encode, read_entry
-from lifecycle.events import FuelPrices
+from lifecycle.interface.events import FuelPrices
+from lifecycle.journal.account import Account, History, Snapshot
+from lifecycle.journal.decisions import PrimeCode
+from lifecycle.journal.records import FORMAT_VERSION, CodeAssigned, Entry, encode, read_entry
 from lifecycle.reference import shipped_reference
 from lifecycle.rules.state import NeedsHistoryError
-from projections.contracts import contract_view
-from projections.history.past import Past
-from projections.messages import messages
+from projections.contracts.messages import messages
+from projections.contracts.view import contract_view
+from projections.history.known_history import Past
 from tests.support.events import as_bytes, as_json, prices, read, signup, simulated
 
 MISTAKES = Path(__file__).parents[1] / "mistakes"

@@ -8,11 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lifecycle.dates import add_months
-from lifecycle.decisions import BillDecision, PrimeCode
+from lifecycle.journal.decisions import BillDecision, PrimeCode
 from lifecycle.rules.difference import difference
 from lifecycle.rules.fold import fold
+from projections.contracts.simulation import fresh_view
 from projections.history.explaining import explain_bill, explain_contract
-from projections.simulation import fresh_view
 from tests.rules.support import Driver
 from tests.support.events import AP, as_json, event, prices, read, signup, timeless
 from tests.support.histories import fuel_prices, histories, troubled_histories

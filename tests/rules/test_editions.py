@@ -11,17 +11,17 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from lifecycle.account import Account, History
-from lifecycle.decisions import Alert, BillDecision, PrimeCode
-from lifecycle.entries import FORMAT_VERSION, Entry
 from lifecycle.errors import LifecycleError
+from lifecycle.journal.account import Account, History
+from lifecycle.journal.decisions import Alert, BillDecision, PrimeCode
+from lifecycle.journal.records import FORMAT_VERSION, Entry
 from lifecycle.reference import EDITION, Edition, Reference, ReferenceItem, shipped_reference
 from lifecycle.rules.difference import difference
 from lifecycle.rules.editions import described
 from lifecycle.rules.fold import fold
 from projections.audit.redecide import first_wrong_entry
-from projections.contracts import contract_view
-from projections.messages import messages
+from projections.contracts.messages import messages
+from projections.contracts.view import contract_view
 from tests.rules.support import Driver
 from tests.support.events import AP, as_json, event, prices, read, signup
 

@@ -5,10 +5,10 @@ from decimal import Decimal
 
 import pytest
 
-from lifecycle.events import FuelPrices
+from lifecycle.interface.events import FuelPrices
 from lifecycle.reference import PricesVerdict, WaitingPrices, shipped_reference
 from lifecycle.rules.prices import price_doubts
-from projections.bills import payable_by
+from projections.contracts.bills import payable_by
 from tests.rules.support import Driver
 from tests.support.events import prices, read, signup
 

@@ -6,9 +6,9 @@ from datetime import date
 import pytest
 
 from lifecycle import InvalidEventError, parse_event
-from lifecycle.admissible import refuse_inadmissible, says_no
-from lifecycle.decisions import PrimeCode
-from lifecycle.entries import Action
+from lifecycle.interface.refusals import refuse_inadmissible, says_no
+from lifecycle.journal.decisions import PrimeCode
+from lifecycle.journal.records import Action
 from projections.history.quotes import quote
 from tests.rules.support import PRICES, Driver, alerts, mistake, using, view_of
 from tests.support.events import AP, CASES, event, load_case, prices, read, signup, simulated

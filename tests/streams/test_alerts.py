@@ -6,16 +6,16 @@ from datetime import date
 import pytest
 
 from handlers import clock
-from handlers.usecases import alerts as announcing
-from handlers.usecases.alerts import announce_alerts
-from handlers.usecases.bulk import Target, run_bulk
-from handlers.usecases.corrections import Signature
-from handlers.usecases.tariffs import impact_of, publish_tariff
+from handlers.jobs import alerts as announcing
+from handlers.usecases.queue.alerts import announce_alerts
+from handlers.usecases.queue.bulk import Target, run_bulk
+from handlers.usecases.queue.corrections import Signature
+from handlers.usecases.reference.tariffs import impact_of, publish_tariff
 from lifecycle.errors import InvalidEventError
 from lifecycle.reference import TariffVersion, shipped_reference
-from projections.attention import attention
 from projections.audit.verifying import verify
-from projections.queue import QueueFilter, queue_counts, queue_page
+from projections.queue.listing import QueueFilter, queue_counts, queue_page
+from projections.queue.summary import attention
 from tests.support.events import AP, event, outbox, prices, publish, read, signup, stored
 from tests.support.postgres import on_both_databases
 

@@ -6,14 +6,14 @@ from datetime import date
 import pytest
 
 from handlers import clock
-from handlers.usecases import corrections
-from handlers.usecases.bulk import Target, preview_bulk, run_bulk, stored_as_sent
+from handlers.usecases.queue import corrections
+from handlers.usecases.queue.bulk import Target, preview_bulk, run_bulk, stored_as_sent
 from lifecycle import parse_event
 from lifecycle.errors import RefusedError
-from projections.attention import Attention, attention
 from projections.audit.verifying import verify
-from projections.history.past import load_past
-from projections.queue import QueueFilter, queue_page
+from projections.history.known_history import load_past
+from projections.queue.listing import QueueFilter, queue_page
+from projections.queue.summary import Attention, attention
 from tests.support.events import as_bytes, outbox, prices, publish, read, signup, stored
 
 CLERK = corrections.Signature("clerk", "checked on site")

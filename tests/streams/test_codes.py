@@ -6,13 +6,13 @@ from dataclasses import replace
 import pytest
 
 from handlers.streams.applying import apply_all
-from handlers.usecases import corrections
 from handlers.usecases.codes import import_codes, reveal_code
+from handlers.usecases.queue import corrections
 from lifecycle.errors import LifecycleError, NotFoundError
 from lifecycle.store.redis.pool import Claim
-from projections.attention import CodeStatus, code_status
 from projections.audit.verifying import verify
-from projections.history.past import load_past
+from projections.history.known_history import load_past
+from projections.queue.summary import CodeStatus, code_status
 from tests.support.events import AP, event, outbox, prices, publish, read, signup, stored
 
 JOINS = signup("2025-05-10", AP)

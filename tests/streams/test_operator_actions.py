@@ -5,12 +5,12 @@ from datetime import date, timedelta
 import pytest
 
 from handlers import clock
-from handlers.usecases import corrections
+from handlers.usecases.queue import corrections
 from lifecycle.errors import InvalidEventError, NotFoundError, RefusedError
 from lifecycle.rules import billing
-from projections.attention import Attention, attention
 from projections.audit.verifying import verify
-from projections.history.past import load_past
+from projections.history.known_history import load_past
+from projections.queue.summary import Attention, attention
 from tests.support.events import outbox, prices, publish, read, signup, stored
 
 OPERATOR = corrections.Signature("operator-1", "checked on site")

@@ -11,13 +11,13 @@ import pytest
 from handlers import clock
 from handlers.streams import price_admission
 from handlers.streams.applying import apply_all
-from handlers.usecases import prices as pricing
-from handlers.usecases.corrections import Signature
-from lifecycle.entries import Action
+from handlers.usecases.queue.corrections import Signature
+from handlers.usecases.reference import prices as pricing
 from lifecycle.errors import DatabaseUnavailableError, NotFoundError, RefusedError
+from lifecycle.journal.records import Action
 from lifecycle.rules.prices import PriceLimits
 from projections.audit.verifying import verify
-from projections.prices import get_prices, list_prices, why_unused
+from projections.reference.prices import get_prices, list_prices, why_unused
 from tests.support.events import outbox, prices, publish, read, signup, stored
 
 CLERK = Signature("clerk", "checked against the source")

@@ -5,10 +5,10 @@ import math
 import random
 
 from handlers.files import Row
-from handlers.usecases import spool as spooling
 from handlers.usecases.preview import preview
-from handlers.usecases.publishing import check_rows, preview_rows, send_rows, wait_for_rows
-from handlers.usecases.spool import Spool
+from handlers.usecases.publishing import spool as spooling
+from handlers.usecases.publishing.sending import check_rows, preview_rows, send_rows, wait_for_rows
+from handlers.usecases.publishing.spool import Spool
 from lifecycle import parse_event
 from projections.audit.verifying import verify
 from tests.support.events import event, outbox, prices, publish, read, signup, stored

@@ -4,10 +4,10 @@ from datetime import date
 import pytest
 
 from handlers import clock
-from handlers.usecases.renewals import renew, renew_daily
+from handlers.jobs.renewals import renew, renew_daily
 from lifecycle.dates import add_months
 from lifecycle.errors import RefusedError
-from projections.queries import Filter, every
+from projections.lists.queries import Filter, every
 from tests.support.events import AP, event, outbox, prices, publish, signup, stored
 
 

@@ -1,7 +1,7 @@
 """Reaching into the store's database, as an auditor or a vandal would."""
 
 from handlers.maintenance.compacting import compact
-from projections.following import caught_up
+from projections.follower.following import caught_up
 
 
 async def query(store, sql, *params):

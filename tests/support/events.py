@@ -9,9 +9,9 @@ import msgspec
 from handlers.streams.admission import submit
 from handlers.streams.applying import apply_all
 from lifecycle import parse_event
-from lifecycle.decisions import AlertCode
+from lifecycle.journal.decisions import AlertCode
 from projections import simulate
-from projections.queries import get_contract
+from projections.lists.queries import get_contract
 
 CASES = sorted((Path(__file__).parents[1] / "cases").glob("*.json"))
 AP = "tokutoku-gas-ap"

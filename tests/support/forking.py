@@ -12,8 +12,12 @@ _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(
     [
         *("pytest", "cyclopts", "rich.console", "rich.table", "xlsxwriter", "psycopg"),
-        *("handlers.files", "handlers.jobs", "handlers.metrics", "handlers.streams.worker"),
-        *("handlers.usecases.publishing", "handlers.usecases.bulk", "handlers.usecases.codes"),
+        *("handlers.files", "handlers.jobs.roster", "handlers.metrics", "handlers.streams.worker"),
+        *(
+            "handlers.usecases.publishing.sending",
+            "handlers.usecases.queue.bulk",
+            "handlers.usecases.codes",
+        ),
         *("handlers.maintenance.doctor", "handlers.wiring", "handlers.web.server"),
     ]
 )

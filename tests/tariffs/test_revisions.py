@@ -6,11 +6,11 @@ from decimal import Decimal
 import pytest
 
 from lifecycle import parse_event
-from lifecycle.decisions import Term
 from lifecycle.errors import InvalidTariffError
+from lifecycle.journal.decisions import Term
 from lifecycle.reference import TariffVersion, shipped_reference
 from lifecycle.tariffs.loading import parse_tariff
-from projections import notices
+from projections.reference import notices
 from tests.rules.support import Driver, mistake
 from tests.support.events import AP, as_bytes, event, prices, read, signup, simulated
 

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from handlers.usecases import tariffs, upgrading
+from handlers.usecases.reference import tariffs, upgrading
 from handlers.wiring import open_store
 from lifecycle.errors import InvalidTariffError
 from lifecycle.reference import TariffVersion, shipped_reference

@@ -7,19 +7,32 @@ from pathlib import Path
 ROOT = Path(__file__).parents[2]
 # Every sentence of these is a problem, an alert, a dead letter's cause or a finding.
 ALL_SHOWN = (
-    *("lifecycle/rules/*.py", "lifecycle/parsing.py", "lifecycle/admissible.py"),
-    *("lifecycle/limits.py", "handlers/streams/admission.py", "projections/*alerts.py"),
-    *("projections/audit/verifying.py", "projections/audit/redecide.py"),
-    *("projections/audit/scan.py", "handlers/web/common/problems.py", "projections/listings.py"),
+    "lifecycle/rules/*.py",
+    *(f"lifecycle/interface/{name}.py" for name in ("parsing", "refusals", "limits")),
+    "handlers/streams/admission.py",
+    "handlers/web/common/problems.py",
+    "projections/queue/*alerts.py",
+    "projections/audit/verifying.py",
+    "projections/audit/redecide.py",
+    "projections/lists/listings.py",
 )
 REFUSALS_SHOWN = (
-    *("handlers/usecases/*.py", "handlers/web/common/*.py", "handlers/web/console/*.py"),
-    *("projections/*.py", "projections/history/*.py", "handlers/streams/applying.py"),
+    "handlers/usecases/**/*.py",
+    "handlers/web/common/*.py",
+    "handlers/web/console/*.py",
+    "handlers/streams/applying.py",
+    *(f"projections/{room}/*.py" for room in ("contracts", "history", "lists", "months")),
+    *(f"projections/{room}/*.py" for room in ("queue", "reference", "follower")),
+    "projections/audit/action_log.py",
+    "projections/audit/sample.py",
 )
 # No page calls these, or it words their codes itself.
 NOT_SHOWN = (
-    *(f"handlers/usecases/{name}.py" for name in ("tokens", "webhooks", "renewals", "tariffs")),
-    *("lifecycle/rules/prices.py", "projections/simulation.py", "handlers/web/common/access.py"),
+    *(f"handlers/usecases/{name}.py" for name in ("tokens", "webhooks", "reference/tariffs")),
+    "handlers/usecases/comparing/run.py",
+    "lifecycle/rules/prices.py",
+    "projections/contracts/simulation.py",
+    "handlers/web/common/access.py",
 )
 # Parts of a longer sentence, and what only the command line or the API is told.
 NOT_ON_A_PAGE = (

@@ -4,12 +4,12 @@ import re
 
 import pytest
 
-from handlers.usecases.corrections import Signature
+from handlers.usecases.queue.corrections import Signature
 from handlers.usecases.tokens import create_token, revoke_token
 from lifecycle.errors import InvalidEventError, RefusedError
 from lifecycle.store.redis import keys
 from lifecycle.store.redis.tokens import Tokens
-from projections.queries import LISTINGS
+from projections.lists.queries import LISTINGS
 from tests.support.events import signup
 from tests.web.support import JUNE, ROLES, WHY, act, csrf_in
 

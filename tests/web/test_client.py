@@ -119,7 +119,7 @@ async def test_an_outage_is_tried_again_and_then_raised(crm, monkeypatch):
             raise UnavailableError("the answer is lost")
         return receipts
 
-    monkeypatch.setattr("lifecycle.client._PAUSES", (0,) * 4)
+    monkeypatch.setattr("lifecycle.interface.client._PAUSES", (0,) * 4)
     monkeypatch.setattr(events, "submit", failing)
     await to_thread(crm.publish, JUNE[0])
     with pytest.raises(UnavailableError):

@@ -9,7 +9,7 @@ from handlers.usecases.codes import import_codes
 from handlers.web.api import events
 from lifecycle.errors import DatabaseUnavailableError
 from lifecycle.store.redis import keys
-from projections.history.past import load_past
+from projections.history.known_history import load_past
 from tests.support.events import AP, event, prices, read, signup
 from tests.web.support import JUNE
 from tests.webhooks.support import until

@@ -6,18 +6,18 @@ from string import Formatter
 from typing import get_args
 
 import pytest
+from handlers.usecases.queue.facts import Skip
 
-from handlers.usecases.settlements import Skip
 from handlers.web.console.messages import templates
 from handlers.web.console.phrases import Phrases, phrase_book
 from lifecycle import parse_event
-from lifecycle.decisions import CodeWait, HeldReason, ProblemCode
 from lifecycle.errors import InvalidEventError
-from lifecycle.events import EVENT_TYPES, MoveOutReason
+from lifecycle.interface.events import EVENT_TYPES, MoveOutReason
+from lifecycle.journal.decisions import CodeWait, HeldReason, ProblemCode
 from lifecycle.reference import PriceDoubtCode, PriceStatus, shipped_reference
-from projections.exports import EXPORTS, columns_of
-from projections.month_report import REPORT_COLUMNS
-from projections.queue_items import ALERT_CODES
+from projections.lists.exports import EXPORTS, columns_of
+from projections.months.report import REPORT_COLUMNS
+from projections.queue.items import ALERT_CODES
 from tests.support.events import CASES, load_case, simulated
 from tests.web.sentences import ROOT, sentences
 

@@ -2,7 +2,7 @@ import asyncio
 
 import pytest
 
-from handlers.usecases import uploads
+from handlers.usecases.publishing import uploads
 from tests.support.events import signup
 from tests.web.support import WHY
 

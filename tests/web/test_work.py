@@ -8,10 +8,10 @@ from datetime import date
 import pytest
 
 from handlers import clock
-from handlers.usecases import upgrading
-from handlers.usecases.corrections import Signature
-from handlers.usecases.prices import set_price_limits
-from handlers.usecases.uploads import MAX_UPLOAD_BYTES
+from handlers.usecases.publishing.uploads import MAX_UPLOAD_BYTES
+from handlers.usecases.queue.corrections import Signature
+from handlers.usecases.reference import upgrading
+from handlers.usecases.reference.prices import set_price_limits
 from lifecycle.reference import TariffVersion, shipped_reference
 from lifecycle.rules.prices import PriceLimits
 from tests.support.events import AP, event, outbox, prices, read, signup, stored

@@ -1,6 +1,6 @@
 import pytest
 
-from handlers.webhooks import delivering, schedule
+from handlers.jobs.webhooks import delivering, schedule
 from lifecycle.store.redis import outbox
 from tests.webhooks.support import Hooks
 

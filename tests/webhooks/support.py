@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from itertools import count
 
 from handlers import clock
-from handlers.usecases.corrections import Signature
+from handlers.jobs.webhooks.delivering import deliver_webhooks
+from handlers.usecases.queue.corrections import Signature
+from handlers.usecases.webhook_backlog import webhook_statuses
 from handlers.usecases.webhooks import add_webhook
-from handlers.webhooks.backlog import webhook_statuses
-from handlers.webhooks.delivering import deliver_webhooks
 
 ADMIN = Signature("admin", "a test")
 

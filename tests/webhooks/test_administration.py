@@ -19,8 +19,8 @@ from handlers.usecases.webhooks import (
 )
 from handlers.wiring import open_both, open_store
 from lifecycle.errors import InvalidEventError, LifecycleError, NotFoundError, RefusedError
-from lifecycle.store.backing_up import back_up
-from lifecycle.store.backup_file import Archive
+from lifecycle.store.backup.file_format import Archive
+from lifecycle.store.backup.writing import back_up
 from lifecycle.store.redis.webhooks import Webhooks
 from tests.faults.topologies import Servers
 from tests.webhooks.support import ADMIN, Hooks, until

@@ -10,8 +10,8 @@ import pytest
 import trustme
 from standardwebhooks import Webhook
 
+from handlers.jobs.webhooks import delivering, sending
 from handlers.logs import configure_logging
-from handlers.webhooks import delivering, sending
 from lifecycle.store.redis.webhooks import Webhooks
 from tests.support.events import outbox, prices, publish, read, signup
 from tests.webhooks.support import until

@@ -3,7 +3,7 @@ from itertools import pairwise
 from hypothesis import given
 from hypothesis import strategies as st
 
-from handlers.webhooks.schedule import Delivery, Refusal, Schedule
+from handlers.jobs.webhooks.schedule import Delivery, Refusal, Schedule
 from lifecycle.store.redis.outbox import Heading
 
 SECOND = 1_000_000

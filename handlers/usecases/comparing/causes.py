@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from typing import Literal
 
-from handlers.files.bills import Figures
+from handlers.files.readers.bills import Figures
 from handlers.usecases.comparing.months import Billed, Months, agree, differing
 from lifecycle.dates import shift_month
 from lifecycle.money import from_sen

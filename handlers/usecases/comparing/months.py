@@ -7,8 +7,8 @@ from typing import Any
 from msgspec import UNSET, Struct
 from msgspec.structs import replace
 
-from handlers.files.bills import Figures
-from lifecycle.views import BillView
+from handlers.files.readers.bills import Figures
+from lifecycle.interface.views import BillView
 
 _FIELDS = Figures.__struct_fields__
 _NOT_SUMMED = ("unit_price", "adjustment_per_m3", "subsidy_per_m3", "table", "due_on")

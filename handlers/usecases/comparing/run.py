@@ -6,7 +6,7 @@ from itertools import islice
 
 from msgspec import Struct
 
-from handlers.files.bills import BillRow
+from handlers.files.readers.bills import BillRow
 from handlers.usecases.comparing.causes import Cause, cause_of
 from handlers.usecases.comparing.months import Billed, Months, add, agree, billed_by_us, differing
 from handlers.usecases.comparing.report import (
@@ -18,12 +18,12 @@ from handlers.usecases.comparing.report import (
     Suggestion,
 )
 from handlers.usecases.comparing.trials import Case, Trial, promising
+from lifecycle.interface.views import BillView
 from lifecycle.reference import Reference
 from lifecycle.store.scratch import Scratch, open_scratch
 from lifecycle.store.store import Store
-from lifecycle.views import BillView
-from projections.history.past import load_pasts
-from projections.queries import Filter, every
+from projections.history.known_history import load_pasts
+from projections.lists.queries import Filter, every
 
 _CHUNK = 2000
 _CONTRACTS_AT_ONCE = 200

@@ -6,11 +6,11 @@ from functools import cached_property
 
 from handlers.usecases.comparing.alternatives import Changes, alternatives, changed
 from handlers.usecases.comparing.months import Months, agree, billed_by_us, by_month
-from lifecycle.decisions import BillDecision
-from lifecycle.events import ContractEvent
+from lifecycle.interface.events import ContractEvent
+from lifecycle.journal.decisions import BillDecision
 from lifecycle.reference import Reference
 from lifecycle.rules.fold import fold
-from projections.bills import bill_view
+from projections.contracts.bills import bill_view
 
 _MOST_SETTINGS_TOGETHER = 3
 _MOST_TRIALS = 4

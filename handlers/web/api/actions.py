@@ -9,16 +9,16 @@ from msgspec import Meta, Struct
 
 from handlers import clock
 from handlers.streams.admission import Receipt
-from handlers.usecases import corrections
+from handlers.usecases.queue import corrections
 from handlers.web.api.events import Answer, answer, outcome_of
 from handlers.web.common.access import OPERATOR, STAFF
 from handlers.web.common.call import Call
 from handlers.web.common.inputs import validated
-from lifecycle.decisions import HeldReason
-from lifecycle.views import ContractView
-from projections.attention import Attention, CodeStatus, attention, code_status
-from projections.health import Health, health
-from projections.queries import get_contract
+from lifecycle.interface.views import ContractView
+from lifecycle.journal.decisions import HeldReason
+from projections.follower.health import Health, health
+from projections.lists.queries import get_contract
+from projections.queue.summary import Attention, CodeStatus, attention, code_status
 
 Why = Annotated[str, Meta(min_length=1, max_length=2000)]
 

@@ -12,17 +12,17 @@ from handlers.web.common.access import ANY_ROLE, STAFF
 from handlers.web.common.call import Call
 from handlers.web.common.inputs import checked_day, instant
 from handlers.web.common.retailer import retailer_in
-from lifecycle.events import MAX_READING, MoveOutReason
 from lifecycle.explain.lines import Explanation, Language, Words
-from lifecycle.views import BillView, ContractView
-from projections import queries
+from lifecycle.interface.events import MAX_READING, MoveOutReason
+from lifecycle.interface.views import BillView, ContractView
 from projections.audit.verifying import Report, verify
 from projections.history import quotes
 from projections.history.explaining import explain_bill, explain_contract
-from projections.history.past import Past, load_past
+from projections.history.known_history import Past, load_past
 from projections.history.replay import Replay, Revision, replay, revisions
 from projections.history.statement import Statement, full_view, statement
 from projections.history.workings import Workings
+from projections.lists import queries
 
 KnownAt = Annotated[
     str | None, QueryParameter(description="As known at this time: ISO 8601, Japan's by default.")

@@ -15,12 +15,12 @@ from handlers.web.common import problems
 from handlers.web.common.access import OPEN
 from handlers.web.common.call import Call
 from handlers.web.common.inputs import MAX_BATCH_EVENTS, MAX_BODY_BYTES, refusal
-from lifecycle.events import Event
-from lifecycle.limits import MAX_EVENT_BYTES
-from lifecycle.messages import Message
+from lifecycle.interface.events import Event
+from lifecycle.interface.limits import MAX_EVENT_BYTES
+from lifecycle.interface.messages import Message
 from lifecycle.store.redis.inbox import Inbox
 from lifecycle.store.redis.outbox import Outbox
-from projections.queries import Filter
+from projections.lists.queries import Filter
 
 _TITLE = "Gas contract lifecycle"
 _VERSION = version("gas-contract-lifecycle")

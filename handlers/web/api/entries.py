@@ -7,10 +7,11 @@ from litestar import get, post
 from litestar.params import FromPath, FromQuery, QueryParameter
 from msgspec import Meta, Struct
 
-from handlers.usecases import code_files, entries, uploads
+from handlers.usecases import code_files
 from handlers.usecases.codes import Imported
 from handlers.usecases.preview import Effect
-from handlers.usecases.upload_state import Upload
+from handlers.usecases.publishing import manual_entries, uploads
+from handlers.usecases.publishing.upload_state import Upload
 from handlers.web.common.access import OPERATOR, STAFF
 from handlers.web.common.call import Call
 from handlers.web.common.inputs import validated
@@ -22,12 +23,12 @@ FileName = Annotated[str, QueryParameter(description="What to call the file in m
 
 
 class EntryToPreview(Struct, frozen=True, forbid_unknown_fields=True):
-    entry: entries.OperatorEntry
+    entry: manual_entries.OperatorEntry
     reason: Why | None = None
 
 
 class EntryToMake(Struct, frozen=True, forbid_unknown_fields=True):
-    entry: entries.OperatorEntry
+    entry: manual_entries.OperatorEntry
     reason: Why
 
 
@@ -52,15 +53,15 @@ async def preview_entry(request: Call) -> Effect:
     """The bills and yen that an entry would change. Nothing is stored."""
     body = await request.body()
     asked = validated(lambda: msgspec.json.decode(body, type=EntryToPreview))
-    return await entries.preview_entry(request.store, asked.entry)
+    return await manual_entries.preview_entry(request.store, asked.entry)
 
 
 @post("/v1/entries", opt={**OPERATOR, "body": lambda: EntryToMake}, status_code=200)
-async def make_entry(request: Call) -> entries.Entered:
+async def make_entry(request: Call) -> manual_entries.Entered:
     """Journal and apply an entry under the token's name. The same `id` again does nothing."""
     body = await request.body()
     asked = validated(lambda: msgspec.json.decode(body, type=EntryToMake))
-    return await entries.enter(request.store, asked.entry, request.signed(asked.reason))
+    return await manual_entries.enter(request.store, asked.entry, request.signed(asked.reason))
 
 
 @post("/v1/uploads", opt=_FILE, status_code=202, request_max_body_size=None)

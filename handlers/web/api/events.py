@@ -21,13 +21,13 @@ from handlers.web.common.call import Call
 from handlers.web.common.inputs import MAX_BATCH_EVENTS, Cursor, Limit, refusal, validated
 from handlers.web.common.problems import ProblemError
 from lifecycle.errors import DatabaseUnavailableError, InvalidEventError, NotFoundError
-from lifecycle.events import Event
-from lifecycle.messages import Message
+from lifecycle.interface.events import Event
+from lifecycle.interface.messages import Message
 from lifecycle.store.redis.outbox import heading_of, is_cursor
 from lifecycle.store.store import Store
+from projections.history.known_history import load_past
 from projections.history.outcomes import EventOutcome, outcomes
-from projections.history.past import load_past
-from projections.prices import list_prices, unused, why_unused
+from projections.reference.prices import list_prices, unused, why_unused
 
 WAIT_SECONDS = 10
 LONGEST_POLL_SECONDS = 60

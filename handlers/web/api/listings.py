@@ -15,11 +15,11 @@ from handlers.web.common.access import ANY_ROLE, STAFF
 from handlers.web.common.call import Call
 from handlers.web.common.downloads import MEDIA_TYPES, export_file, filters_of
 from handlers.web.common.inputs import Cursor, Limit, checked_filter, cursor_of, member_of
-from lifecycle.views import TotalsView
-from projections.attention import DeadLetterView, dead_letter_page
-from projections.exports import MONTHLY_TOTALS
-from projections.plans import PlanVersion, plan_versions
-from projections.queries import LISTINGS, Filter, monthly_totals, page, tally
+from lifecycle.interface.views import TotalsView
+from projections.lists.exports import MONTHLY_TOTALS
+from projections.lists.queries import LISTINGS, Filter, monthly_totals, page, tally
+from projections.queue.summary import DeadLetterView, dead_letter_page
+from projections.reference.plans import PlanVersion, plan_versions
 
 T = TypeVar("T")
 Wanted = NamedDependency[Filter]

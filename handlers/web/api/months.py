@@ -24,11 +24,11 @@ from handlers.web.common.inputs import (
     validated,
 )
 from lifecycle.explain.lines import Language
-from projections.action_log import LogEntry, LogFilter, log_page
+from projections.audit.action_log import LogEntry, LogFilter, log_page
+from projections.audit.sample import LARGEST_SAMPLE, Sample, draw_sample
 from projections.audit.sealing import Seal
-from projections.month_report import AdjustedBill, MonthReport, adjusted_bills, month_report
-from projections.month_status import MissingRead, MonthStatus, missing_reads, month_status
-from projections.sample import LARGEST_SAMPLE, Sample, draw_sample
+from projections.months.report import AdjustedBill, MonthReport, adjusted_bills, month_report
+from projections.months.status import MissingRead, MonthStatus, missing_reads, month_status
 
 T = TypeVar("T")
 

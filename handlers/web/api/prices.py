@@ -8,19 +8,19 @@ from litestar.params import FromPath, FromQuery
 from msgspec import Meta, Struct
 
 from handlers.files import Row
-from handlers.usecases import prices, upgrading
 from handlers.usecases.preview import Effect
-from handlers.usecases.publishing import check_rows, preview_rows
-from handlers.usecases.spool import Spool
+from handlers.usecases.publishing.sending import check_rows, preview_rows
+from handlers.usecases.publishing.spool import Spool
+from handlers.usecases.reference import prices, upgrading
 from handlers.web.api.actions import ACTION, signature_in
 from handlers.web.api.events import Batch
 from handlers.web.common.access import ANY_ROLE, STAFF
 from handlers.web.common.call import Call
 from handlers.web.common.inputs import MAX_BATCH_EVENTS, validated
 from lifecycle.errors import InvalidEventError
-from lifecycle.parsing import parse_event
+from lifecycle.interface.parsing import parse_event
 from lifecycle.reference import PriceStatus
-from projections.prices import PricesView, list_prices
+from projections.reference.prices import PricesView, list_prices
 
 _PRICES = "/v1/prices/{prices_id:str}"
 _split = msgspec.json.Decoder(

@@ -8,17 +8,16 @@ from litestar.params import FromPath, FromQuery, QueryParameter
 from msgspec import Meta, Struct
 
 from handlers import clock
-from handlers.usecases import bulk
+from handlers.usecases.queue import bulk
 from handlers.web.api.actions import ACTION, Why, signature_in
 from handlers.web.common.access import OPERATOR, STAFF
 from handlers.web.common.call import Call
 from handlers.web.common.inputs import Cursor, Limit, refusal, validated
 from lifecycle.errors import NotFoundError
-from lifecycle.views import AlertView, ContractView
-from projections.alerts import alert_page
-from projections.queries import get_contract
-from projections.queue import queue_counts, queue_page
-from projections.queue_items import (
+from lifecycle.interface.views import AlertView, ContractView
+from projections.lists.queries import get_contract
+from projections.queue.alerts import alert_page
+from projections.queue.items import (
     BulkAction,
     CauseCount,
     Kind,
@@ -26,6 +25,7 @@ from projections.queue_items import (
     QueueItem,
     Target,
 )
+from projections.queue.listing import queue_counts, queue_page
 
 _Offset = Annotated[int, QueryParameter(ge=0, le=10**9, description="How many items to pass over.")]
 _Month = Annotated[str | None, QueryParameter(description="YYYY-MM")]

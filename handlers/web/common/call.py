@@ -7,7 +7,7 @@ from typing import Any
 from litestar import Request
 
 from handlers.settings import Settings
-from handlers.usecases.corrections import Signature
+from handlers.usecases.queue.corrections import Signature
 from handlers.usecases.tokens import Holder
 from lifecycle.store.store import Store
 

@@ -16,9 +16,9 @@ from handlers.files import Format, open_writer
 from handlers.web.common.inputs import checked_filter
 from lifecycle.errors import NotFoundError
 from lifecycle.store.store import Store
-from projections import listings
-from projections.exports import EXPORTS, columns_of, export_rows
-from projections.queries import Filter
+from projections.lists import listings
+from projections.lists.exports import EXPORTS, columns_of, export_rows
+from projections.lists.queries import Filter
 
 MEDIA_TYPES = {
     "csv": "text/csv",

@@ -11,10 +11,10 @@ from litestar.params import QueryParameter
 
 from handlers import clock
 from lifecycle.errors import InvalidEventError
-from lifecycle.limits import FIRST_DAY, LAST_DAY
+from lifecycle.interface.limits import FIRST_DAY, LAST_DAY
 from lifecycle.store.store import Store
-from projections.listings import checked_for
-from projections.queries import Filter, Position
+from projections.lists.listings import checked_for
+from projections.lists.queries import Filter, Position
 
 MAX_BODY_BYTES = 2 * 1024 * 1024
 MAX_BATCH_EVENTS = 1000

@@ -7,12 +7,12 @@ from handlers.web.common.access import STAFF
 from handlers.web.common.call import Call
 from handlers.web.common.retailer import retailer_in
 from handlers.web.console.rendering import Page, asked, phrases_for, render
-from lifecycle.decisions import bill_id
 from lifecycle.errors import RefusedError
 from lifecycle.explain.lines import Words
-from projections.contracts import contract_view
+from lifecycle.journal.decisions import bill_id
+from projections.contracts.view import contract_view
 from projections.history.explaining import explain
-from projections.history.past import load_past
+from projections.history.known_history import load_past
 from projections.history.replay import Revision, revisions
 from projections.history.statement import full_view, statement
 from projections.history.workings import Recorded, Workings

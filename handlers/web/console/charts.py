@@ -7,7 +7,7 @@ from typing import NamedTuple
 from handlers.web.console.phrases import Phrases
 from handlers.web.console.rendering import link
 from lifecycle.dates import shift_month
-from lifecycle.views import BillView, TotalsView
+from lifecycle.interface.views import BillView, TotalsView
 
 SERIES_COLOURS = 8
 _MOST_BARS = 24

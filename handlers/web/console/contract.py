@@ -17,17 +17,17 @@ from handlers.web.console.phrases import NamedWords
 from handlers.web.console.rendering import Page, asked, phrases_for, render
 from handlers.web.console.timeline import timeline
 from lifecycle.errors import RefusedError
-from lifecycle.events import MoveOutReason, Reading
 from lifecycle.explain.corrections import reference_reason
-from lifecycle.views import ContractView
+from lifecycle.interface.events import MoveOutReason, Reading
+from lifecycle.interface.views import ContractView
 from projections.audit.verifying import verify
-from projections.contracts import contract_view
+from projections.contracts.view import contract_view
 from projections.history import quotes
+from projections.history.known_history import load_past
 from projections.history.outcomes import retracted_ids
-from projections.history.past import load_past
 from projections.history.replay import replay
 from projections.history.workings import senders_of
-from projections.queries import get_contract
+from projections.lists.queries import get_contract
 
 
 class _Asked(Struct):

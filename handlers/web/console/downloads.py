@@ -1,7 +1,7 @@
 """Headings and values in Japanese, for the spreadsheets that the console gives."""
 
 from handlers.web.console.phrases import Phrases
-from projections.month_figures import ALL_PLANS
+from projections.months.figures import ALL_PLANS
 
 
 class JapaneseWording:

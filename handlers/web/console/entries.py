@@ -8,8 +8,8 @@ from litestar import get, post
 from litestar.params import FromPath
 from msgspec import Struct
 
-from handlers.usecases import entries
-from handlers.usecases.entries import MoveOutEntry, OperatorEntry
+from handlers.usecases.publishing import manual_entries
+from handlers.usecases.publishing.manual_entries import MoveOutEntry, OperatorEntry
 from handlers.web.common.access import OPERATOR
 from handlers.web.common.call import Call
 from handlers.web.common.inputs import validated
@@ -18,10 +18,10 @@ from handlers.web.console.forms import as_typed, finished
 from handlers.web.console.rendering import Page, asked, link, render
 from handlers.web.console.session import own_page
 from lifecycle.errors import InvalidEventError, NotFoundError, RefusedError
-from lifecycle.events import MoveOutReason
+from lifecycle.interface.events import MoveOutReason
 from lifecycle.reference import Reference
-from projections.contracts import contract_view
-from projections.history.past import Past, load_past
+from projections.contracts.view import contract_view
+from projections.history.known_history import Past, load_past
 from projections.history.quotes import quote
 
 _SHAPES: dict[str, Any] = {shape.__struct_config__.tag: shape for shape in get_args(OperatorEntry)}
@@ -56,7 +56,7 @@ async def show_entry(request: Call, kind: FromPath[str]) -> Page:
     if "preview" in given:
         try:
             entry = _entry(kind, given)
-            values["effect"] = effect = await entries.preview_entry(request.store, entry)
+            values["effect"] = effect = await manual_entries.preview_entry(request.store, entry)
             values["refused"] = any(p.event == entry.id for p in effect.first_problems)
             if past and isinstance(entry, MoveOutEntry) and not values["refused"]:
                 # The effect leaves the fee out while the last bill waits for its reading.
@@ -77,7 +77,7 @@ def _subject(past: Past | None, reference: Reference) -> dict[str, object]:
     return {
         "view": view,
         "latest": None,
-        "readings": entries.correctable_readings(past),
+        "readings": manual_entries.correctable_readings(past),
         "reasons": get_args(MoveOutReason),
         "plans": [p for p in sorted(tariffs) if tariffs[p][0].area == area and p != view.plan],
         "back": link("/contract", id=past.contract),
@@ -88,7 +88,7 @@ def _entry(kind: str, given: Mapping[str, Any]) -> OperatorEntry:
     """Its id is made here, with the preview: sent twice, the entry is known the second time."""
     shape = _SHAPES[kind]
     fields = {name: given[name] for name in shape.__struct_fields__ if name in given}
-    entry: OperatorEntry = asked({**fields, "id": entries.new_entry_id()}, shape)
+    entry: OperatorEntry = asked({**fields, "id": manual_entries.new_entry_id()}, shape)
     return entry
 
 
@@ -96,7 +96,7 @@ def _entry(kind: str, given: Mapping[str, Any]) -> OperatorEntry:
 async def enter(request: Call) -> Page:
     form = asked(await request.form(), _Signed)
     entry = validated(lambda: msgspec.json.decode(form.entry, type=OperatorEntry))
-    entered = await entries.enter(request.store, entry, request.signed(form.reason))
+    entered = await manual_entries.enter(request.store, entry, request.signed(form.reason))
     waits = entered.prices and entered.prices.status == "waiting"
     return finished(form.back, "enter_waiting" if waits else "enter")
 

@@ -19,8 +19,8 @@ from handlers.web.console.paging import PAGE_ROWS, PageNumber, paging
 from handlers.web.console.phrases import Phrases
 from handlers.web.console.rendering import Page, asked, phrases_for, render
 from lifecycle.rules.prices import PriceLimits
-from projections import action_log
-from projections.action_log import LogEntry, LogFilter
+from projections.audit import action_log
+from projections.audit.action_log import LogEntry, LogFilter
 
 _AT_ONCE = 1000
 # What a person needs of an entry. A download as JSON Lines has the rest, such as a tariff's text.

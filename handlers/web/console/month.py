@@ -17,11 +17,11 @@ from handlers.web.console.downloads import wording_for
 from handlers.web.console.forms import as_typed, finished
 from handlers.web.console.paging import PAGE_ROWS, PageNumber, paging, uncounted_paging
 from handlers.web.console.rendering import Page, asked, link, phrases_for, redirect, render
-from projections.closed_months import closed_months
-from projections.month_report import REPORT_COLUMNS, adjusted_bills, month_report, report_rows
-from projections.month_status import missing_reads, month_status, working_month
-from projections.prices import list_prices
-from projections.sample import Sample, draw_sample
+from projections.audit.sample import Sample, draw_sample
+from projections.months.closed import closed_months
+from projections.months.report import REPORT_COLUMNS, adjusted_bills, month_report, report_rows
+from projections.months.status import missing_reads, month_status, working_month
+from projections.reference.prices import list_prices
 
 _Month = Annotated[str, Meta(pattern=r"^(19|20|21)[0-9]{2}-(0[1-9]|1[0-2])\Z")]
 

@@ -5,14 +5,14 @@ from unicodedata import normalize
 from litestar import get
 
 from handlers import clock
-from handlers.usecases.upgrading import pending_upgrade
+from handlers.usecases.reference.upgrading import pending_upgrade
 from handlers.web.common.access import STAFF
 from handlers.web.common.call import Call
 from handlers.web.console.charts import plan_styles, totals_chart
 from handlers.web.console.rendering import Page, link, phrases_for, redirect, render
-from projections.attention import attention, code_status
-from projections.health import health
-from projections.queries import Filter, monthly_totals, search_contracts
+from projections.follower.health import health
+from projections.lists.queries import Filter, monthly_totals, search_contracts
+from projections.queue.summary import attention, code_status
 
 _MOST_FOUND = 50
 

@@ -6,7 +6,7 @@ from urllib.parse import unquote
 from litestar import get, post
 from msgspec import Struct
 
-from handlers.usecases import prices, upgrading
+from handlers.usecases.reference import prices, upgrading
 from handlers.web.common.access import OPERATOR, STAFF
 from handlers.web.common.call import Call
 from handlers.web.console.forms import finished
@@ -14,7 +14,7 @@ from handlers.web.console.paging import PAGE_ROWS, Paged, paging
 from handlers.web.console.rendering import ROOT, Page, asked, link, render
 from handlers.web.console.session import own_page
 from lifecycle.dates import shift_month
-from projections.prices import get_prices, list_prices
+from projections.reference.prices import get_prices, list_prices
 
 
 class _Decision(Struct):

@@ -7,19 +7,19 @@ from litestar import get, post
 from msgspec import Struct
 
 from handlers import clock
-from handlers.usecases import corrections
+from handlers.usecases.queue import corrections
 from handlers.web.common.access import OPERATOR, STAFF
 from handlers.web.common.call import Call
 from handlers.web.console.forms import finished
 from handlers.web.console.paging import PAGE_ROWS, Order, PageNumber, paging
 from handlers.web.console.rendering import ROOT, Page, asked, render
 from lifecycle.errors import NotFoundError, RefusedError
-from lifecycle.events import Month
+from lifecycle.interface.events import Month
 from lifecycle.store.store import Store
-from projections.attention import dead_letter_view
-from projections.queries import get_contract
-from projections.queue import queue_counts, queue_page
-from projections.queue_items import Kind, QueueFilter, QueuePage
+from projections.lists.queries import get_contract
+from projections.queue.items import Kind, QueueFilter, QueuePage
+from projections.queue.listing import queue_counts, queue_page
+from projections.queue.summary import dead_letter_view
 
 Section = Literal[
     "waiting-prices", "held-bills", "alerts", "problems", "dead-letters", "flagged-codes", "parked"

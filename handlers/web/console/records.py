@@ -17,10 +17,10 @@ from handlers.web.console.forms import as_typed
 from handlers.web.console.paging import PAGE_ROWS, Order, Paged, paging
 from handlers.web.console.rendering import Page, asked, phrases_for, render
 from lifecycle.errors import NotFoundError
-from projections.exports import EXPORTS, JOURNAL, MONTHLY_TOTALS, columns_of
-from projections.listings import statuses_of
-from projections.plans import plan_versions
-from projections.queries import LISTINGS, Filter, monthly_totals, page, tally
+from projections.lists.exports import EXPORTS, JOURNAL, MONTHLY_TOTALS, columns_of
+from projections.lists.listings import statuses_of
+from projections.lists.queries import LISTINGS, Filter, monthly_totals, page, tally
+from projections.reference.plans import plan_versions
 
 # Where a screen cannot hold every column. A download always has them all.
 _COLUMNS = {

@@ -21,8 +21,8 @@ from handlers.web.common.inputs import validated
 from handlers.web.console.phrases import LANGUAGES, Phrases
 from lifecycle.dates import JAPAN, shift_month
 from lifecycle.explain.lines import Language
-from lifecycle.views import BillView
-from projections.queue_items import can_confirm
+from lifecycle.interface.views import BillView
+from projections.queue.items import can_confirm
 
 T = TypeVar("T")
 Page = Response[str]

@@ -7,7 +7,7 @@ from msgspec import Struct
 from msgspec.structs import asdict
 
 from handlers import clock
-from handlers.usecases.bulk import preview_bulk, run_bulk
+from handlers.usecases.queue.bulk import preview_bulk, run_bulk
 from handlers.web.common.access import OPERATOR
 from handlers.web.common.call import Call
 from handlers.web.common.inputs import refusal
@@ -17,9 +17,9 @@ from handlers.web.console.queue import SECTIONS, Matching, Section
 from handlers.web.console.rendering import Page, asked, link, render
 from handlers.web.console.session import own_page
 from lifecycle.errors import InvalidEventError
-from projections.history.past import load_past
-from projections.queue import queue_page
-from projections.queue_items import BulkAction, QueueFilter, QueueItem, Target
+from projections.history.known_history import load_past
+from projections.queue.items import BulkAction, QueueFilter, QueueItem, Target
+from projections.queue.listing import queue_page
 
 _SECTION_OF: dict[BulkAction, Section] = {
     "confirm": "held-bills",

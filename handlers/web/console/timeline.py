@@ -8,7 +8,7 @@ from handlers.web.console.charts import percent
 from handlers.web.console.phrases import Phrases
 from handlers.web.console.rendering import link
 from lifecycle.dates import DAY, add_months, month_of
-from lifecycle.views import ContractView
+from lifecycle.interface.views import ContractView
 
 _MOST_TICKS = 8
 _MOST_TEXTS = 14  # side by side in one lane

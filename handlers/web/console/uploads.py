@@ -5,16 +5,17 @@ from typing import Any, Literal, get_args
 from litestar import get, post
 from msgspec import Struct
 
-from handlers.usecases import code_files, uploads
-from handlers.usecases.entries import new_entry_id
+from handlers.usecases import code_files
+from handlers.usecases.publishing import uploads
+from handlers.usecases.publishing.manual_entries import new_entry_id
 from handlers.web.common.access import OPERATOR, STAFF
 from handlers.web.common.call import Call
 from handlers.web.console.forms import finished, uploaded_file
 from handlers.web.console.paging import Paged, paging
 from handlers.web.console.rendering import Page, asked, link, phrases_for, redirect, render
 from handlers.web.console.session import FORM_BYTES
-from lifecycle.events import EVENT_TYPES
-from projections.attention import code_status
+from lifecycle.interface.events import EVENT_TYPES
+from projections.queue.summary import code_status
 
 _BAD_ROWS = 200  # on a page
 

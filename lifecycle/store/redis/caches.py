@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
-from lifecycle.entries import Action, encode
+from lifecycle.journal.records import Action, encode
 from lifecycle.store.heads import Journal
 from lifecycle.store.redis.commit import Commit
 from lifecycle.store.redis.keys import listed

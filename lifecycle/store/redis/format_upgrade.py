@@ -6,8 +6,8 @@ Format 1 kept the projections in Redis, had no change feed, and put braces in ke
 import asyncio
 from contextlib import suppress
 
-from lifecycle.entries import FORMAT_VERSION
 from lifecycle.errors import RefusedError
+from lifecycle.journal.records import FORMAT_VERSION
 from lifecycle.store.redis import keys
 from lifecycle.store.redis.partition import Partition
 from lifecycle.store.redis.queue import queued_facts

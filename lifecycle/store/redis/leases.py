@@ -2,7 +2,7 @@
 
 from secrets import token_hex
 
-from lifecycle.entries import FORMAT_VERSION
+from lifecycle.journal.records import FORMAT_VERSION
 from lifecycle.store.redis import keys
 from lifecycle.store.redis.server import Server
 

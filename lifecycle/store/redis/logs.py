@@ -7,7 +7,8 @@ from typing import Generic, TypeVar
 import msgspec
 from msgspec import Struct
 
-from lifecycle.entries import (
+from lifecycle.errors import LifecycleError
+from lifecycle.journal.records import (
     FORMAT_VERSION,
     HASH_BYTES,
     Action,
@@ -16,7 +17,6 @@ from lifecycle.entries import (
     first_broken_link,
     first_link,
 )
-from lifecycle.errors import LifecycleError
 from lifecycle.reference import Reference, ReferenceItem
 from lifecycle.store.redis import keys
 from lifecycle.store.redis.server import Server

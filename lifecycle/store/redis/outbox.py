@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import msgspec
 from msgspec import Struct
 
-from lifecycle.entries import encode
+from lifecycle.journal.records import encode
 from lifecycle.store.redis import keys
 from lifecycle.store.redis.server import Argument, Server
 from lifecycle.store.redis.transaction import Transaction, stream_position

@@ -8,10 +8,10 @@ from typing import Literal, NamedTuple
 import msgspec
 from msgspec import Struct
 
-from lifecycle.entries import HASH_BYTES, encode, first_broken_link, first_link
 from lifecycle.errors import DatabaseUnavailableError
-from lifecycle.limits import MAX_EVENTS_PER_CONTRACT
-from lifecycle.snapshot import SNAPSHOT_LAYOUT
+from lifecycle.interface.limits import MAX_EVENTS_PER_CONTRACT
+from lifecycle.journal.records import HASH_BYTES, encode, first_broken_link, first_link
+from lifecycle.journal.snapshot import SNAPSHOT_LAYOUT
 from lifecycle.store.heads import Head, Journal, Work, read_head
 from lifecycle.store.redis.keys import PartitionKeys, listed
 from lifecycle.store.redis.pool import Claim

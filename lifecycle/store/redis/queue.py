@@ -5,8 +5,8 @@ from hashlib import blake2b
 
 import msgspec
 
-from lifecycle.entries import Action
-from lifecycle.events import ContractEvent
+from lifecycle.interface.events import ContractEvent
+from lifecycle.journal.records import Action
 from lifecycle.store.heads import Work
 
 Queued = ContractEvent | Action

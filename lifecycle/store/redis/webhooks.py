@@ -15,6 +15,8 @@ from lifecycle.store.redis.server import Argument, Server
 _ENDPOINTS = BESIDE_OUTBOX + "webhooks"
 _LEASE = BESIDE_OUTBOX + "webhook-lease:"
 
+SECRET_PREFIX = "whsec_"
+
 
 class Credentials(Struct, frozen=True):
     """All that is secret about an endpoint. A URL may hold a password or a token."""

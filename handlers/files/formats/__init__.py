@@ -1,0 +1,1 @@
+"""File formats: encodings, CSV, JSON and xlsx, in and out."""

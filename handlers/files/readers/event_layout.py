@@ -1,0 +1,310 @@
+"""One row under a known header, made into an event."""
+
+import re
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
+
+import msgspec
+
+from handlers.files.readers.event_types import (
+    DECISIVE,
+    METER_FIELDS,
+    columns_for,
+    field_names,
+    fields_of,
+    infer_type,
+    only_type,
+    required_by,
+)
+from handlers.files.rows import Meter, Table, event_of, quoted
+from handlers.files.tables import cells as cell_readers
+from handlers.files.tables import vocabulary
+from handlers.files.tables.cells import unwrap
+from handlers.files.tables.dates import read_day, read_month
+from handlers.files.tables.header import Column
+from handlers.files.tables.layout import Layout, Reader, fault
+from handlers.files.tables.vocabulary import field_name, is_processing_date, type_name
+from handlers.files.wording import (
+    CellError,
+    FileError,
+    Report,
+    RowError,
+    Wording,
+    at,
+    either,
+    joined,
+    say,
+)
+from lifecycle.errors import InvalidEventError
+from lifecycle.interface.events import Event
+
+_IDS = ("id", "contract", "customer", "electricity_contract_id", "retracts", "confirms")
+_NUMBERS = (
+    *("reading", "old_reading", "new_reading", "meter_digits", "expected_usage"),
+    *("amount", "lng", "lpg"),
+)
+_DAYS = (
+    *("date", "previous_read_on", "next_read_on"),
+    *("term_started_on", "resumed_on", "billed_through"),
+)
+_READERS: dict[str, Reader] = {
+    **dict.fromkeys(_IDS, cell_readers.read_id),
+    **dict.fromkeys(_NUMBERS, cell_readers.read_whole),
+    **dict.fromkeys(("confirmed", "electricity_never_supplied"), vocabulary.read_flag),
+    **{name: partial(vocabulary.read_choice, name) for name in ("opening", "reason")},
+    "estimated": vocabulary.read_estimated,
+    "kind": vocabulary.read_kind,
+    "subsidy_per_m3": cell_readers.read_sen,
+    "supply_point": cell_readers.read_supply_point,
+    "waive_fee": vocabulary.read_waiver,
+}
+_IMPORT_MONTH = re.compile("(輸入|通関|統計)年?月|import.?month", re.IGNORECASE)
+_CLOSING_TYPES = ("meter_read", "move_out", "plan_change")
+_LIMITS = {"length <=": "limit.longest", "<=": "limit.at_most", ">=": "limit.at_least"}
+_choice_of = lru_cache(maxsize=256)(vocabulary.choice_of)
+
+Fields = dict[str, Any]
+Faults = dict[str, Wording]
+
+
+class Found(msgspec.Struct, gc=False):
+    """With a `meter.supply_point`, the event's contract is only a stand-in."""
+
+    event: Event
+    meter: Meter | None
+    has_id: bool
+
+
+class _Use(NamedTuple):
+    """What one type of event makes of the columns."""
+
+    read: list[tuple[Column, Reader]]
+    checked: list[Column]
+    point: Column | None
+    ignored: list[Column]
+
+
+class EventLayout(Layout[Found]):
+    numbers = _NUMBERS
+
+    def __init__(
+        self,
+        table: Table,
+        number: int,
+        header: list[str],
+        *,
+        event_type: str | None,
+        plans: vocabulary.PlanNames,
+        warn: Report,
+    ) -> None:
+        super().__init__(vocabulary.event_headings(), table, number, header, warn)
+        dates = dict.fromkeys(_DAYS, self.dated(read_day)) | {"bill_month": self.dated(read_month)}
+        self._readers = _READERS | dates | {"plan": plans.read}
+        types = [column for column in self.columns if column.field == "type"]
+        self._type_columns = sorted(types, key=lambda column: column.may_be_no_type)
+        self._read_kinds = [column for column in self.columns if column.field == "read_kind"]
+        self._uses: dict[str, _Use] = {}
+        self._asked = event_type
+        self._refuse_processing_date()
+        self._refuse_import_month()
+        if types:
+            loose = all(column.may_be_no_type for column in types)
+            self._type = event_type or (only_type(self.columns) if loose else None)
+        else:
+            self._type = event_type or infer_type(self.columns, self.place, warn)
+            self._require_columns(self._type)
+
+    def read(self, cells: list[str]) -> Found:
+        cells = self.fitted(cells)
+        fields: Fields = {}
+        event_type = fields["type"] = self._type_of(cells, fields)
+        use = self._uses.get(event_type) or self._use_of(event_type)
+        faults: Faults = {}
+        for column, reader in use.read:
+            self._take(fields, faults, column, reader, cells)
+        for column in use.ignored:
+            self._ignore(column, unwrap(cells[column.index]), event_type, faults)
+        if "note" in fields:
+            for column in columns_for(event_type, self.columns, "note"):
+                self.refuse_split(cells, column.index)
+        meter = self._meter(use, fields, faults, cells) if use.checked or use.point else None
+        try:
+            if not faults:
+                return Found(event_of(fields), meter, "id" in fields)
+        except InvalidEventError as error:
+            faults = self._refused(error, event_type, fields, cells)
+        faults = faults | self._other_faults(event_type, fields, cells, faults)
+        raise RowError(joined(faults.values(), "bar"))
+
+    def _take(
+        self, fields: Fields, faults: Faults, column: Column, reader: Reader, cells: list[str]
+    ) -> None:
+        if not (text := unwrap(cells[column.index])):
+            return
+        field = column.field
+        if field == "note":
+            fields[field] = f"{fields.get(field, '')}\n{reader(text)}".lstrip("\n")
+            return
+        try:
+            value = self.value(column, reader, text)
+            if value is not None and fields.setdefault(field, value) != value:
+                raise CellError("cell.differs", field=field_name(field))
+        except CellError as error:
+            faults[field] = fault(column, text, error)
+
+    def _meter(self, use: _Use, fields: Fields, faults: Faults, cells: list[str]) -> Meter | None:
+        stated: Fields = {}
+        unread: Faults = {}
+        for column in use.checked:
+            self._take(stated, unread, column, cell_readers.read_whole, cells)
+        for field, cause in unread.items():
+            self.once(field, "row.unchecked", fault=cause)
+        if use.point and ("contract" in fields or "contract" in faults):
+            self._ignore(use.point, unwrap(cells[use.point.index]), fields["type"], faults)
+        elif use.point:
+            self._take(stated, faults, use.point, cell_readers.read_supply_point, cells)
+            if "supply_point" in stated or "supply_point" in faults:
+                stated["fields"] = msgspec.to_builtins(fields)
+                fields["contract"] = "?"
+        return Meter(**stated) if stated else None
+
+    def _type_of(self, cells: list[str], fields: Fields) -> str:
+        if self._type and not (self._type_columns or self._read_kinds):
+            return self._type
+        remarks = []
+        event_type = None
+        for column in self._type_columns:
+            if not event_type and (text := unwrap(cells[column.index])):
+                event_type = self._type_in(column, text)
+                remarks += [] if event_type else [(column, text)]
+        if not (event_type := event_type or self._type):
+            raise _unknown_type(*(remarks[0] if remarks else (self._type_columns[0], "")))
+        for column in self._read_kinds if event_type == "meter_read" else ():
+            remarks.append((column, unwrap(cells[column.index])))
+        for column, text in remarks:
+            self._note_kind(column, text, event_type, fields)
+        return event_type
+
+    def _type_in(self, column: Column, text: str) -> str | None:
+        """None for a word such as 家庭用, in a column that may be about something else."""
+        found = _choice_of("type", text[:100])
+        if column.may_be_no_type:
+            is_class = text == "新規" or (self._asked and found in ("renewal", "confirmation"))
+            if is_class and self._type not in (None, found):
+                return None  # 新規 and 更新 also class customers
+            if not found and _choice_of("read_kind", text[:100]) != "undone":
+                return None
+        if not found:
+            raise _unknown_type(column, text)
+        if self._asked and self._asked != found:
+            raise RowError(say("type.other", cell=column.cell(text), type=type_name(self._asked)))
+        return found
+
+    def _note_kind(self, column: Column, text: str, event_type: str, fields: Fields) -> None:
+        kind = _choice_of("read_kind", text[:100]) if event_type == "meter_read" else None
+        if kind == "estimated":
+            fields["estimated"] = True
+        elif text and kind != "regular":
+            key = "type.remark" if column.field == "type" else "type.unusual_read"
+            self.once((column, text[:100]), key, cell=column.cell(text), type=type_name(event_type))
+
+    def _use_of(self, event_type: str) -> _Use:
+        own = fields_of(event_type)
+        wanted = {c for field in own for c in columns_for(event_type, self.columns, field)}
+        read = [
+            (column, self._readers.get(column.field, cell_readers.read_text))
+            for column in self.columns
+            if column in wanted
+        ]
+        rest = {c.field: c for c in self.columns if c not in wanted}
+        closes = event_type in _CLOSING_TYPES
+        checked = [
+            rest[field] for field in METER_FIELDS - {"read_kind"} if closes and field in rest
+        ]
+        point = rest.get("supply_point") if "contract" in own else None
+        taken = [*wanted, *checked, point, *self._type_columns]
+        taken += self._read_kinds if event_type == "meter_read" else []
+        ignored = [column for column in self.columns if column not in taken]
+        use = self._uses[event_type] = _Use(read, checked, point, ignored)
+        return use
+
+    def _require_columns(self, event_type: str) -> None:
+        use = self._use_of(event_type)
+        given = {column.field for column, _ in use.read} | ({"contract"} if use.point else set())
+        if missing := required_by(event_type) - given:
+            if "date" in missing:
+                self._refuse_processing_date(in_any_case=True)
+            names = {"type": type_name(event_type), "fields": field_names(missing)}
+            raise FileError(at(self.place, "header.missing", **names))
+
+    def _refuse_processing_date(self, *, in_any_case: bool = False) -> None:
+        heading = next(filter(is_processing_date, map(unwrap, self.header)), None)
+        dated = any(column.field in ("date", "lng") for column in self.columns)
+        if heading and (in_any_case or not dated):
+            raise FileError(at(self.place, "header.processing_date", heading=quoted(heading)))
+
+    def _refuse_import_month(self) -> None:
+        """Asking for a column of bill months would only have this one renamed."""
+        fields = {column.field for column in self.columns}
+        heading = next(filter(_IMPORT_MONTH.search, self.header), None)
+        if heading and "lng" in fields and "bill_month" not in fields:
+            raise FileError(at(self.place, "prices.by_import_month", sign=quoted(heading)))
+
+    def _ignore(self, column: Column, text: str, event_type: str, faults: Faults) -> None:
+        if not text or (column.field in DECISIVE and vocabulary.says_no(text)):
+            return
+        name = type_name(event_type)
+        if column.field in DECISIVE:
+            faults[column.field] = say("row.misplaced", cell=column.cell(text), type=name)
+        else:
+            self.once((column, event_type), "row.ignored", column=column.label, type=name)
+
+    def _refused(
+        self, error: InvalidEventError, event_type: str, fields: Fields, cells: list[str]
+    ) -> Faults:
+        field = error.field or ""
+        if field and (field not in fields or _out_of_bounds(event_type, field, fields[field])):
+            return {}  # _other_faults words these better
+        cause = str(error).removeprefix(f"{field}: ")
+        cell = self._cell(event_type, field, cells) if field else say("place.whole_row")
+        return {field: say("row.refused", cell=cell, cause=cause)}
+
+    def _other_faults(
+        self, event_type: str, fields: Fields, cells: list[str], known: Faults
+    ) -> Faults:
+        """Missing and out-of-range values, all at once: the parser stops at the first."""
+        faults = {}
+        for field in fields_of(event_type).keys() - known.keys():
+            if field not in fields and field in required_by(event_type):
+                where = self._missing(event_type, field)
+                faults[field] = say("row.required", where=where, type=type_name(event_type))
+            elif field in fields and (limit := _out_of_bounds(event_type, field, fields[field])):
+                cell = self._cell(event_type, field, cells)
+                faults[field] = say("row.out_of_range", cell=cell, limit=limit)
+        return dict(sorted(faults.items()))
+
+    def _missing(self, event_type: str, field: str) -> Wording:
+        point = self._uses[event_type].point if field == "contract" else None
+        if column := next(iter(columns_for(event_type, self.columns, field)), point):
+            return say("row.empty", column=column.label)
+        return say("row.no_column", field=field_name(field))
+
+    def _cell(self, event_type: str, field: str, cells: list[str]) -> Wording:
+        for column in columns_for(event_type, self.columns, field):
+            if text := unwrap(cells[column.index]):
+                return column.cell(text)
+        return field_name(field)
+
+
+def _unknown_type(column: Column, text: str) -> RowError:
+    return RowError(fault(column, text, vocabulary.unknown_choice("type")))
+
+
+def _out_of_bounds(event_type: str, field: str, value: object) -> Wording | None:
+    try:
+        msgspec.convert(value, fields_of(event_type)[field].type)
+    except msgspec.ValidationError as error:
+        if bound := re.search(r"(length <=|<=|>=) (\d+)$", str(error)):
+            return say(_LIMITS[bound[1]], limit=bound[2])
+        return either(re.sub(r"^Expected `\w+` (of )?", "must be ", str(error)), "形式の誤り")
+    return None

@@ -1,0 +1,134 @@
+"""The one reader of event files."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from itertools import groupby
+from operator import attrgetter
+from pathlib import Path
+
+from handlers.files.formats.sources import JsonSource, open_source
+from handlers.files.readers.event_layout import EventLayout, Found
+from handlers.files.readers.fuel_prices import PricesSeen, refuse_trade_statistics
+from handlers.files.rows import Places, Row, line_of, quoted
+from handlers.files.tables.data_rows import Line, TableReader
+from handlers.files.tables.header import header_score
+from handlers.files.tables.vocabulary import PlanNames, event_headings, read_choice
+from handlers.files.wording import (
+    CellError,
+    FileError,
+    Report,
+    RowError,
+    Warn,
+    Wording,
+    at,
+    say,
+    speaking,
+)
+from lifecycle.errors import InvalidEventError
+from lifecycle.explain.lines import Language
+from lifecycle.interface.events import FuelPrices, MoveOut, ServiceFee
+from lifecycle.interface.limits import MAX_EVENT_BYTES
+from lifecycle.interface.parsing import parse_event
+from lifecycle.interface.refusals import says_no
+
+_MAX_FEES_COMPARED = 100_000
+
+
+def read_events(
+    path: Path,
+    *,
+    name: str | None = None,
+    event_type: str | None = None,
+    plans: Mapping[str, str],
+    encoding: str | None = None,
+    warn: Warn,
+    language: Language = "en",
+) -> Iterator[Row]:
+    """Each event or bad row of a JSON, CSV, TSV or xlsx file, in constant memory.
+
+    `plans` maps plan ids to names. `event_type` is for tables: JSON events state their own.
+    A fault of the whole file raises LifecycleError, possibly after some rows.
+    """
+    name = name or str(path)
+    headings = event_headings()
+    with speaking(language, warn) as report:
+        layout_for = partial(
+            EventLayout, event_type=_type_named(event_type), plans=PlanNames(plans), warn=report
+        )
+        with open_source(path, name, encoding, report, partial(header_score, headings)) as source:
+            if isinstance(source, JsonSource):
+                rows = _json_rows(source, name, report, language)
+            else:
+                reader = TableReader(headings, layout_for, report, refuse_trade_statistics)
+                rows = _table_rows(reader.read(source, name), report, language)
+            if (first := next(rows, None)) is None:
+                report(at(name, "file.no_events"))
+                return
+            yield first
+            yield from rows
+
+
+def _type_named(text: str | None) -> str | None:
+    try:
+        return None if text is None else read_choice("type", text)
+    except CellError as error:
+        option = say("file.type_option", text=quoted(text or ""), fault=error.wording)
+        raise FileError(option) from None
+
+
+def _json_rows(source: JsonSource, name: str, warn: Report, language: Language) -> Iterator[Row]:
+    places = Places(line_of(name, 1), language)
+    for line, data in source.values:
+        try:
+            event = parse_event(data)
+        except InvalidEventError as error:
+            # The parser's own message would give the size of a line that was cut.
+            too_large = say("json.long_event", limit=MAX_EVENT_BYTES).said(language)
+            cause = too_large if len(data) > MAX_EVENT_BYTES else str(error)
+            yield Row(places.of(line), error=cause, raw=data[:MAX_EVENT_BYTES])
+        else:
+            if isinstance(event, MoveOut):
+                _warn_of_waiver(event, event.contract, line_of(name, line), warn)
+            yield Row(places.of(line), event)
+
+
+def _table_rows(lines: Iterator[Line[Found]], warn: Report, language: Language) -> Iterator[Row]:
+    prices = PricesSeen(warn)
+    fees: set[int] = set()
+    unmatched = say("meter.unmatched").said(language)
+    for layout, under_it in groupby(lines, key=attrgetter("layout")):
+        places = Places(layout.table.place(1), language)
+        for line in under_it:
+            found, place = line.value, places.of(line.number)
+            event = None if isinstance(found, RowError) else found.event
+            if isinstance(found, Found) and isinstance(event, FuelPrices):
+                prices.add(line, event, found.has_id)
+            if layout.table.is_example:
+                layout.once("example", "workbook.example")
+                continue
+            if isinstance(found, RowError):
+                yield Row(place, error=found.wording.said(language), raw=line.raw)
+                continue
+            point = found.meter and found.meter.supply_point
+            if isinstance(event, MoveOut):
+                _warn_of_waiver(event, point or event.contract, line.place, warn)
+            elif isinstance(event, ServiceFee):
+                _warn_of_twin(hash((event, point)), fees, line.place, warn)
+            if point:
+                yield Row(place, error=unmatched, raw=line.raw, meter=found.meter)
+            else:
+                yield Row(place, event, meter=found.meter)
+
+
+def _warn_of_waiver(event: MoveOut, whose: str, place: Wording, warn: Report) -> None:
+    """No list of the ways to say no is complete, so a person sees each waiver."""
+    if event.waive_fee and not says_no(event.waive_fee):  # one that says no is rejected
+        warn(at(place, "row.waiver", contract=quoted(whose), cause=quoted(event.waive_fee)))
+
+
+def _warn_of_twin(fee: int, seen: set[int], place: Wording, warn: Report) -> None:
+    """Two equal readings are one reading, but two equal fees may have been meant as two."""
+    if fee in seen:
+        warn(at(place, "row.twin_fee"))
+    elif len(seen) < _MAX_FEES_COMPARED:
+        seen.add(fee)

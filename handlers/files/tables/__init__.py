@@ -1,0 +1,1 @@
+"""Tables in any format: their headers, rows and cells."""

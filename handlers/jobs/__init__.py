@@ -1,0 +1,1 @@
+"""All that a worker runs by itself, beside applying events."""

@@ -1,0 +1,64 @@
+"""What came of a publish, once it is applied."""
+
+from collections import defaultdict
+from collections.abc import Container, Sequence
+from datetime import date
+
+import msgspec
+
+from handlers import clock
+from handlers.usecases.effects import Effect, Step
+from handlers.usecases.publishing.spool import Spool
+from lifecycle.interface.events import FuelPrices
+from lifecycle.interface.views import ProblemView
+from lifecycle.store.store import Store
+from projections.contracts.revisions import problems_of, revisions_since
+from projections.follower.following import caught_up
+from projections.queue.alerts import open_alerts
+
+_CONTRACTS_AT_ONCE = 2000
+
+
+async def result_of(store: Store, spool: Spool, since: Sequence[int], effect: Effect) -> Effect:
+    """`since` is each partition's clock before sending. Resent events' problems count too."""
+    await caught_up(store)
+    prices = {row.event.id for row in spool.prices if row.event}
+    named: set[str] = set()
+    for rows in spool.batches():
+        events = (row.event for row in rows if row.event and not isinstance(row.event, FuelPrices))
+        sent = {(event.contract, event.id) for event in events}
+        contracts = sorted({contract for contract, _ in sent})
+        named.update(contracts if prices else ())
+        await _add_bills(store, effect, contracts, since, None)
+        for contract, event, day, *why in await problems_of(store.database, contracts):
+            if (contract, event) in sent:
+                effect.add_problem(ProblemView(contract, event, date.fromisoformat(day), *why))
+        for alerts in (await open_alerts(store, contracts, clock.today())).values():
+            effect.alerts += sum(a.event is None or (a.contract, a.event) in sent for a in alerts)
+    for partition, start in zip(store.partitions, since, strict=True) if prices else ():
+        after, end = start, (await partition.state()).clock
+        while after < end:
+            changed, last = await partition.changed_after(after, _CONTRACTS_AT_ONCE)
+            others = [contract for contract in changed if contract not in named]
+            named.update(others)
+            await _add_bills(store, effect, others, since, prices)
+            after = last or end
+    return effect
+
+
+async def _add_bills(
+    store: Store,
+    effect: Effect,
+    contracts: list[str],
+    since: Sequence[int],
+    causes: Container[str] | None,
+) -> None:
+    bills: dict[tuple[str, str], list[Step]] = defaultdict(list)
+    for row in await revisions_since(store.database, contracts, min(since)):
+        is_new = row.at > since[store.partition_of(row.contract).number]
+        if is_new and (causes is None or row.caused_by in causes):
+            held_for = msgspec.json.decode(row.held_for) if row.held_for else ()
+            step = Step(row.action, row.difference, row.total, row.bill_month, held_for, row.usage)
+            bills[row.contract, row.bill].append(step)
+    changed = {name[0] for name, steps in bills.items() if effect.add_bill(*name, steps)}
+    effect.contracts += len(changed)

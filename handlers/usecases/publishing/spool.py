@@ -1,0 +1,90 @@
+"""Checked rows wait on disk, and come back with each contract's events together.
+
+Events that are admitted together are decided together, so a file in any order bills as one in
+date order does, with no hold for a read that is only further down.
+"""
+
+import heapq
+from collections.abc import Iterable, Iterator
+from itertools import groupby, islice
+from tempfile import TemporaryFile
+from types import TracebackType
+from typing import Self
+
+import msgspec
+
+from handlers.files import Row
+from lifecycle.interface.events import FuelPrices
+from lifecycle.interface.limits import MAX_EVENTS_PER_CONTRACT
+
+_RUN_ROWS = 20_000  # sorted in memory at once
+_PAGE_ROWS = 100  # held in memory for each run while merging
+_BATCH_ROWS = 4000
+
+_Page = tuple[int, int]  # where it starts in the file, and its length
+_decode_page = msgspec.msgpack.Decoder(list[Row]).decode
+
+
+def _contract_of(row: Row) -> str:
+    return getattr(row.event, "contract", "")
+
+
+class Spool:
+    """A stable merge sort by contract. Fuel prices are few, and are kept apart."""
+
+    def __init__(self) -> None:
+        self.valid = self.bad = 0
+        self.prices: list[Row] = []
+        self._file = TemporaryFile()  # noqa: SIM115
+        self._size = 0
+        self._runs: list[list[_Page]] = []
+        self._unsorted: list[Row] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
+    ) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._file.close()
+
+    def add(self, rows: Iterable[Row]) -> None:
+        for row in rows:
+            self.valid += row.event is not None
+            self.bad += row.event is None
+            (self.prices if isinstance(row.event, FuelPrices) else self._unsorted).append(row)
+            if len(self._unsorted) == _RUN_ROWS:
+                self._write_run()
+
+    def batches(self) -> Iterator[list[Row]]:
+        """All rows but the prices. No contract is split, unless it could never be admitted."""
+        if self._unsorted:
+            self._write_run()
+        batch: list[Row] = []
+        merged = heapq.merge(*map(self._read_run, self._runs), key=_contract_of)
+        for _, rows in groupby(merged, key=_contract_of):
+            while together := list(islice(rows, MAX_EVENTS_PER_CONTRACT)):
+                batch += together
+                if len(batch) >= _BATCH_ROWS:
+                    yield batch
+                    batch = []
+        if batch:
+            yield batch
+
+    def _write_run(self) -> None:
+        rows, self._unsorted = sorted(self._unsorted, key=_contract_of), []
+        pages = []
+        self._file.seek(self._size)
+        for start in range(0, len(rows), _PAGE_ROWS):
+            length = self._file.write(msgspec.msgpack.encode(rows[start : start + _PAGE_ROWS]))
+            pages.append((self._size, length))
+            self._size += length
+        self._runs.append(pages)
+
+    def _read_run(self, pages: list[_Page]) -> Iterator[Row]:
+        for start, length in pages:
+            self._file.seek(start)
+            yield from _decode_page(self._file.read(length))

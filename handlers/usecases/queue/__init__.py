@@ -1,0 +1,1 @@
+"""Settling what waits in the queue, one item or many."""

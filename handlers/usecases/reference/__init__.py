@@ -1,0 +1,1 @@
+"""Changing what every contract shares: fuel prices, tariffs and the edition."""

@@ -1,0 +1,132 @@
+"""Adopting the installed rules and shipped tariffs. Installing a release does neither."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Sequence
+from datetime import date
+from itertools import takewhile
+from typing import Any
+
+import msgspec
+from msgspec import Struct
+from msgspec.structs import replace
+
+from handlers import clock
+from handlers.streams.applying import apply_all
+from handlers.usecases.preview import Effect, preview
+from handlers.usecases.queue.corrections import Signature
+from lifecycle.reference import Edition, ReferenceItem, TariffVersion, shipped_reference
+from lifecycle.store.redis.logs import ReferenceLog
+from lifecycle.store.store import SETUP, Store
+
+_AS_SHIPPED = "As shipped: "  # starts the note of a version that an upgrade adopted
+_WORDING = re.compile(r"^lines\.|(clause|assumed|assumed_ja)$")
+
+
+class TariffChange(Struct, frozen=True):
+    """`settings` are those that this release changes, and that the stored version lacks."""
+
+    plan: str
+    in_force_from: date
+    settings: list[str]
+
+
+class Upgrade(Struct, frozen=True):
+    """`kept` are the retailer's own versions, which an upgrade never touches."""
+
+    from_edition: int
+    to_edition: int
+    adopted: list[TariffChange]
+    kept: list[TariffChange]
+
+    @property
+    def waits(self) -> bool:
+        return self.from_edition < self.to_edition or bool(self.adopted)
+
+
+async def upgrade_of(store: Store) -> Upgrade:
+    await store.reference.refresh()
+    return _upgrade(store.reference)
+
+
+async def pending_upgrade(store: Store) -> Upgrade | None:
+    upgrade = await upgrade_of(store)
+    return upgrade if upgrade.waits else None
+
+
+async def preview_upgrade(store: Store, upgrade: Upgrade) -> Effect:
+    return await preview(store, items=_items(upgrade, ""))
+
+
+async def adopt_upgrade(store: Store, signature: Signature) -> None:
+    """In one append, so that no contract is decided on half of it."""
+    log = store.reference
+    await log.append(lambda: _items(_upgrade(log), signature.why), signature.who, clock.now())
+    await apply_all(store)
+
+
+def _items(upgrade: Upgrade, why: str) -> list[ReferenceItem]:
+    shipped = shipped_reference().sources
+    items: list[ReferenceItem] = [
+        replace(shipped[change.plan, change.in_force_from], note=_AS_SHIPPED + why)
+        for change in upgrade.adopted
+    ]
+    if upgrade.from_edition < upgrade.to_edition:
+        items.append(Edition(upgrade.to_edition, why))
+    return items
+
+
+def _upgrade(log: ReferenceLog) -> Upgrade:
+    stored, shipped = log.cached, shipped_reference()
+    taken = list(_taken_as_shipped(log))
+    untouched = [_settings(v.text) for v in (*taken, *shipped.sources.values())]
+    own = [v for v in stored.sources.values() if _settings(v.text) not in untouched]
+    seen = {item.digest for item in stored.items if isinstance(item, TariffVersion)}
+    adopted, kept = [], []
+    for (plan, day), new in shipped.sources.items():
+        bases = [version for version in taken if version.plan == plan]
+        changed = _changed(bases, new)
+        edits = [version for version in own if version.plan == plan]
+        # A shipped version must not follow one of the retailer's either: it would end it.
+        if new.digest not in seen and all(edit.in_force_from > day for edit in edits):
+            adopted.append(TariffChange(plan, day, _lacking(changed, "")))
+        for edit in edits:
+            if lacking := _lacking(_changed(bases[:1], new), edit.text):
+                kept.append(TariffChange(plan, edit.in_force_from, lacking))
+    return Upgrade(stored.edition, shipped.edition, adopted, kept)
+
+
+def _taken_as_shipped(log: ReferenceLog) -> Iterator[TariffVersion]:
+    first = len(list(takewhile(lambda entry: entry.actor == SETUP, log.entries)))
+    for number, entry in enumerate(log.entries):
+        if isinstance(item := entry.item, TariffVersion) and (
+            number < first or (item.note or "").startswith(_AS_SHIPPED)
+        ):
+            yield item
+
+
+def _settings(text: str) -> dict[str, Any]:
+    """Each value under its dotted name."""
+    flat: dict[str, Any] = {}
+    for name, value in tomllib.loads(text).items():
+        inner = value.items() if isinstance(value, dict) else [("", value)]
+        flat |= {f"{name}.{key}".rstrip("."): each for key, each in inner}
+    return flat
+
+
+def _changed(bases: Sequence[TariffVersion], new: TariffVersion) -> dict[str, Any]:
+    old = _settings(bases[-1].text) if bases else {}
+    return {
+        name: value
+        for name, value in _settings(new.text).items()
+        if old.get(name) != value and not _WORDING.search(name)
+    }
+
+
+def _lacking(changed: dict[str, Any], text: str) -> list[str]:
+    has = _settings(text)
+    return [
+        f"{name} = {msgspec.json.encode(value).decode()}"
+        for name, value in changed.items()
+        if has.get(name) != value
+    ]

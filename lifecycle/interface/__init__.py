@@ -1,0 +1,1 @@
+"""What a CRM sees: events, messages, views, their parsing, and the client."""

@@ -1,0 +1,66 @@
+"""Slips that are refused at the door. Stored events are never held to these checks again."""
+
+import re
+import unicodedata
+from datetime import date
+
+from lifecycle.errors import InvalidEventError
+from lifecycle.interface.events import Event, FuelPrices, MeterExchange, MoveOut
+from lifecycle.interface.limits import MAX_DAYS_AHEAD, MAX_DAYS_BILLED_AHEAD
+
+_DAYS_AHEAD = {
+    "date": MAX_DAYS_AHEAD,
+    "next_read_on": MAX_DAYS_AHEAD,
+    "resumed_on": MAX_DAYS_AHEAD,
+    "bill_month": MAX_DAYS_AHEAD,
+    "billed_through": MAX_DAYS_BILLED_AHEAD,
+}
+_NOT_WORDS = re.compile(r"[^\w○◯◎●✓✔☑]|[_ー]")  # a circle or a tick says yes
+_ASIDE = re.compile(r"[(、。,]")
+_NO = "なし|ナシ|無[しい]?|(し|され|でき)?ない|(あり|し)ません|せず|不可|不要|否|非該当"
+_SAYS_NO = re.compile(
+    r"0*(円|yen)?|n|f|x|no|not|non|none|nil|null|nan|na|false|off|undefined|nowaiver?"
+    r"|(do|does)?(not|nt)(waived?|applicable)|charged?"
+    rf"|(該当|特に|理由|適用)?[はを]?({_NO}|対象外)(です)?"
+    rf"|.*(免除|減免)(の?(適用|対象))?[はをもにでが]*({_NO}|外)(です)?"
+    r"|いいえ|偽|バツ|適用外|(非|不|未)(免除|適用|対象)|未|未設定|未入力|空欄?|有料|通常(通り|どおり)?"
+    r"|(期中)?(解約金)?[をは]?(請求|徴収|課金)(する|します|あり|有り?)?|(期中)?解約金(あり|有り?|発生)"
+)
+
+
+def refuse_inadmissible(event: Event, today: date) -> None:
+    """Raise InvalidEventError for a slip. The caller supplies today's date in Japan."""
+    _refuse_future_reading(event, today)
+    for field, limit in _DAYS_AHEAD.items():
+        if (value := getattr(event, field, None)) is None:
+            continue
+        day = date.fromisoformat(f"{value}-01") if isinstance(value, str) else value
+        if (day - today).days > limit:
+            raise InvalidEventError(
+                f"{field}: {value} is more than {limit} days ahead; today is {today} in Japan",
+                field,
+            )
+    if isinstance(event, MoveOut) and event.waive_fee and says_no(event.waive_fee):
+        raise InvalidEventError(
+            f"waive_fee: {event.waive_fee[:40]!r} is no reason to waive the fee; "
+            "leave the field out to charge it, or give the reason",
+            "waive_fee",
+        )
+
+
+def says_no(text: str) -> bool:
+    """Also true of a blank, a dash or a cross."""
+    plain = unicodedata.normalize("NFKC", text).casefold()
+    opening = _ASIDE.split(plain)[0].strip() or plain
+    return any(_SAYS_NO.fullmatch(_NOT_WORDS.sub("", part)) for part in (plain, opening))
+
+
+def _refuse_future_reading(event: Event, today: date) -> None:
+    """Nobody has read tomorrow's meter."""
+    if isinstance(event, FuelPrices) or event.date <= today:
+        return
+    if isinstance(event, MeterExchange) or getattr(event, "reading", None) is not None:
+        raise InvalidEventError(
+            f"date: a reading dated {event.date} is in the future; today is {today} in Japan",
+            "date",
+        )

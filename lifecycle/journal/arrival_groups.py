@@ -1,0 +1,43 @@
+"""Events that arrive together out of date order are decided together, with no step in between."""
+
+from collections.abc import Sequence
+from datetime import date
+from itertools import accumulate
+
+from lifecycle.interface.events import ContractEvent
+from lifecycle.journal.decisions import BillDecision, Decision, Problem, bill_key
+from lifecycle.rules.amendments import Amendment
+from lifecycle.rules.state import Outcome
+
+
+def group_size(events: Sequence[ContractEvent], last_on: date | None) -> int:
+    """How many to decide now: one if it is in order, else through the last that is not."""
+    first = events[0]
+    on_time = not isinstance(first, Amendment) and (last_on is None or first.date > last_on)
+    if on_time and all(first.date <= event.date for event in events):
+        return 1
+    latest = accumulate((event.date for event in events), max, initial=last_on or date.min)
+    late = (
+        number
+        for number, (event, before) in enumerate(zip(events, latest, strict=False), 1)
+        if event.date <= before or isinstance(event, Amendment)
+    )
+    return max(late, default=1)
+
+
+def shared_out(
+    events: Sequence[ContractEvent], decisions: Sequence[Decision], outcome: Outcome
+) -> list[list[Decision]]:
+    """Each event's decisions: the bill that it closes, and the rows that rest on it.
+
+    Of the rest, a bill taken back goes with the first event and all else with the last.
+    """
+    place = {event.id: number for number, event in enumerate(events)}
+    grounds = {key: ids[-1] for key, ids in outcome.grounds.items()}
+    grounds |= {bill_key(p.bill): p.period.events[-1] for p in outcome.priced if p.period.events}
+    shares: list[list[Decision]] = [[] for _ in events]
+    for row in decisions:
+        ground = row.event if isinstance(row, Problem) else grounds.get(row.key, "")
+        taken_back = isinstance(row, BillDecision) and not row.stands
+        shares[0 if taken_back else place.get(ground, -1)].append(row)
+    return shares

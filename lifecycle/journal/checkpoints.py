@@ -1,0 +1,77 @@
+"""Deciding a change to recent months without the years before.
+
+A checkpoint is the supply as it stood a few entries ago. While every later entry only added to it,
+folding on from there decides what a whole fold would. Any doubt raises NeedsHistoryError.
+"""
+
+from collections.abc import Sequence
+from datetime import date
+
+import msgspec
+from msgspec import Struct
+from msgspec.structs import replace
+
+from lifecycle.interface.events import ContractEvent
+from lifecycle.journal.decisions import BillDecision, Decision, Ledger, PrimeCode, Removed, post
+from lifecycle.journal.records import Action, CodeAssigned, Entry, Repriced
+from lifecycle.reference import Reference
+from lifecycle.rules.difference import difference
+from lifecycle.rules.resuming import resume
+from lifecycle.rules.state import NeedsHistoryError, Outcome, Supply
+
+ENTRIES_APART = 3  # two are kept, so the older lies three to five entries back
+
+_decode_supply = msgspec.msgpack.Decoder(Supply).decode
+
+
+class Checkpoint(Struct, frozen=True, array_like=True, gc=False):
+    entries: int  # the journal's length when it was taken
+    last_on: date
+    first_month: str
+    last_month: str
+    encoded_supply: bytes
+
+
+def events_in(entries: Sequence[Entry]) -> list[ContractEvent]:
+    return [e.fact for e in entries if not isinstance(e.fact, (Action, Repriced, CodeAssigned))]
+
+
+def refold_from(
+    checkpoint: Checkpoint,
+    since: Sequence[Entry],
+    added: Sequence[ContractEvent],
+    open_rows: Ledger,
+    reference: Reference,
+    cause: str,
+) -> tuple[Outcome, Ledger, list[Decision]]:
+    """The outcome of all after the checkpoint, the rows that it revises, and the decisions."""
+    ledger, earned = _decided_in(since)
+    supply = _decode_supply(checkpoint.encoded_supply)
+    outcome = resume(supply, checkpoint.last_on, [*events_in(since), *added], reference)
+    if [(term.plan, term.start) for term in outcome.code_terms] != earned:
+        raise NeedsHistoryError  # codes are matched against all of a contract's terms
+    for key, row in open_rows.items():
+        if key == "standing" or isinstance(row, BillDecision):
+            ledger[key] = row
+    if any(isinstance(row, BillDecision) and row.bill.historical for row in ledger.values()):
+        raise NeedsHistoryError  # its alert may be older than the checkpoint
+    whole = replace(outcome, resumed=False, code_terms=[])
+    return outcome, ledger, difference(ledger, whole, cause)
+
+
+def _decided_in(entries: Sequence[Entry]) -> tuple[Ledger, list[tuple[str, date]]]:
+    """The rows but for codes, and the terms that earned a code."""
+    ledger: Ledger = {}
+    earned = []
+    for entry in entries:
+        for decision in entry.decisions:
+            if isinstance(decision, PrimeCode):
+                if decision.status == "owed":
+                    earned.append((decision.plan, decision.term_start))
+            elif isinstance(entry.fact, Action) or (
+                isinstance(decision, Removed) and decision.key not in ledger
+            ):
+                raise NeedsHistoryError  # it may concern a row from before the checkpoint
+            else:
+                post(ledger, decision)
+    return ledger, earned

@@ -1,0 +1,60 @@
+"""What rides on a bill without closing a period: service fees and supply suspensions."""
+
+from itertools import groupby
+
+from msgspec.structs import replace
+
+from lifecycle.dates import DAY, month_of
+from lifecycle.interface.events import ServiceFee, SupplySuspension
+from lifecycle.pricing.period import Fee, Outage, Period
+from lifecycle.rules.state import Run
+
+
+def add_fee(run: Run, event: ServiceFee) -> None:
+    tariff = run.tariff(event.date)
+    rule = tariff.service_fees
+    listed = next((kind for kind in rule.kinds if kind.kind == event.kind), None) if rule else None
+    if rule is None or listed is None:
+        run.outcome.refuse(event, "fee_not_on_plan", f"{tariff.id} has no fee {event.kind}")
+        return
+    amount = event.amount if listed.amount is None else listed.amount
+    if amount is None:
+        run.outcome.refuse(event, "amount_required", f"{event.kind} is at cost; give its amount")
+    elif event.amount not in (None, amount):
+        message = f"{event.kind} is {amount} yen on {tariff.id}, not {event.amount}"
+        run.outcome.refuse(event, "amount_differs", message)
+    else:
+        fee = Fee(event.id, event.kind, event.date, tariff.id, amount, rule.once_a_bill)
+        if listed.amount is None and amount > tariff.holds.usual_fee:
+            run.alert(event, "unusual_fee", amount, tariff.holds.usual_fee)
+        if not fee.once_a_bill and any(replace(f, event=event.id) == fee for f in run.supply.fees):
+            run.alert(event, "fee_repeated", amount)
+        run.supply.fees += (fee,)
+
+
+def bill_fees_alone(run: Run) -> None:
+    """After the last period, each day's fees make a bill of their own."""
+    supply = run.supply
+    for day, fees in groupby(supply.fees, key=lambda fee: fee.date):
+        period = Period(
+            plan=supply.stay.plan,
+            stay_start=supply.stay.start,
+            start=day,
+            end=day,
+            days=0,
+            closed_on=day,
+            bill_month=month_of(day),
+            regular=False,
+            usage=0,
+            events=[],
+            fees=tuple(fees),
+            historical=supply.is_history(day),
+        )
+        run.outcome.periods.append(period)
+    supply.fees = ()
+
+
+def add_outage(run: Run, event: SupplySuspension) -> None:
+    run.supply.outages += (Outage(event.id, event.date + DAY, event.resumed_on),)
+    if (days := (event.resumed_on - event.date).days) > run.tariff(event.date).holds.far_ahead_days:
+        run.alert(event, "long_suspension", days)

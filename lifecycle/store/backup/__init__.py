@@ -1,0 +1,1 @@
+"""The backup file: writing one from a running store, and loading one into an empty store."""

@@ -1,0 +1,53 @@
+"""A random sample of a month's bills that anyone can draw again from its seed."""
+
+import heapq
+from hashlib import sha256
+
+from lifecycle.errors import InvalidEventError
+from lifecycle.explain.lines import Explanation, Language
+from lifecycle.interface.views import BillView, View
+from lifecycle.journal.decisions import BillDecision, bill_id
+from lifecycle.rules.editions import described
+from lifecycle.store.store import Store
+from projections.contracts.bills import bill_view
+from projections.follower.following import caught_up
+from projections.history.explaining import explain_bill
+from projections.history.known_history import load_past
+from projections.months.reads import issued_bills
+
+LARGEST_SAMPLE = 500
+
+
+class SampledBill(View, frozen=True):
+    bill: BillView
+    explanation: Explanation
+
+
+class Sample(View, frozen=True):
+    """`population` is how many issued bills the month has."""
+
+    month: str
+    seed: str
+    population: int
+    bills: list[SampledBill]
+
+
+async def draw_sample(
+    store: Store, month: str, size: int, seed: str, language: Language = "en"
+) -> Sample:
+    """The bills with the lowest SHA-256 of `SEED:BILL-ID`, so a larger sample holds a smaller."""
+    if not 1 <= size <= LARGEST_SAMPLE:
+        raise InvalidEventError(f"size: must be 1 to {LARGEST_SAMPLE}", "size")
+    drawn: list[tuple[bytes, str, str]] = []
+    population = 0
+    async for page in issued_bills(await caught_up(store), month):
+        lots = [(sha256(f"{seed}:{bill}".encode()).digest(), name, bill) for name, bill in page]
+        drawn, population = heapq.nsmallest(size, drawn + lots), population + len(page)
+    bills = []
+    for _, contract, bill in drawn:
+        past = await load_past(store, contract)
+        for row in described(past.ledger, past.events, past.reference).values():
+            if isinstance(row, BillDecision) and bill_id(contract, row.bill) == bill:
+                explanation = explain_bill(past, bill, None, language)
+                bills.append(SampledBill(bill_view(contract, row), explanation))
+    return Sample(month, seed, population, bills)

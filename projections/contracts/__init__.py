@@ -1,0 +1,1 @@
+"""One contract as readers see it: its view, its bills and its messages."""

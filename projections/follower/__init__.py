@@ -1,0 +1,1 @@
+"""Copying the journal to the database, and keeping the projections' tables current."""

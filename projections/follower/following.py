@@ -1,0 +1,264 @@
+"""The follower: copies new entries to the database, with their rows and its own position.
+
+Any number may run. Each round is one transaction, which stands only if no other got in first.
+"""
+
+import asyncio
+from collections.abc import Sequence
+from secrets import token_hex
+from time import time_ns
+
+import msgspec
+import structlog
+from msgspec import Struct
+
+from lifecycle.errors import LifecycleError, UnavailableError
+from lifecycle.journal.records import HASH_BYTES
+from lifecycle.store.redis.partition import Partition
+from lifecycle.store.rollback import Landmark, refuse_if_gone_back
+from lifecycle.store.sql import history
+from lifecycle.store.sql.database import Database
+from lifecycle.store.sql.state import (
+    POSITION,
+    State,
+    is_prepared,
+    not_own,
+    prepared,
+    read_state,
+    write_if_unchanged,
+)
+from lifecycle.store.store import Standing, Store
+from projections.follower.rows import shared_action_rows
+from projections.follower.tables import ALL_TABLES
+from projections.follower.uncopied import Changes
+from projections.follower.writing import contract_rows, contracts_in
+
+_ENTRIES_A_ROUND = 8000  # bounds memory, and how long the database is locked
+_FIRST_PAGE = 100
+_LARGEST_PAGE = 1000
+_AFTER_A_CLASH_SECONDS = 0.05
+_TURN_SECONDS = 0.25  # then a reader looks whether that other round has copied what it needs
+
+log = structlog.get_logger()
+
+
+class Position(Struct, omit_defaults=True):
+    after: int = 0  # in the partition's change feed
+    clock: int = 0  # the partition's, when the feed was last read to its end
+    latest: Landmark | None = None  # of the entries copied
+    stamp: str = ""  # new with each write
+
+
+def _name(partition: Partition) -> str:
+    return f"{POSITION}{partition.number}"
+
+
+def _position(state: State, partition: Partition) -> Position:
+    return msgspec.json.decode(state.get(_name(partition), "{}"), type=Position)
+
+
+def _stored(position: Position) -> str:
+    position.stamp = token_hex(4)
+    return msgspec.json.encode(position).decode()
+
+
+async def caught_up(store: Store) -> Database:
+    """The database, once it holds all that was committed before this call."""
+    follower, wanted = Follower(store), None
+    while True:
+        state, standing = await follower.look()
+        wanted = list(map(min, wanted or standing.clocks, standing.clocks))
+        copied = [_position(state, partition).clock for partition in store.partitions]
+        reached = all(map(lambda low, at, high: low <= at <= high, wanted, copied, standing.clocks))
+        if reached and not await follower.shared_changes(state, standing):
+            return store.database
+        await follower.copy_some()
+
+
+async def partitions_behind(store: Store) -> dict[Partition, Position]:
+    state, standing = await Follower(store).look()
+    return {
+        partition: position
+        for partition, clock in zip(store.partitions, standing.clocks, strict=True)
+        if (position := _position(state, partition)).clock != clock
+    }
+
+
+async def is_behind_by(store: Store, contracts: int) -> bool:
+    """Whether more than so many wait to be copied, going by the partition furthest behind."""
+    if not (behind := await partitions_behind(store)):
+        return False
+    partition = min(behind, key=lambda each: behind[each].after)
+    share = contracts // len(store.partitions)
+    return await partition.many_changed_after(behind[partition].after, share)
+
+
+async def seconds_behind(store: Store, now: int) -> int:
+    """The age of the oldest commit that is not copied. It copies nothing itself."""
+    oldest = now
+    for partition, position in (await partitions_behind(store)).items():
+        _, first = await partition.changed_after(position.after, 1)
+        oldest = min(oldest, first or now)
+    return (now - oldest) // 1_000_000
+
+
+class Follower:
+    def __init__(self, store: Store) -> None:
+        self.copied = 0  # entries, by the last round
+        self._store, self._database = store, store.database
+        self._page = _FIRST_PAGE
+
+    async def look(self) -> tuple[State, Standing]:
+        """The database is read first, so only a failover can put it ahead of Redis."""
+        store, database = self._store, self._database
+        while True:
+            state, standing = await read_state(database), await store.standing()
+            if standing.database not in (None, state.get("id")):
+                if state or not await read_state(database):  # or another process just set it up
+                    raise not_own(database)
+            elif is_prepared(state, ALL_TABLES, store.id):
+                return state, standing
+            else:
+                await prepared(database, ALL_TABLES, store.id)
+
+    async def copy_some(self) -> bool:
+        """One round, unless another's keeps it waiting. Says whether there may be more."""
+        self.copied = 0
+        try:
+            async with asyncio.timeout(_TURN_SECONDS):
+                await self._database.following.acquire()
+        except TimeoutError:
+            return True
+        try:
+            return await self._round()
+        finally:
+            self._database.following.release()
+
+    async def copy_again(self, partition: Partition, contracts: Sequence[str]) -> None:
+        """Write every row of these contracts afresh from their journals."""
+        done = False
+        while not done:
+            async with self._database.following:
+                state, _ = await self.look()
+                changes, position = await self._changes(state), _position(state, partition)
+                known = await contract_rows(self._database, contracts)
+                await changes.add_whole(partition, contracts, known)
+                _note_latest(position, changes, partition)
+                done = await self._write(state, {_name(partition): _stored(position)}, changes)
+
+    async def copy_logs_again(self) -> None:
+        done = False
+        while not done:
+            state, _ = await self.look()
+            done = await self._write(state, {}, await self._changes(state), logs_afresh=True)
+
+    async def shared_changes(self, state: State, standing: Standing) -> State:
+        wanted = {
+            "partitions": str(len(standing.clocks)),
+            "code_key_check": standing.code_key_check,
+        }
+        for journal in self._store.logs:
+            try:
+                await journal.refresh()
+            except UnavailableError:
+                raise
+            except LifecycleError:
+                continue  # damaged: `verify` says so, and the copy is left as it is
+            last = journal.records[-1][:HASH_BYTES].hex() if journal.records else ""
+            wanted[POSITION + journal.name] = last
+        return {name: value for name, value in wanted.items() if state.get(name) != value}
+
+    async def _round(self) -> bool:
+        state, standing = await self.look()
+        changes = await self._changes(state)
+        written: State = {}
+        more = False
+        behind = [
+            (partition, position, clock)
+            for partition, clock in zip(self._store.partitions, standing.clocks, strict=True)
+            if (position := _position(state, partition)).clock != clock
+        ]
+        for partition, position, clock in sorted(behind, key=lambda each: each[1].after):
+            if changes.entries < _ENTRIES_A_ROUND:
+                if not await _still_stands(partition, position, clock):
+                    return await self._go_back(state, partition)
+                await self._add_page(changes, partition, position, clock)
+                written[_name(partition)] = _stored(position)
+            more = more or position.clock != clock
+        if not await self._write(state, written, changes):
+            return True
+        self.copied = changes.entries
+        return more
+
+    async def _changes(self, state: State) -> Changes:
+        return Changes(self._store, state, await self._store.reference.current(), time_ns() // 1000)
+
+    async def _write(
+        self, state: State, positions: State, changes: Changes, *, logs_afresh: bool = False
+    ) -> bool:
+        """The shared journals are read last, so the copy holds all that its entries cite."""
+        standing = await self._store.standing()  # an emptied server must not empty the copy too
+        known = {} if logs_afresh else state
+        written = await self.shared_changes(known, standing)
+        if not (written or positions):
+            return True
+        await self._add_shared(changes, known, written)
+        await changes.add_codes()
+        written |= positions
+        if await write_if_unchanged(self._database, state, written, changes.copy.write):
+            if dropped := len(changes.copy.dropped):
+                log.warning("entries that Redis took back are in dropped_entries", count=dropped)
+            return True
+        await asyncio.sleep(_AFTER_A_CLASH_SECONDS)
+        return False
+
+    async def _add_shared(self, changes: Changes, state: State, written: State) -> None:
+        for journal in self._store.logs:
+            if POSITION + journal.name in written:
+                records, entries = journal.records, journal.entries
+                copied = await history.shared_records(self._database, journal.name)
+                same = next(
+                    (n for n, record in enumerate(copied) if records[n : n + 1] != [record]),
+                    len(copied),
+                )
+                for number, record in enumerate(copied[same:], same + 1):
+                    changes.note_dropped(journal.name, None, number, record)
+                # With no position, the projections are new and have none of its rows.
+                kept = same if POSITION + journal.name in state else 0
+                changes.copy.shared[journal.name] = kept, records[kept:]
+                changes.copy.appended["actions"] += shared_action_rows(journal.name, entries, kept)
+
+    async def _add_page(
+        self, changes: Changes, partition: Partition, position: Position, clock: int
+    ) -> None:
+        contracts, last = await partition.changed_after(position.after, self._page)
+        before = changes.entries
+        await changes.add(partition, contracts)
+        position.after = last or position.after
+        if len(contracts) < self._page:
+            position.clock = clock
+        _note_latest(position, changes, partition)
+        each = 1 + (changes.entries - before) // (len(contracts) or 1)
+        self._page = max(10, min(_ENTRIES_A_ROUND // each, _LARGEST_PAGE))
+
+    async def _go_back(self, state: State, partition: Partition) -> bool:
+        """Drop the contracts that Redis no longer has, and read its whole feed again."""
+        await refuse_if_gone_back(partition, state)
+        store, changes, after, gone = self._store, await self._changes(state), "", []
+        while page := await contracts_in(self._database, ["journal"], after, _LARGEST_PAGE):
+            after = page[-1]
+            ours = [contract for contract in page if store.partition_of(contract) is partition]
+            gone += await partition.not_listed(ours)
+        await changes.add_whole(partition, gone, {})
+        await self._write(state, {_name(partition): _stored(Position())}, changes)
+        return True
+
+
+async def _still_stands(partition: Partition, position: Position, clock: int) -> bool:
+    latest = position.latest
+    return position.clock <= clock and (latest is None or await latest.stands_in(partition))
+
+
+def _note_latest(position: Position, changes: Changes, partition: Partition) -> None:
+    if latest := changes.latest.get(partition.number):
+        position.latest = max(latest, position.latest or latest)

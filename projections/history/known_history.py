@@ -1,0 +1,89 @@
+"""A contract's journal as it was known at some time."""
+
+from collections.abc import Iterable, Sequence
+from datetime import date
+
+from lifecycle.errors import LifecycleError, NotFoundError
+from lifecycle.interface.events import ContractEvent
+from lifecycle.journal.account import History
+from lifecycle.journal.records import Entry
+from lifecycle.reference import Reference, ReferenceItem
+from lifecycle.rules.amendments import Amendment, target_of
+from lifecycle.store.heads import Journal
+from lifecycle.store.redis.logs import Logged
+from lifecycle.store.store import Store
+
+
+class Past:
+    def __init__(
+        self,
+        contract: str,
+        entries: Sequence[Entry],
+        reference: Reference,
+        reference_log: Sequence[Logged[ReferenceItem]] = (),
+    ) -> None:
+        self.reference_log = reference_log  # who sent each reference item, and when
+        self.contract = contract
+        self.entries = entries
+        self.reference = reference
+        history = History.of(entries)
+        self.events = list(history.events.values())
+        self.ledger = history.ledger
+
+    def up_to(self, number: int) -> "Past":
+        """As it stood after entry `number`, with the reference data that entry was decided on."""
+        entries = _through(self.entries, number)
+        return Past(
+            self.contract, entries, self.reference.at(entries[-1].reference), self.reference_log
+        )
+
+
+def _through(entries: Sequence[Entry], number: int) -> Sequence[Entry]:
+    """Entries that were decided together are never parted."""
+    while 0 < number < len(entries) and entries[number - 1].continued:
+        number += 1
+    return entries[:number]
+
+
+def entries_of(journal: Journal) -> list[Entry]:
+    if len(journal.entries) < len(journal.records):
+        raise LifecycleError(
+            f"the journal of {journal.contract} is damaged; run `lifecycle verify`"
+        )
+    return journal.entries
+
+
+async def load_pasts(store: Store, contracts: Iterable[str]) -> dict[str, Past]:
+    """Leaves out the contracts that do not exist."""
+    journals, reference = await store.journals(contracts), await store.reference.current()
+    return {
+        contract: Past(contract, entries_of(journal), reference, store.reference.entries)
+        for contract, journal in journals.items()
+        if journal.records
+    }
+
+
+async def load_past(store: Store, contract: str, known_at: int | None = None) -> Past:
+    entries = entries_of(await store.journal(contract))
+    if not entries:
+        raise NotFoundError(f"there is no contract {contract}")
+    reference = await store.reference.current()
+    if known_at is not None:
+        entries = list(_through(entries, sum(entry.at <= known_at for entry in entries)))
+        known = sum(logged.at <= known_at for logged in store.reference.entries)
+        reference = reference.at(max(known, entries[-1].reference if entries else 0))
+    return Past(contract, entries, reference, store.reference.entries)
+
+
+def events_through(events: Sequence[ContractEvent], day: date) -> list[ContractEvent]:
+    """Events dated by `day`. An amendment goes with its target: a wrong read was never true."""
+    by_id = {event.id: event for event in events}
+
+    def date_of(event: ContractEvent) -> date:
+        seen = set()
+        while isinstance(event, Amendment) and event.id not in seen:
+            seen.add(event.id)
+            event = by_id.get(target_of(event), event)
+        return event.date
+
+    return [event for event in events if date_of(event) <= day]

@@ -1,0 +1,1 @@
+"""Filtered, sorted pages of the projections, and their exports."""

@@ -1,0 +1,113 @@
+"""A whole projection, or the journal, as plain rows for a file."""
+
+from collections.abc import AsyncIterator, Sequence
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+import msgspec
+
+from lifecycle.dates import day_in_japan, in_japan, month_of
+from lifecycle.interface.views import TotalsView
+from lifecycle.journal.decisions import BillDecision, Decision, Stay
+from lifecycle.journal.records import HASH_BYTES, Entry
+from lifecycle.store.heads import Journal
+from lifecycle.store.store import Store
+from projections.contracts.bills import bill_view
+from projections.history.known_history import entries_of
+from projections.lists.queries import LISTINGS, Filter, every, monthly_totals
+
+JOURNAL = "journal"
+MONTHLY_TOTALS = "monthly-totals"
+EXPORTS = (*LISTINGS, MONTHLY_TOTALS, JOURNAL)
+_JOURNAL_COLUMNS = (
+    *("journal", "contract", "entry", "recorded_at", "actor", "type", "id"),
+    *("fact", "decisions", "reference", "hash"),
+)
+PlainRow = dict[str, Any]
+
+
+def columns_of(name: str) -> Sequence[str]:
+    if name == JOURNAL:
+        return _JOURNAL_COLUMNS
+    fields = (TotalsView if name == MONTHLY_TOTALS else LISTINGS[name].shape).__struct_fields__
+    # A contract's bills would overflow a spreadsheet cell; they have an export of their own.
+    return [field for field in fields if not (name == "contracts" and field == "bills")]
+
+
+async def export_rows(store: Store, name: str, wanted: Filter) -> AsyncIterator[PlainRow]:
+    if name == JOURNAL:
+        async for row in _journal(store, wanted):
+            yield row
+    elif name == MONTHLY_TOTALS:
+        for totals in await monthly_totals(store, wanted):
+            yield _plain(totals)
+    else:
+        async for view in every(store, name, wanted):
+            yield _plain(view)
+
+
+def _plain(value: object) -> PlainRow:
+    row: PlainRow = msgspec.to_builtins(value, builtin_types=(Decimal, date))
+    return row
+
+
+async def _journal(store: Store, wanted: Filter) -> AsyncIterator[PlainRow]:
+    """A month keeps the entries dated, billed or priced in it, and the actions taken in it. A
+    plan keeps the contracts that were ever on it."""
+    for log in store.logs if wanted.plan is None else ():
+        await log.refresh()
+        for number, (logged, record) in enumerate(zip(log.entries, log.records, strict=True), 1):
+            row = _entry_row(log.name, None, number, logged.at, logged.actor, logged.item, record)
+            if wanted.month is None or wanted.month in _months_named(row):
+                yield row
+    for partition in store.partitions:
+        async for contracts in partition.contract_pages():
+            for journal in await partition.journals(contracts):
+                for row in _contract_rows(journal, wanted):
+                    yield row
+
+
+def _months_named(row: PlainRow) -> set[object]:
+    fact = row["fact"]
+    about = fact["prices"] if isinstance(fact.get("prices"), dict) else fact
+    first_day = about.get("in_force_from", "")
+    return {row["recorded_at"][:7], about.get("bill_month"), about.get("subject"), first_day[:7]}
+
+
+def _contract_rows(journal: Journal, wanted: Filter) -> list[PlainRow]:
+    contract, records, entries = journal.contract, journal.records, entries_of(journal)
+    plans = {row.plan for entry in entries for row in entry.decisions if isinstance(row, Stay)}
+    if wanted.plan is not None and wanted.plan not in plans:
+        return []
+    return [
+        _entry_row("contract", contract, number, entry.at, entry.actor, entry.fact, record)
+        | {
+            "decisions": [_decision(contract, decision) for decision in entry.decisions],
+            "reference": entry.reference,
+        }
+        for number, (entry, record) in enumerate(zip(entries, records, strict=True), 1)
+        if wanted.month is None or wanted.month in _months(entry)
+    ]
+
+
+def _entry_row(
+    journal: str, contract: str | None, number: int, at: int, actor: str, fact: Any, record: bytes
+) -> PlainRow:
+    fields = msgspec.to_builtins(fact)
+    values = journal, contract, number, in_japan(at).isoformat(), actor, fields["type"], fact.id
+    rest: tuple[object, ...] = fields, [], None, record[:HASH_BYTES].hex()
+    return dict(zip(_JOURNAL_COLUMNS, (*values, *rest), strict=True))
+
+
+def _decision(contract: str, decision: Decision) -> PlainRow:
+    fields = msgspec.structs.asdict(decision)
+    if isinstance(decision, BillDecision):
+        fields["bill"] = bill_view(contract, decision)
+    row: PlainRow = msgspec.to_builtins({"kind": decision.__struct_config__.tag, **fields})
+    return row
+
+
+def _months(entry: Entry) -> set[str]:
+    months = {row.bill.bill_month for row in entry.decisions if isinstance(row, BillDecision)}
+    return months | {month_of(getattr(entry.fact, "date", None) or day_in_japan(entry.at))}

@@ -1,0 +1,1 @@
+"""A bill month: its reads, totals, report and close."""

@@ -1,0 +1,119 @@
+"""Open alerts: those of the rules, and those that need the clock or another contract.
+
+The latter are in no journal. They are a query, so they close by themselves when their cause goes.
+"""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import AsyncIterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date
+
+import msgspec
+
+from lifecycle.errors import DatabaseUnavailableError
+from lifecycle.interface.views import AlertView, ContractView
+from lifecycle.store.store import Store
+from projections.follower.following import caught_up
+from projections.queue.items import QueueFilter, Target, WatchedCode, kinds_of
+from projections.queue.query import Search, Waiting, waiting_rows
+
+_AT_ONCE = 20_000
+_CATCH_UP_SECONDS = 2
+_WORDING: dict[WatchedCode, str] = {
+    "read_overdue": "no read since {date}; send the read, an estimate or the move-out",
+    "supply_point_shared": "contract {other} has the same supply point from {date}; "
+    "end or retract the wrong one",
+    "handover_mismatch": "opens at {found:,}, below the {expected:,} on which contract {other} "
+    "ended; check both readings",
+    "plan_ended": "the plan ended on {date}; send a plan change or a move-out",
+}
+
+
+async def search_for(store: Store, wanted: QueueFilter, today: date) -> Search:
+    """Refuses a filter that nothing could match, since an empty list would look like an answer."""
+    reference = await store.reference.current()
+    patience, ended = defaultdict(list), {}
+    for plan in reference.tariffs:
+        tariff = reference.rules(plan, today)
+        holds = tariff.holds
+        patience[holds.overdue_after_announced_days, holds.overdue_after_read_days].append(plan)
+        if tariff.ending and tariff.ending.ended_from and reference.has_ended(plan, today):
+            ended[plan] = tariff.ending.ended_from
+    kinds = kinds_of(wanted, reference.tariffs)
+    contracts = None if wanted.contract is None else [wanted.contract]
+    return Search(today, patience, ended, kinds, wanted.cause, wanted.month, wanted.plan, contracts)
+
+
+def message_of(row: Waiting) -> str | None:
+    for code, wording in _WORDING.items():
+        if code == row.cause:
+            figures = {"found": row.found, "expected": row.expected}
+            return wording.format(date=row.since, other=row.other_contract, **figures)
+    return row.message
+
+
+def _view(row: Waiting) -> AlertView:
+    about = row.contract, row.subject, row.cause, message_of(row) or ""
+    day = date.fromisoformat(row.since)
+    return AlertView(*about, day, row.bill, row.event, row.found, row.expected, row.other_contract)
+
+
+async def alert_page(
+    store: Store, wanted: QueueFilter, today: date, after: Target | None, limit: int
+) -> list[AlertView]:
+    """By contract and key."""
+    search = await search_for(store, msgspec.structs.replace(wanted, kind="alert"), today)
+    position = (after.contract or "", after.subject or "") if after else None
+    rows = await waiting_rows(await caught_up(store), search, after=position, limit=limit)
+    return list(map(_view, rows))
+
+
+async def every_alert(store: Store, wanted: QueueFilter, today: date) -> AsyncIterator[AlertView]:
+    after = None
+    while page := await alert_page(store, wanted, today, after, _AT_ONCE):
+        for alert in page:
+            yield alert
+        after = Target(page[-1].contract, page[-1].key)
+
+
+async def open_alerts(
+    store: Store, contracts: Sequence[str], today: date
+) -> dict[str, list[AlertView]]:
+    await caught_up(store)
+    return await _by_contract(store, list(contracts), today, watched_only=False)
+
+
+async def watched_alerts(store: Store, today: date) -> list[AlertView]:
+    """All the open alerts that no journal holds."""
+    await caught_up(store)
+    found = await _by_contract(store, None, today, watched_only=True)
+    return [alert for alerts in found.values() for alert in alerts]
+
+
+async def with_watched_alerts(store: Store, views: list[ContractView]) -> list[ContractView]:
+    """A view is worth more than its alerts: with the database down or far behind, it goes out."""
+    try:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_CATCH_UP_SECONDS):
+                await caught_up(store)
+        contracts = [view.contract for view in views]
+        found = await _by_contract(store, contracts, store.today(), watched_only=True)
+    except DatabaseUnavailableError:
+        return views
+    return [
+        msgspec.structs.replace(view, alerts=[*view.alerts, *found.get(view.contract, ())])
+        for view in views
+    ]
+
+
+async def _by_contract(
+    store: Store, contracts: list[str] | None, today: date, *, watched_only: bool
+) -> dict[str, list[AlertView]]:
+    search = await search_for(store, QueueFilter("alert"), today)
+    search = replace(search, contracts=contracts, watched_only=watched_only)
+    found = defaultdict(list)
+    for row in await waiting_rows(store.database, search):
+        found[row.contract].append(_view(row))
+    return dict(found)

@@ -1,0 +1,118 @@
+"""One shape for everything that waits for a person."""
+
+import base64
+import datetime as dt
+import re
+from collections.abc import Container
+from typing import Literal, Self, get_args
+
+import msgspec
+from msgspec import Struct
+
+from lifecycle.errors import InvalidEventError
+from lifecycle.interface.views import View
+from lifecycle.journal.decisions import AlertCode, HeldReason, ProblemCode
+from lifecycle.rules.amendments import CONFIRMABLE
+
+Kind = Literal["prices", "held", "alert", "problem", "flagged_code", "parked", "dead_letter"]
+BulkAction = Literal["confirm", "acknowledge", "retract", "dismiss"]
+# These need the clock or another contract, so the rules cannot raise them.
+WatchedCode = Literal["read_overdue", "supply_point_shared", "handover_mismatch", "plan_ended"]
+
+ALERT_CODES: tuple[str, ...] = (*get_args(AlertCode), *get_args(WatchedCode))
+CAUSES: dict[Kind, tuple[str, ...]] = {
+    "prices": ("prices",),
+    "held": get_args(HeldReason),
+    "alert": ALERT_CODES,
+    "problem": get_args(ProblemCode),
+    "flagged_code": ("flagged_code",),
+    "parked": ("parked",),
+    "dead_letter": ("dead_letter",),
+}
+_MONTH = re.compile("[0-9]{4}-(0[1-9]|1[0-2])")
+
+
+class Target(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
+    """A bill, alert, event or dead letter. `held_for` and `usage` are what the person was shown."""
+
+    contract: str | None = None
+    subject: str | None = None
+    held_for: tuple[HeldReason, ...] | None = None
+    usage: int | None = None
+
+    @property
+    def ticket(self) -> str:
+        return base64.urlsafe_b64encode(msgspec.json.encode(self)).decode().rstrip("=")
+
+    @classmethod
+    def of_ticket(cls, ticket: str, field: str = "ticket") -> Self:
+        try:
+            return msgspec.json.decode(base64.urlsafe_b64decode(ticket + "=="), type=cls)
+        except (ValueError, RecursionError, msgspec.DecodeError):
+            raise InvalidEventError(f"{field}: it is not one that the queue gave", field) from None
+
+
+class QueueItem(View, frozen=True, kw_only=True):
+    """`yen` is what a held bill would come to, or what an alert is about. `action` settles it."""
+
+    kind: Kind
+    cause: str
+    contract: str | None
+    subject: str
+    since: dt.date
+    ticket: str
+    action: BulkAction | None = None
+    message: str | None = None
+    plan: str | None = None
+    bill_month: str | None = None
+    bill: str | None = None
+    event: str | None = None
+    start: dt.date | None = None
+    end: dt.date | None = None
+    usage: int | None = None
+    usual_usage: int | None = None
+    yen: int | None = None
+    held_for: tuple[HeldReason, ...] = ()
+
+
+class QueueFilter(Struct, frozen=True, forbid_unknown_fields=True):
+    """A held bill has its first reason as its `cause`."""
+
+    kind: Kind | None = None
+    cause: str | None = None
+    month: str | None = None
+    plan: str | None = None
+    contract: str | None = None
+
+
+class QueuePage(View, frozen=True):
+    """`count` and `yen` are those of all that match, not of this page."""
+
+    items: list[QueueItem]
+    count: int
+    yen: int
+
+
+class CauseCount(View, frozen=True):
+    kind: Kind
+    cause: str
+    count: int
+    yen: int
+
+
+def kinds_of(wanted: QueueFilter, plans: Container[str]) -> list[Kind]:
+    """The kinds that can match. A mistyped value is refused."""
+    kinds = [kind for kind in CAUSES if wanted.kind in (None, kind)]
+    causes = list(dict.fromkeys(cause for kind in kinds for cause in CAUSES[kind]))
+    if wanted.cause not in (None, *causes):
+        raise InvalidEventError(f"cause: use one of {', '.join(causes)}", "cause")
+    if wanted.month is not None and not _MONTH.fullmatch(wanted.month):
+        raise InvalidEventError("month: write YYYY-MM", "month")
+    if wanted.plan is not None and wanted.plan not in plans:
+        raise InvalidEventError("plan: there is no such plan", "plan")
+    return [kind for kind in kinds if wanted.cause in (None, *CAUSES[kind])]
+
+
+def can_confirm(held_for: tuple[HeldReason, ...]) -> bool:
+    """Nobody can vouch for a bill that has no amount yet."""
+    return bool(held_for) and all(reason in CONFIRMABLE for reason in held_for)

@@ -1,0 +1,174 @@
+"""The operator's queue: prices that wait, then what the database lists, then dead letters."""
+
+from datetime import date
+from typing import Literal
+
+import msgspec
+
+from lifecycle.dates import day_in_japan, month_of
+from lifecycle.interface.views import BillView
+from lifecycle.journal.decisions import HeldReason
+from lifecycle.store.redis.outbox import DeadLetter
+from lifecycle.store.store import Store
+from projections.follower.following import caught_up
+from projections.lists.queries import contract_views
+from projections.queue.alerts import message_of, search_for
+from projections.queue.items import CAUSES, BulkAction, Target, can_confirm
+from projections.queue.items import CauseCount as CauseCount
+from projections.queue.items import Kind as Kind
+from projections.queue.items import QueueFilter as QueueFilter
+from projections.queue.items import QueueItem as QueueItem
+from projections.queue.items import QueuePage as QueuePage
+from projections.queue.query import Search, Waiting, waiting_counts, waiting_rows
+from projections.reference.prices import PricesView, list_prices
+
+_AT_ONCE = 200
+_EVERYTHING = QueueFilter()
+_KINDS: dict[str, Kind] = {kind: kind for kind in CAUSES}
+_ACTIONS: dict[str, BulkAction] = {"alert": "acknowledge", "problem": "retract"}
+_decode_reasons = msgspec.json.Decoder(tuple[HeldReason, ...]).decode
+
+
+async def queue_counts(
+    store: Store, today: date, wanted: QueueFilter = _EVERYTHING
+) -> list[CauseCount]:
+    """Of each cause that has any, in the order of CAUSES."""
+    search = await search_for(store, wanted, today)
+    rows = await waiting_counts(await caught_up(store), search)
+    counts = [CauseCount(_KINDS[kind], *rest) for kind, *rest in rows]  # type: ignore[arg-type]
+    counts.append(CauseCount("prices", "prices", len(await _prices(store, search)), 0))
+    if search.month or search.contracts or search.plan:
+        letters = len(await _letters(store, search, None))
+    else:
+        letters = await store.dead_letters.count() if "dead_letter" in search.kinds else 0
+    counts.append(CauseCount("dead_letter", "dead_letter", letters, 0))
+    order = [(kind, cause) for kind, causes in CAUSES.items() for cause in causes]
+    return sorted((c for c in counts if c.count), key=lambda c: order.index((c.kind, c.cause)))
+
+
+async def queue_page(
+    store: Store,
+    wanted: QueueFilter,
+    today: date,
+    sort: Literal["age", "yen"] = "age",
+    descending: bool | None = None,
+    offset: int = 0,
+    limit: int = 50,
+) -> QueuePage:
+    """The oldest or the largest first, unless `descending` says otherwise of the day or the yen."""
+    counts, search = (
+        await queue_counts(store, today, wanted),
+        await search_for(store, wanted, today),
+    )
+    prices = await _prices(store, search)
+    items = list(map(_prices_item, prices[offset : offset + limit]))
+    rows = await waiting_rows(
+        store.database,
+        search,
+        sort,
+        descending=sort == "yen" if descending is None else descending,
+        offset=max(offset - len(prices), 0),
+        limit=limit - len(items),
+    )
+    if store.reference.cached.edition == 1:
+        rows = await _described(store, rows)
+    items += map(_item, rows)
+    if room := limit - len(items):
+        start = max(offset - sum(c.count for c in counts if c.kind != "dead_letter"), 0)
+        items += (await _letters(store, search, start + room))[start:]
+    return QueuePage(items, sum(c.count for c in counts), sum(c.yen for c in counts))
+
+
+async def _described(store: Store, rows: list[Waiting]) -> list[Waiting]:
+    """Edition 1 recorded only a hold's first reason. The contract's view works out the rest."""
+    held = sorted({row.contract for row in rows if row.kind == "held"})
+    known: dict[tuple[str, str], BillView] = {}
+    for start in range(0, len(held), _AT_ONCE):
+        for view in await contract_views(store, held[start : start + _AT_ONCE]):
+            known |= {(view.contract, bill.id): bill for bill in view.bills if bill.held_for}
+    return [
+        row._replace(
+            held_for=msgspec.json.encode(bill.held_for).decode(),
+            usual_usage=bill.usual_usage or None,
+            yen=bill.total_if_issued or None,
+        )
+        if (bill := known.get((row.contract, row.subject)))
+        else row
+        for row in rows
+    ]
+
+
+async def _prices(store: Store, search: Search) -> list[PricesView]:
+    """They bear on every plan, but are no one contract's."""
+    if "prices" not in search.kinds or search.contracts or not store.reference.cached.waiting:
+        return []
+    views = await list_prices(store)
+    return [v for v in views if v.status == "waiting" and search.month in (None, v.bill_month)]
+
+
+async def _letters(store: Store, search: Search, most: int | None) -> list[QueueItem]:
+    found: list[QueueItem] = []
+    after, more = None, "dead_letter" in search.kinds and search.plan is None
+    while more and (most is None or len(found) < most):
+        letters = await store.dead_letters.page(after, _AT_ONCE)
+        found += [
+            item
+            for item in map(_letter_item, letters)
+            if search.month in (None, month_of(item.since))
+            and (search.contracts is None or item.contract in search.contracts)
+        ]
+        more = len(letters) == _AT_ONCE
+        after = letters[-1].id if more else None
+    return found[:most]
+
+
+def _prices_item(view: PricesView) -> QueueItem:
+    return QueueItem(
+        kind="prices",
+        cause="prices",
+        contract=None,
+        subject=view.id,
+        since=view.sent_at.date(),
+        ticket=Target(None, view.id).ticket,
+        message="; ".join(doubt.message for doubt in view.doubts),
+        bill_month=view.bill_month,
+    )
+
+
+def _letter_item(letter: DeadLetter) -> QueueItem:
+    return QueueItem(
+        kind="dead_letter",
+        cause="dead_letter",
+        contract=letter.contract,
+        subject=letter.id,
+        since=day_in_japan(letter.at),
+        ticket=Target(None, letter.id).ticket,
+        action="dismiss",
+        message=letter.cause,
+        event=letter.event,
+    )
+
+
+def _item(row: Waiting) -> QueueItem:
+    held_for = _decode_reasons(row.held_for or "[]")
+    shown = (held_for, row.usage) if row.kind == "held" else (None, None)
+    return QueueItem(
+        kind=_KINDS[row.kind],
+        cause=row.cause,
+        contract=row.contract,
+        subject=row.subject,
+        since=date.fromisoformat(row.since),
+        ticket=Target(row.contract, row.subject, *shown).ticket,
+        action="confirm" if can_confirm(held_for) else _ACTIONS.get(row.kind),
+        message=message_of(row),
+        plan=row.plan,
+        bill_month=row.bill_month,
+        bill=row.bill,
+        event=row.event,
+        start=date.fromisoformat(row.first_day) if row.first_day else None,
+        end=date.fromisoformat(row.last_day) if row.last_day else None,
+        usage=row.usage,
+        usual_usage=row.usual_usage,
+        yen=row.yen,
+        held_for=held_for,
+    )

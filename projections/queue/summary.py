@@ -1,0 +1,106 @@
+"""For the operator: what waits for a person, and the code pool."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+
+from msgspec import Struct
+
+from lifecycle.dates import in_japan
+from lifecycle.interface.views import ContractView, ParkedView
+from lifecycle.store.redis.outbox import DeadLetter
+from lifecycle.store.store import Store
+from projections.lists.queries import Position, contract_views, counts
+from projections.queue.items import CauseCount, Kind, QueueItem
+from projections.queue.listing import queue_counts
+from projections.reference.prices import list_prices
+
+
+class Attention(Struct, frozen=True):
+    held_bills: int
+    problems: int
+    dead_letters: int
+    flagged_codes: int
+    parked: int
+    alerts: int = 0
+    waiting_prices: int = 0
+
+
+class CodeStatus(Struct, frozen=True):
+    stock: int
+    owed: int
+    issued: int  # has left the stock, flagged ones included
+    flagged: int
+
+
+class DeadLetterView(Struct, frozen=True):
+    """`text` is for reading; `data` is the same bytes exactly, as base64 in JSON."""
+
+    id: str
+    received_at: datetime
+    actor: str
+    contract: str | None
+    event: str | None
+    cause: str
+    size: int
+    text: str
+    data: bytes
+
+
+def dead_letter_view(letter: DeadLetter) -> DeadLetterView:
+    about = letter.actor, letter.contract, letter.event, letter.cause, letter.size
+    text = letter.data.decode(errors="backslashreplace")
+    return DeadLetterView(letter.id, in_japan(letter.at), *about, text, letter.data)
+
+
+async def dead_letter_page(
+    store: Store, after: Position | None, limit: int
+) -> tuple[list[DeadLetterView], Position | None]:
+    """Open letters, paged like any listing."""
+    letters = await store.dead_letters.page(after.row if after else None, limit + 1)
+    last = Position("", "", letters[limit - 1].id) if len(letters) > limit else None
+    return list(map(dead_letter_view, letters[:limit])), last
+
+
+async def attention(store: Store) -> Attention:
+    return attention_of(await queue_counts(store, store.today()))
+
+
+def attention_of(causes: Iterable[CauseCount]) -> Attention:
+    kinds: Counter[str] = Counter()
+    for each in causes:
+        kinds[each.kind] += each.count
+    order = "held", "problem", "dead_letter", "flagged_code", "parked", "alert", "prices"
+    return Attention(*(kinds[kind] for kind in order))
+
+
+async def queue_views(store: Store, kind: Kind, items: Sequence[QueueItem]) -> list[object]:
+    """The full views of some items of one kind, but for any that have gone meanwhile."""
+    found: dict[tuple[str | None, str | None], object] = {}
+    if kind == "prices":
+        found = {(None, view.id): view for view in await list_prices(store)}
+    elif kind == "dead_letter":
+        letters = [await store.dead_letters.find_open(item.subject) for item in items]
+        found = {(each.contract, each.id): dead_letter_view(each) for each in letters if each}
+    else:
+        for view in await contract_views(store, sorted({item.contract or "" for item in items})):
+            found |= {(view.contract, name): part for name, part in _parts(view, kind)}
+    names = ((item.contract, item.subject) for item in items)
+    return [found[name] for name in names if name in found]
+
+
+def _parts(view: ContractView, kind: Kind) -> list[tuple[str | None, object]]:
+    if kind == "held":
+        return [(bill.id, bill) for bill in view.bills]
+    if kind == "alert":
+        return [(alert.key, alert) for alert in view.alerts]
+    if kind == "problem":
+        return [(problem.event, problem) for problem in view.problems]
+    if kind == "flagged_code":
+        return [(code.ref, code) for code in view.prime_codes]
+    return [(view.contract, ParkedView(view.contract, view.parked))] if view.parked else []
+
+
+async def code_status(store: Store) -> CodeStatus:
+    owed, flagged = await counts(store, "owed-codes", "flagged-codes")
+    return CodeStatus(await store.pool.stock(), owed, await store.pool.given_out(), flagged)

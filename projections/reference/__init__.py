@@ -1,0 +1,1 @@
+"""Plans, fuel prices and notices, as readers see them."""

@@ -1,0 +1,108 @@
+"""What the tariffs oblige the retailer to announce: terms, prices, revisions and endings."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta
+from hashlib import sha256
+from itertools import pairwise
+
+import msgspec
+from msgspec.structs import replace
+
+from lifecycle.dates import DAY, add_months, month_length, month_of
+from lifecycle.interface.messages import NoticeDue
+from lifecycle.interface.views import NoticeView
+from lifecycle.journal.decisions import Term
+from lifecycle.money import from_sen, to_sen
+from lifecycle.pricing.adjustment import adjust
+from lifecycle.reference import Reference
+from lifecycle.tariffs.model import Tariff
+
+RENEWAL_NOTICE = timedelta(days=30)
+_REVISION_NOTICE_DAYS = 30
+_ENDING_NOTICE_MONTHS = 6
+
+
+def term_notice(contract: str, row: Term, supply_point: str | None = None) -> NoticeView:
+    about = row.plan, month_of(row.start), contract, row.start, row.end
+    return NoticeView(
+        "term_renewed", *about, supply_point=supply_point, fee_free_from=row.fee_free_from
+    )
+
+
+def renewal_notice_day(term: Term) -> date:
+    """From this day the customer is told that `term` will renew: before leaving becomes free."""
+    return (term.fee_free_from or term.end) - RENEWAL_NOTICE
+
+
+def renewal_notice(contract: str, term: Term, supply_point: str | None) -> NoticeView:
+    """`start` is the first day of the term after `term`."""
+    about = term.plan, month_of(renewal_notice_day(term)), contract, term.end + DAY
+    return NoticeView(
+        "renewal_coming", *about, supply_point=supply_point, fee_free_from=term.fee_free_from
+    )
+
+
+def notice_message(notice: NoticeView) -> NoticeDue:
+    """Named by what it says, so that only a notice that has changed is sent again."""
+    digest = sha256(msgspec.json.encode(notice)).hexdigest()[:12]
+    name = f"{notice.contract or notice.plan}/{notice.kind}/{notice.month}/{digest}"
+    return NoticeDue(name, notice.contract, None, notice)
+
+
+def plan_notices(reference: Reference) -> Iterator[NoticeView]:
+    """For everyone on a plan. They follow from the reference journal alone, so none is stored."""
+    yield from _adjustment_notices(reference)
+    for plan, versions in sorted(reference.tariffs.items()):
+        for older, tariff in pairwise(reversed(versions)):
+            if _is_revision(older, tariff):
+                day, rule = tariff.in_force_from, tariff.revision
+                clause = rule.clause if rule else None
+                yield NoticeView("tariff_revision", plan, month_of(day), start=day, clause=clause)
+        if (ending := versions[0].ending) and (ends := ending.ended_from):
+            yield NoticeView("plan_ending", plan, month_of(ends), start=ends, clause=ending.clause)
+
+
+def short_notices(tariff: Tariff, reference: Reference, today: date) -> list[str]:
+    """Why publishing this version today would leave customers too little notice."""
+    reasons = []
+    versions = reference.tariffs.get(tariff.id, [])
+    older = reference.in_force(tariff.id, tariff.in_force_from)
+    days = (tariff.in_force_from - today).days
+    if older and _is_revision(older, tariff) and days < _REVISION_NOTICE_DAYS:
+        day = tariff.in_force_from
+        reasons.append(f"the revision of {day} gives under {_REVISION_NOTICE_DAYS} days' notice")
+    ends = tariff.ending and tariff.ending.ended_from
+    told = any(version.ending and version.ending.ended_from == ends for version in versions)
+    if ends and versions and not told and ends < add_months(today, _ENDING_NOTICE_MONTHS):
+        reasons.append(f"the ending of {ends} gives under {_ENDING_NOTICE_MONTHS} months' notice")
+    return reasons
+
+
+def _is_revision(older: Tariff, tariff: Tariff) -> bool:
+    """A version that only closes or ends the plan changes no terms."""
+    same = {"in_force_from": older.in_force_from, "ending": older.ending}
+    return replace(tariff, **same) != older
+
+
+def _adjustment_notices(reference: Reference) -> Iterator[NoticeView]:
+    """By month and plan, at the version in force on the month's last day."""
+    for month, prices in sorted(reference.prices.items()):
+        first = date.fromisoformat(f"{month}-01")
+        for plan in sorted(reference.tariffs):
+            if tariff := reference.in_force(plan, first.replace(day=month_length(first))):
+                rule = tariff.adjustment
+                adjustment = adjust(rule, tariff.tax.percent, prices.lng, prices.lpg)
+                change = adjustment.sen - to_sen(prices.subsidy_per_m3 or from_sen(0))
+                yield NoticeView(
+                    "fuel_adjustment",
+                    plan,
+                    month,
+                    lng=prices.lng,
+                    lpg=prices.lpg,
+                    adjustment_per_m3=from_sen(adjustment.sen),
+                    subsidy_per_m3=prices.subsidy_per_m3 or from_sen(0),
+                    clause=rule.notice_clause,
+                    unit_prices={
+                        t.name: from_sen(t.unit_sen + change) for t in tariff.rates.tables
+                    },
+                )
