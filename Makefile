@@ -8,13 +8,13 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c d
 demo: .venv/.has-base
 	$(BIN)/lifecycle demo
 
-test: .venv/.has-test tests/node/node_modules/.installed
+test: .venv/.has-test tests/support/npm/node_modules/.installed
 	@$(BIN)/python -m compileall -q lifecycle projections handlers # tests start many processes
 	$(BIN)/python -m pytest -n 3 --dist worksteal $(PYTEST_ARGS)
 
 faults: .venv/.has-test
 	FAULTS=$(FAULTS) $(BIN)/python -m pytest -n 2 --dist worksteal $(PYTEST_ARGS) \
-		tests/faults tests/operations/test_deploy.py
+		tests/faults tests/handlers/maintenance/test_deploy.py
 
 lint: .venv/.has-lint
 	$(BIN)/ruff check .
@@ -37,7 +37,7 @@ $(BIN)/python:
 	@touch $@
 
 # Without npm, the tests that need these packages are skipped.
-tests/node/node_modules/.installed: tests/node/package.json
-	@if command -v npm >/dev/null; then cd tests/node && \
+tests/support/npm/node_modules/.installed: tests/support/npm/package.json
+	@if command -v npm >/dev/null; then cd tests/support/npm && \
 		npm install --silent --no-package-lock --no-audit --no-fund --ignore-scripts && \
 		touch node_modules/.installed; fi

@@ -3,7 +3,6 @@
 import doctest
 import re
 import shutil
-from pathlib import Path
 from typing import get_args
 
 import pytest
@@ -11,8 +10,8 @@ import pytest
 from lifecycle import BillView, ContractView, Message
 from lifecycle.interface.events import EVENT_TYPES
 from lifecycle.journal.decisions import ProblemCode
+from tests.support.paths import ROOT
 
-ROOT = Path(__file__).parents[1]
 EVENTS_PAGE = ROOT / "docs/events.md"
 
 

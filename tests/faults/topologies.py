@@ -11,7 +11,6 @@ import socket
 import subprocess
 from contextlib import ExitStack, suppress
 from functools import partial
-from pathlib import Path
 
 import pytest
 import redis
@@ -20,9 +19,10 @@ from redis.backoff import NoBackoff
 from redis.crc import key_slot
 from redis.retry import Retry
 
+from tests.support.paths import ROOT
 from tests.support.servers import binary, wait_until
 
-ACL_RULES = " ".join((Path(__file__).parents[2] / "deploy/acl-rules.txt").read_text().split())
+ACL_RULES = " ".join((ROOT / "deploy/acl-rules.txt").read_text().split())
 PASSWORD = "pass-for-tests"
 LOGIN = f"lifecycle:{PASSWORD}"
 PATIENCE = 90  # seconds; only ends a hang
