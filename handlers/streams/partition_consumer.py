@@ -117,9 +117,14 @@ class PartitionConsumer(Consumer):
             )
             batch = await self._batch()
             await batch.apply((contract, None) for contract in contracts)
-            layout = state.layout if position.after else SNAPSHOT_LAYOUT
-            reached = {"swept": position.item, "sweep_cursor": position.cursor, "layout": layout}
-            await self._commit(batch, batch.commit(), **reached)
+            layout = state.snapshot_layout if position.after else SNAPSHOT_LAYOUT
+            await self._commit(
+                batch,
+                batch.commit(),
+                swept=position.item,
+                sweep_cursor=position.cursor,
+                snapshot_layout=layout,
+            )
         return bool(position.after) or position.item < reference.version
 
     async def _resume_waiting(self) -> bool:

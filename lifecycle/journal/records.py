@@ -13,7 +13,7 @@ from msgspec import Struct
 from lifecycle.interface.events import ContractEvent
 from lifecycle.journal.decisions import BillDecision, Decision
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 HASH_BYTES = 32
 
 encode = msgspec.msgpack.Encoder().encode

@@ -65,7 +65,7 @@ class Loader:
             while True:
                 state = await partition.state()
                 after = replace(state, clock=max(clock, state.clock + 1), swept=swept)
-                after.sweep_cursor, after.layout = "", SNAPSHOT_LAYOUT
+                after.sweep_cursor, after.snapshot_layout = "", SNAPSHOT_LAYOUT
                 with suppress(StaleError):
                     await Commit().write(partition, Transaction(), state, after)
                     break

@@ -1,6 +1,7 @@
-"""Bringing a store of format 1 to format 2, in place. Safe to interrupt, and to run twice at once.
+"""Bringing an older store to this format, in place. Safe to interrupt, and to run twice at once.
 
-Format 1 kept the projections in Redis, had no change feed, and put braces in key names.
+No record is rewritten. Format 1 kept the projections in Redis, had no change feed, and put braces
+in key names. Format 2 only lacks the newer kinds of record.
 """
 
 import asyncio
@@ -23,22 +24,29 @@ _INDEXES = (
 
 
 async def upgrade_format(server: Server, partitions: list[Partition], stored: int) -> None:
+    """Mark the store as this format's, then convert each partition and shut older code out."""
     if stored < FORMAT_VERSION:
         await _refuse_beside_old_workers(server)
         transaction = Transaction()
         transaction.require_field(keys.META, "format", stored)
-        transaction.add("HSET", keys.META, "format", FORMAT_VERSION, "upgrading", stored)
+        transaction.add("HSET", keys.META, "format", FORMAT_VERSION)
+        # An earlier upgrade may have been interrupted, and then it is the one to finish.
+        if not await server.call("HEXISTS", keys.META, "upgrading"):
+            transaction.add("HSET", keys.META, "upgrading", stored)
         with suppress(StaleError):
             await transaction.commit(server)
+    from_format_1 = await server.call("HGET", keys.META, "upgrading") == b"1"
     for partition in partitions:
-        await _upgrade(partition)
+        if from_format_1:
+            await _convert_format_1(partition)
+        await _shut_out_format_2(partition)
     transaction = Transaction()
     transaction.add("HDEL", keys.META, "upgrading")
     await transaction.commit(server)
 
 
 async def _refuse_beside_old_workers(server: Server) -> None:
-    """A worker that has died stays listed for a while, but its entry stops moving."""
+    """Raise if a worker is reporting in. A dead one stays listed, but its entry stops moving."""
     listing = "ZRANGE", keys.WORKERS, 0, -1, "WITHSCORES"
     if before := await server.call(*listing):
         for _ in range(5):
@@ -53,7 +61,22 @@ async def _refuse_beside_old_workers(server: Server) -> None:
                 )
 
 
-async def _upgrade(partition: Partition) -> None:
+async def _shut_out_format_2(partition: Partition) -> None:
+    """Stop a process of format 2 that is still running, or frozen, from committing again.
+
+    The raised clock refuses the batch that it holds, and it cannot read `layout` to start another.
+    """
+    meta = partition.keys.meta
+    while True:
+        clock = (await partition.state()).clock
+        transaction = Transaction()
+        transaction.require_field(meta, "clock", clock or "")
+        transaction.add("HSET", meta, "clock", clock + 1, "layout", "see format 3")
+        with suppress(StaleError):
+            return await transaction.commit(partition.server)
+
+
+async def _convert_format_1(partition: Partition) -> None:
     server, names = partition.server, partition.keys
     if await server.call("HGET", names.meta, "upgraded"):
         return
@@ -84,7 +107,7 @@ async def _move_keys(partition: Partition, contracts: list[str]) -> None:
 
 
 async def _step(partition: Partition, contracts: list[str], *meta: str) -> None:
-    """Raises the clock, as any commit does. Every journal counts as holding an old entry."""
+    """Commit one step: list the contracts as changed and as old, and set the `meta` fields."""
     names = partition.keys
     while True:
         clock = (await partition.state()).clock

@@ -41,13 +41,13 @@ class PartitionState(Struct):
     clock: int = 0  # above every entry's `at`; every commit raises it, so it is also the version
     swept: int = 0  # reference items that have reached all their contracts
     sweep_cursor: str = ""
-    layout: int = 0  # of the snapshots, once a sweep has renewed them all
+    snapshot_layout: int = 0  # set once a sweep has renewed every snapshot
     last_month: str = "0"  # no contract has a later bill month
     events: int = 0
 
     @property
     def has_old_snapshots(self) -> bool:
-        return self.layout != SNAPSHOT_LAYOUT
+        return self.snapshot_layout != SNAPSHOT_LAYOUT
 
 
 class Opened(NamedTuple):

@@ -45,6 +45,7 @@ MIGRATIONS: Sequence[Sequence[Table | str]] = (
         ),
         Table("sealed_codes", {"ref": "text", "claim": "bytes", "sealed": "bytes"}, ["ref"]),
     ),
+    (),  # the number alone stops format 2's follower, which would misread format 3's records
 )
 VERSION = len(MIGRATIONS)
 

@@ -11,7 +11,7 @@ from handlers.streams.applying import apply_all
 from handlers.usecases.codes import reveal_code
 from handlers.wiring import open_store
 from lifecycle.journal.decisions import BillDecision, Decision, PrimeCode
-from lifecycle.journal.records import Fact
+from lifecycle.journal.records import FORMAT_VERSION, Fact
 from lifecycle.reference import ReferenceItem
 from lifecycle.store.redis.tokens import Tokens
 from lifecycle.store.redis.webhooks import Webhooks
@@ -20,8 +20,43 @@ from tests.faults.load import journals, views
 from tests.handlers.maintenance.make_sample import CLERK, sample
 from tests.support.events import only, stored
 
+SAMPLES = [(1, "backup"), (2, "backup"), (2, "home")]
+if sample(FORMAT_VERSION, ".backup").exists():
+    SAMPLES += [(FORMAT_VERSION, "backup"), (FORMAT_VERSION, "home")]
 
-@pytest.fixture(params=[(1, "backup"), (2, "backup"), (2, "home")], ids=str)
+# What each released format could hold. The current format's sample must hold every kind there is.
+FACTS_OF_FORMAT_2 = {
+    "signup",
+    "meter_read",
+    "plan_change",
+    "move_out",
+    "s_plan_condition_lost",
+    "renewal",
+    "meter_exchange",
+    "supply_suspension",
+    "service_fee",
+    "retraction",
+    "confirmation",
+    "repriced",
+    "code_assigned",
+    "action",
+}
+DECISIONS_OF_FORMAT_2 = {
+    "standing",
+    "stay",
+    "term",
+    "bill",
+    "termination",
+    "fallback",
+    "code",
+    "problem",
+    "alert",
+    "parked",
+    "removed",
+}
+
+
+@pytest.fixture(params=SAMPLES, ids=str)
 def version(request, cli, tmp_path):
     """Of the sample that `cli` now works on. Format 1's home has tests of its own."""
     version, kind = request.param
@@ -59,16 +94,26 @@ async def test_the_sample_opens_to_its_known_views_and_verifies(cli, store, stor
     assert [bill["usage"] for bill in (await stored(store, "X-5"))["bills"]] == [30]
 
 
+def tags_of(kinds):
+    return {kind.__struct_config__.tag for kind in kinds}
+
+
 async def test_the_sample_holds_every_kind_of_record(store, version):
     entries = [entry for journal in (await journals(store)).values() for entry in journal]
     decisions = [decision for entry in entries for decision in entry.decisions]
 
-    tags = {kind.__struct_config__.tag for kind in map(type, decisions)}
-    assert {type(entry.fact) for entry in entries} == set(get_args(Fact))
+    fact_tags = tags_of(type(entry.fact) for entry in entries)
+    decision_tags = tags_of(map(type, decisions))
+    item_kinds = set(map(type, (await store.reference.current()).items))
     new = version > 1
-    assert tags == {k.__struct_config__.tag for k in get_args(Decision)} - {"" if new else "alert"}
-    items = set(map(type, (await store.reference.current()).items))
-    assert len(items) == (len(get_args(ReferenceItem)) if new else 3)
+    if version == FORMAT_VERSION:
+        assert fact_tags == tags_of(get_args(Fact))
+        assert decision_tags == tags_of(get_args(Decision))
+        assert item_kinds == set(get_args(ReferenceItem))
+    else:
+        assert fact_tags == FACTS_OF_FORMAT_2
+        assert decision_tags == DECISIONS_OF_FORMAT_2 - (set() if new else {"alert"})
+        assert len(item_kinds) == (6 if new else 3)
     assert {row.action for row in decisions if isinstance(row, BillDecision)} == {
         *("issued", "corrected", "held", "withdrawn", "dropped", *["historical"] * new)
     }
