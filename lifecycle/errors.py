@@ -1,14 +1,23 @@
 """Errors whose message is written for the person who will read it."""
 
+from lifecycle.wording import Text
+
 
 class LifecycleError(Exception):
-    """An expected failure: shown as one line, never as a traceback."""
+    """An expected failure: shown as one line, never as a traceback.
+
+    It reads as English. `sentence` keeps what it was given, to be worded in another language.
+    """
+
+    def __init__(self, message: Text = "") -> None:
+        super().__init__(str(message))
+        self.sentence = message
 
 
 class InvalidEventError(LifecycleError, ValueError):
     """A malformed event. `field` names the field at fault, when one is."""
 
-    def __init__(self, message: str, field: str | None = None) -> None:
+    def __init__(self, message: Text, field: str | None = None) -> None:
         super().__init__(message)
         self.field = field
 

@@ -17,6 +17,7 @@ from lifecycle.errors import (
     RefusedError,
     UnavailableError,
 )
+from lifecycle.wording import Text
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -42,10 +43,10 @@ def problem(status: int, detail: str, field: str | None = None) -> Problem:
     return Problem("about:blank", HTTPStatus(status).phrase, status, detail, field)
 
 
-class ProblemError(Exception):
-    def __init__(self, status: int, detail: str, field: str | None = None) -> None:
+class ProblemError(LifecycleError):
+    def __init__(self, status: int, detail: Text, field: str | None = None) -> None:
         super().__init__(detail)
-        self.problem = problem(status, detail, field)
+        self.problem = problem(status, str(detail), field)
 
 
 def problem_of(error: Exception) -> Problem:
@@ -75,6 +76,13 @@ def problem_of(error: Exception) -> Problem:
             return problem(500, str(error))
     log.error("request failed", exc_info=error)
     return problem(500, "an unexpected fault; the server's log has the cause")
+
+
+def cause_of(error: Exception, found: Problem) -> Text:
+    """A problem's detail, as the error's own sentence if that is what the detail gives."""
+    if isinstance(error, LifecycleError) and str(error) == found.detail:
+        return error.sentence
+    return found.detail
 
 
 def headers_of(error: Exception) -> Mapping[str, str]:

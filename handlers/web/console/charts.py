@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from handlers.web.console.phrases import Phrases
+from handlers.web.console.phrases import PagePhrases
 from handlers.web.console.rendering import link
 from lifecycle.dates import shift_month
 from lifecycle.interface.views import BillView, TotalsView
@@ -47,7 +47,7 @@ def percent(part: int, whole: int) -> str:
     return f"{hundredths // 100}.{hundredths % 100:02}%"
 
 
-def totals_chart(t: Phrases, totals: Sequence[TotalsView], styles: dict[str, str]) -> Chart:
+def totals_chart(t: PagePhrases, totals: Sequence[TotalsView], styles: dict[str, str]) -> Chart:
     parts: dict[str, list[Part]] = defaultdict(list)
     for row in totals:
         title = f"{row.bill_month} {t.plan(row.plan)}: {t.yen(row.total)}"
@@ -57,7 +57,7 @@ def totals_chart(t: Phrases, totals: Sequence[TotalsView], styles: dict[str, str
     return _chart([Bar(m, link("/records/bills", month=m), parts[m]) for m in shown], 220)
 
 
-def bill_charts(t: Phrases, bills: Sequence[BillView], styles: dict[str, str]) -> list[Chart]:
+def bill_charts(t: PagePhrases, bills: Sequence[BillView], styles: dict[str, str]) -> list[Chart]:
     """Yen, then m³, over the same columns."""
     yen, usage = [], []
     for bill in bills[-_MOST_BARS:]:

@@ -1,13 +1,13 @@
 """Headings and values in Japanese, for the spreadsheets that the console gives."""
 
-from handlers.web.console.phrases import Phrases
+from handlers.web.console.phrases import PagePhrases
 from projections.months.figures import ALL_PLANS
 
 
 class JapaneseWording:
     """Numbers and dates stay numbers and dates, so that a spreadsheet can add and sort them."""
 
-    def __init__(self, phrases: Phrases, **headings: str) -> None:
+    def __init__(self, phrases: PagePhrases, **headings: str) -> None:
         self._t = phrases
         self._headings = headings  # where a list means something else by a field's name
 
@@ -19,7 +19,7 @@ class JapaneseWording:
             case bool():
                 return self._t.label("unit", value)
             case str() if column == "note":
-                return self._t.said(value)
+                return self._t.worded(value)
             case str():
                 return self._t.named(column, value)
             case list() | tuple() if column == "doubts":  # their messages are English
@@ -42,6 +42,6 @@ class JapaneseWording:
         return self._t.label("field", "number" if name == "id" else name)
 
 
-def wording_for(phrases: Phrases, **headings: str) -> JapaneseWording | None:
+def wording_for(phrases: PagePhrases, **headings: str) -> JapaneseWording | None:
     """English downloads keep the field names that scripts read."""
     return JapaneseWording(phrases, **headings) if phrases.language == "ja" else None

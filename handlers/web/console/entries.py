@@ -63,7 +63,7 @@ async def show_entry(request: Call, kind: FromPath[str]) -> Page:
                 values["leaving"] = quote(past, entry.date, entry.cause, entry.reading).leaving
             values["fields"] = {"entry": msgspec.json.encode(entry).decode()}
         except (InvalidEventError, NotFoundError, RefusedError) as error:
-            status, values["fault"] = problem_of(error).status, str(error)
+            status, values["fault"] = problem_of(error).status, error.sentence
     return render(request, "entry", status=status, kind=kind, given=given, **values)
 
 

@@ -16,7 +16,7 @@ from handlers.web.common.downloads import rows_file
 from handlers.web.common.inputs import checked_day
 from handlers.web.console.downloads import wording_for
 from handlers.web.console.paging import PAGE_ROWS, PageNumber, paging
-from handlers.web.console.phrases import Phrases
+from handlers.web.console.phrases import PagePhrases
 from handlers.web.console.rendering import Page, asked, phrases_for, render
 from lifecycle.rules.prices import PriceLimits
 from projections.audit import action_log
@@ -86,10 +86,10 @@ async def download_log(request: Call) -> Stream:
     return await rows_file("log", LogEntry.__struct_fields__, rows(), shown.format, wording)
 
 
-def _for_reading(t: Phrases, entry: LogEntry) -> LogEntry:
+def _for_reading(t: PagePhrases, entry: LogEntry) -> LogEntry:
     details = {name: entry.details[name] for name in _DETAILS if name in entry.details}
     subject = None if entry.subject in (entry.id, *details.values()) else entry.subject
-    reason = entry.reason and t.said(entry.reason)
+    reason = entry.reason and t.worded(entry.reason)
     return replace(entry, subject=subject, reason=reason, details=details)
 
 

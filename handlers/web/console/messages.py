@@ -1,16 +1,16 @@
 """Japanese for the English sentences that the rules, the readers and the use cases write.
 
 Problems, alerts and dead letters are stored as English text, by this release or an earlier one,
-so they are recognised by their wording. `[said]` in the word files has each template.
+so they are recognised by their wording. `messages.toml` has each template.
 """
 
 import re
+import tomllib
 from collections.abc import Callable
 from functools import cache
+from importlib.resources import files
 from string import Formatter
 from typing import NamedTuple
-
-from handlers.web.console.word_files import word_files
 
 # Gives a blank's text in Japanese, or None if that text cannot stand in such a blank.
 Filler = Callable[[str, str], str | None]
@@ -25,11 +25,8 @@ class _Template(NamedTuple):
 
 
 def templates() -> dict[str, str]:
-    return {
-        english: japanese
-        for book in word_files()
-        for english, japanese in book.get("said", {}).items()
-    }
+    book = tomllib.loads((files(__package__) / "messages.toml").read_text("utf-8"))
+    return dict(book["said"])
 
 
 def in_japanese(text: str, fill: Filler) -> str | None:

@@ -1,14 +1,9 @@
-"""The console's words. Each phrase is a pair, so neither language can lack one."""
-
-from decimal import Decimal
-from functools import cache
+"""The catalogue as the console uses it: it also names a view's fields and any tariff's plan."""
 
 from handlers.web.console.messages import in_japanese
-from handlers.web.console.word_files import word_files
-from lifecycle.explain.lines import Language, Words
+from lifecycle.explain.lines import Words
 from lifecycle.reference import Reference
-
-LANGUAGES: tuple[Language, ...] = ("en", "ja")
+from lifecycle.wording import Language, Phrases, Text, catalogue
 
 _PLAN_FIELDS = ("plan", "from_plan", "to_plan")
 _MESSAGE_FIELDS = ("message", "error", "cause")
@@ -25,42 +20,15 @@ _CODED: dict[str, tuple[str, ...]] = {
 }
 
 
-@cache
-def phrase_book() -> dict[str, list[str]]:
-    return {
-        f"{section}.{key}": pair
-        for book in word_files()
-        for section, phrases in book.items()
-        if section != "said"
-        for key, pair in phrases.items()
-    }
-
-
-class Phrases:
+class PagePhrases(Phrases):
     def __init__(self, language: Language, reference: Reference) -> None:
-        self.language = language
-        self._column = LANGUAGES.index(language)
+        super().__init__(language)
         self._reference = reference
 
-    def __call__(self, key: str, /, **values: object) -> str:
-        return phrase_book()[key][self._column].format(**values)
-
-    def label(self, section: str, value: object) -> str:
-        """A value that has no phrase, from a newer tariff perhaps, is shown as it is."""
-        key = f"{section}.{value}"
-        return self(key) if key in phrase_book() else str(value)
-
     def plan(self, plan: str) -> str:
-        if f"plan.{plan}" in phrase_book() or plan not in self._reference.tariffs:
-            return self.label("plan", plan)
+        if f"plan.{plan}" in catalogue() or plan not in self._reference.tariffs:
+            return super().plan(plan)
         return self._reference.tariffs[plan][0].name
-
-    def yen(self, amount: int | Decimal, plus: str = "") -> str:
-        sign = "−" if amount < 0 else plus if amount else ""
-        return sign + self("unit.yen", amount=f"{abs(amount):,}")
-
-    def month(self, month: str) -> str:
-        return self("unit.month", year=month[:4], number=int(month[5:]), month=month)
 
     def named(self, field: str, value: object) -> str:
         """A field's value in words, if it is a plan, a code or a message. Other text stays."""
@@ -69,13 +37,15 @@ class Phrases:
         if field in _PLAN_FIELDS:
             return self.plan(str(value))
         for section in _CODED.get(field, ()):
-            if f"{section}.{value}" in phrase_book():
+            if f"{section}.{value}" in catalogue():
                 return self.label(section, value)
-        return self.said(str(value)) if field in _MESSAGE_FIELDS else str(value)
+        return self.worded(str(value)) if field in _MESSAGE_FIELDS else str(value)
 
-    def said(self, message: str) -> str:
-        """An English message in the reader's language. One that we do not know stays English."""
-        return (self.language == "ja" and in_japanese(message, self._blank)) or message
+    def worded(self, text: Text) -> str:
+        """A sentence or stored English in the reader's language. Unknown text stays as it is."""
+        if isinstance(text, str) and self.language == "ja":
+            return in_japanese(text, self._blank) or text
+        return super().worded(text)
 
     def _blank(self, name: str, text: str) -> str | None:
         """`{said}` is a message itself, and `{name}` anything; `{field}` and the like are named."""
@@ -97,7 +67,7 @@ class Phrases:
 class NamedWords(Words):
     """The history's wording, with names where it would give a plan's id or a problem's code."""
 
-    def __init__(self, phrases: Phrases) -> None:
+    def __init__(self, phrases: PagePhrases) -> None:
         super().__init__(phrases.language)
         self._names = phrases
 

@@ -18,10 +18,11 @@ from litestar.datastructures import Cookie
 from handlers import clock
 from handlers.web.common.call import Call
 from handlers.web.common.inputs import validated
-from handlers.web.console.phrases import LANGUAGES, Phrases
+from handlers.web.console.phrases import PagePhrases
 from lifecycle.dates import JAPAN, shift_month
 from lifecycle.explain.lines import Language
 from lifecycle.interface.views import BillView
+from lifecycle.wording import LANGUAGES
 from projections.queue.items import can_confirm
 
 T = TypeVar("T")
@@ -58,8 +59,8 @@ def csrf_token(session: str) -> str:
     return digest(session.encode(), b"csrf", "sha256").hex()
 
 
-def phrases_for(request: Call) -> Phrases:
-    return Phrases(_language(request), request.store.reference.cached)
+def phrases_for(request: Call) -> PagePhrases:
+    return PagePhrases(_language(request), request.store.reference.cached)
 
 
 def _language(request: Call) -> Language:

@@ -8,7 +8,7 @@ from litestar.params import FromPath
 
 from handlers.web.common.access import OPEN
 from handlers.web.common.call import Call
-from handlers.web.common.problems import headers_of, problem_of
+from handlers.web.common.problems import cause_of, headers_of, problem_of
 from handlers.web.console import (
     bill,
     contract,
@@ -57,6 +57,7 @@ def error_page(request: Call, error: Exception) -> Page:
     kind = problem.status if problem.status in _EXPLAINED else 400 if problem.status < 500 else 500
     key = "error.stale" if isinstance(error, session.StaleFormError) else f"error.{kind}"
     posted = request.method == "POST"
-    page = render(request, "error", status=problem.status, problem=problem, key=key, posted=posted)
+    shown = {"problem": problem, "cause": cause_of(error, problem), "key": key, "posted": posted}
+    page = render(request, "error", status=problem.status, **shown)
     page.headers.update(headers_of(error))
     return page

@@ -5,7 +5,7 @@ from datetime import date
 from typing import NamedTuple
 
 from handlers.web.console.charts import percent
-from handlers.web.console.phrases import Phrases
+from handlers.web.console.phrases import PagePhrases
 from handlers.web.console.rendering import link
 from lifecycle.dates import DAY, add_months, month_of
 from lifecycle.interface.views import ContractView
@@ -38,7 +38,7 @@ class Timeline(NamedTuple):
     ticks: list[tuple[str, str]]
 
 
-def timeline(t: Phrases, view: ContractView, styles: dict[str, str]) -> Timeline | None:
+def timeline(t: PagePhrases, view: ContractView, styles: dict[str, str]) -> Timeline | None:
     if not view.plans:
         return None
     others = [*_terms(t, view), *_bills(t, view), *_days(t, view)]
@@ -61,21 +61,23 @@ def _placed(mark: Mark, first: date, days: int) -> Placed:
     return Placed(mark, percent(offset, days), percent(length, days), late, roomy)
 
 
-def _plans(t: Phrases, view: ContractView, styles: dict[str, str], known: date) -> Iterator[Mark]:
+def _plans(
+    t: PagePhrases, view: ContractView, styles: dict[str, str], known: date
+) -> Iterator[Mark]:
     ends = [stay.start - DAY for stay in view.plans[1:]]
     ends.append(view.termination.date if view.termination else known)
     for stay, end in zip(view.plans, ends, strict=True):
         yield Mark("plan", styles[stay.plan], stay.start, end, t.plan(stay.plan))
 
 
-def _terms(t: Phrases, view: ContractView) -> Iterator[Mark]:
+def _terms(t: PagePhrases, view: ContractView) -> Iterator[Mark]:
     for term in view.terms:
         yield Mark("term", "term", term.start, term.end, t("unit.span", a=term.start, b=term.end))
         if day := term.fee_free_from:
             yield Mark("term", "free", day, term.end, t("timeline.free"))
 
 
-def _bills(t: Phrases, view: ContractView) -> Iterator[Mark]:
+def _bills(t: PagePhrases, view: ContractView) -> Iterator[Mark]:
     for bill in view.bills:
         text = t.yen(bill.total) if isinstance(bill.total, int) else t("status.held")
         href = link("/bill", contract=view.contract, id=bill.id)
@@ -84,7 +86,7 @@ def _bills(t: Phrases, view: ContractView) -> Iterator[Mark]:
         )
 
 
-def _days(t: Phrases, view: ContractView) -> Iterator[Mark]:
+def _days(t: PagePhrases, view: ContractView) -> Iterator[Mark]:
     for code in view.prime_codes:
         yield Mark("codes", "code", code.term_start, None, t.label("status", code.status))
     for fallback in view.fallbacks:

@@ -9,12 +9,13 @@ import pytest
 
 from handlers.usecases.queue.settling_facts import Skip
 from handlers.web.console.messages import templates
-from handlers.web.console.phrases import Phrases, phrase_book
+from handlers.web.console.phrases import PagePhrases
 from lifecycle import parse_event
 from lifecycle.errors import InvalidEventError
 from lifecycle.interface.events import EVENT_TYPES, MoveOutReason
 from lifecycle.journal.decisions import CodeWait, HeldReason, ProblemCode
 from lifecycle.reference import PriceDoubtCode, PriceStatus, shipped_reference
+from lifecycle.wording import catalogue
 from projections.lists.exports import EXPORTS, columns_of
 from projections.months.report import REPORT_COLUMNS
 from projections.queue.items import ALERT_CODES
@@ -24,7 +25,7 @@ from tests.support.paths import ROOT
 
 JAPANESE = re.compile("[ぁ-んァ-ン一-龥]")
 ENGLISH = re.compile(r"[a-z]{2,} [a-z]{2,}")
-t = Phrases("ja", shipped_reference())
+t = PagePhrases("ja", shipped_reference())
 
 
 def blanks(text):
@@ -32,8 +33,8 @@ def blanks(text):
 
 
 def test_each_phrase_is_in_both_languages_with_the_same_blanks():
-    for key, (english, japanese) in phrase_book().items():
-        assert blanks(english) == blanks(japanese) or key == "unit.month", key
+    for key, (english, japanese) in catalogue().items():
+        assert blanks(english) == blanks(japanese), key
         assert JAPANESE.search(japanese) or not re.search("[a-z]{2}", re.sub("{.*?}", "", japanese))
     for english, japanese in templates().items():
         assert blanks(japanese) <= blanks(english), english
@@ -41,7 +42,7 @@ def test_each_phrase_is_in_both_languages_with_the_same_blanks():
 
 def test_each_thing_has_one_word_and_none_is_the_engines():
     unwanted = "転居|区画|きっかけ|イベント|ジャーナル|ワーカー|索引|プライムコード|アラート"
-    texts = [*(japanese for _, japanese in phrase_book().values()), *templates().values()]
+    texts = [*(japanese for _, japanese in catalogue().values()), *templates().values()]
     assert [text for text in texts if re.search(unwanted, text)] == []
 
 
@@ -65,7 +66,7 @@ def test_each_value_that_a_page_can_show_has_a_name():
     }
 
     keys = {f"{kind}.{value}" for kind, values in needed.items() for value in values}
-    assert keys - phrase_book().keys() == set()
+    assert keys - catalogue().keys() == set()
 
 
 def test_every_message_in_the_source_has_its_japanese():
@@ -73,7 +74,7 @@ def test_every_message_in_the_source_has_its_japanese():
     found = dict(sentences())
 
     assert len(found) > 100
-    assert {place: text for place, text in found.items() if ENGLISH.search(t.said(text))} == {}
+    assert {place: text for place, text in found.items() if ENGLISH.search(t.worded(text))} == {}
 
 
 def test_the_reasons_that_the_log_is_given_by_default_are_in_japanese():
@@ -81,7 +82,7 @@ def test_the_reasons_that_the_log_is_given_by_default_are_in_japanese():
     reasons = [*re.findall(r'reason: Reason = "([^"]+)"', source), "As shipped: 確認済み"]
 
     assert len(reasons) > 5
-    assert [reason for reason in reasons if re.search("[a-z]", t.said(reason))] == []
+    assert [reason for reason in reasons if re.search("[a-z]", t.worded(reason))] == []
 
 
 def test_every_way_to_spoil_a_field_is_refused_in_japanese():
@@ -97,7 +98,7 @@ def test_every_way_to_spoil_a_field_is_refused_in_japanese():
                     causes.add(str(error))
 
     assert len(causes) > 100
-    assert [cause for cause in sorted(causes) if ENGLISH.search(t.said(cause))] == []
+    assert [cause for cause in sorted(causes) if ENGLISH.search(t.worded(cause))] == []
 
 
 def test_every_problem_of_the_acceptance_cases_is_in_japanese():
@@ -105,7 +106,7 @@ def test_every_problem_of_the_acceptance_cases_is_in_japanese():
     messages = {problem["message"] for view in views for problem in view["problems"]}
 
     assert len(messages) > 5
-    assert [message for message in messages if ENGLISH.search(t.said(message))] == []
+    assert [message for message in messages if ENGLISH.search(t.worded(message))] == []
 
 
 @pytest.mark.parametrize(
@@ -124,4 +125,4 @@ def test_every_problem_of_the_acceptance_cases_is_in_japanese():
     ],
 )
 def test_codes_in_a_message_are_named_and_peoples_text_is_kept(english, japanese):
-    assert t.said(english) == japanese
+    assert t.worded(english) == japanese
