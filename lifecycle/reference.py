@@ -17,7 +17,7 @@ from lifecycle.interface.limits import FIRST_DAY, LAST_DAY
 from lifecycle.tariffs.loading import parse_tariff, shipped_tariffs
 from lifecycle.tariffs.model import Tariff
 
-EDITION = 2  # of the rules in this package. A store that has journalled none is on 1
+EDITION = 3  # of the rules in this package. A store that has journalled none is on 1
 
 _YEAR_END = {(12, 31), (1, 1), (1, 2), (1, 3)}
 _SATURDAY = 5

@@ -14,7 +14,7 @@ from handlers.usecases.reference import upgrading
 from handlers.usecases.reference.tariffs import publish_tariff
 from handlers.usecases.reference.upgrading import adopt_upgrade, pending_upgrade, preview_upgrade
 from handlers.wiring import open_store
-from lifecycle.reference import TariffVersion, shipped_reference
+from lifecycle.reference import EDITION, TariffVersion, shipped_reference
 from projections.audit.verifying import verify
 from projections.queue.listing import QueueFilter, queue_page
 from tests.support.events import outbox, stored
@@ -69,7 +69,7 @@ async def test_the_retailers_own_versions_are_kept_and_named(released):
     for _ in range(2):
         await adopt_upgrade(released, CLERK)
     reference = await released.reference.current()
-    assert [item.id for item in reference.items].count("edition:2") == 1
+    assert [item.id for item in reference.items].count(f"edition:{EDITION}") == 1
     assert reference.rules("tokyo-gas-area", date(2025, 1, 1)).due.days == 25
     assert await last_bill(released, "T-1", "total") == 6354  # 1,023 + 177.73 × 30
 

@@ -1,7 +1,7 @@
-"""Edition 1 is decided as it always was, and adopting the next disturbs nothing that it issued.
+"""Each released edition is decided as it always was, and adopting disturbs nothing that it issued.
 
-`edition-1.journals.xz` holds 120 seeded histories as the first release journalled them, with its
-reference data. It must never be made again by later code.
+`edition-N.journals.xz` holds 120 seeded histories as edition N's release journalled them, with its
+reference data. They must never be made again by later code.
 """
 
 import lzma
@@ -25,17 +25,17 @@ from tests.lifecycle.rules.support import Driver
 from tests.support.events import AP, as_json, event, prices, read, signup
 from tests.support.paths import DATA
 
-JOURNALS = DATA / "stored" / "edition-1.journals.xz"
 Stored = tuple[list[ReferenceItem], list[tuple[list[ReferenceItem], list[Entry]]]]
 
 
 @cache
-def stored():
-    return msgspec.msgpack.decode(lzma.decompress(JOURNALS.read_bytes()), type=Stored)
+def stored(edition=1):
+    packed = (DATA / "stored" / f"edition-{edition}.journals.xz").read_bytes()
+    return msgspec.msgpack.decode(lzma.decompress(packed), type=Stored)
 
 
-def released_journals():
-    shipped, contracts = stored()
+def released_journals(edition=1):
+    shipped, contracts = stored(edition)
     return [(Reference([*shipped, *own]), entries) for own, entries in contracts]
 
 
@@ -47,6 +47,10 @@ def on_edition_1(*events):
     return Driver(*events, reference=Reference(stored()[0]))
 
 
+def on_edition_2(*events):
+    return Driver(*events, reference=Reference(stored(2)[0]))
+
+
 def upgrade(driver):
     """The types of the messages that it sends."""
     driver.messages.clear()
@@ -55,8 +59,10 @@ def upgrade(driver):
     return [message["type"] for message in driver.messages]
 
 
-def test_every_released_entry_is_decided_the_same_again():
-    for reference, entries in released_journals():
+@pytest.mark.parametrize("edition", [1, 2])
+def test_every_released_entry_is_decided_the_same_again(edition):
+    for reference, entries in released_journals(edition):
+        assert reference.edition == edition
         assert first_wrong_entry(entries, reference.plus(adoption())) is None
         history = History.of(entries)
         assert difference(history.ledger, fold([*history.events.values()], reference), "") == []
