@@ -36,7 +36,7 @@ def describe(say: Words, before: Row | None, decision: Decision) -> str | None:
 
 
 def alert_text(say: Words, alert: Alert) -> str:
-    reasons = say.listed(say(f"reason.{reason}") for reason in alert.reasons)
+    reasons = say.listed(say.hold(reason) for reason in alert.reasons)
     figures = {"found": alert.found, "expected": alert.expected, "date": alert.date}
     return say(f"alert.{alert.code}", reasons=reasons, **figures)
 
@@ -55,7 +55,7 @@ def _bill(say: Words, decision: BillDecision) -> str:
         old=bill.total - decision.difference,
         difference=decision.difference,
         revision=decision.revision,
-        reasons=say.listed(say(f"reason.{reason}") for reason in bill.held_for),
+        reasons=say.listed(say.hold(reason) for reason in bill.held_for),
     ) + (say("change.estimated") if bill.estimated and decision.stands else "")
 
 

@@ -18,7 +18,7 @@ def held_lines(
     sent = any(w.prices.bill_month == bill.bill_month for w in reference.waiting.values())
     for reason in bill.held_for:
         if bill.historical:  # nobody need act on it
-            yield say.line("unpriced", say(f"reason.{reason}"), say("unpriced.how"))
+            yield say.line("unpriced", say.hold(reason), say("unpriced.how"))
             continue
         how = say(
             "held.prices_wait" if sent and reason == "awaiting_prices" else f"held.{reason}",
@@ -29,7 +29,7 @@ def held_lines(
             read_on=facts.period.closed_on,
         )
         source = cite(tariff, "held", tariff.holds) if reason in CONFIRMABLE else UNCITED
-        yield say.line("held", say(f"reason.{reason}"), how, source)
+        yield say.line("held", say.hold(reason), how, source)
     if bill.held_because is None or bill.historical or bill.doubt is None:
         return
     if (usual := bill.doubt.usual_usage) is not None:

@@ -1,11 +1,8 @@
-"""The shape of an explanation, and the phrase books it is worded from."""
+"""The shape of an explanation, and the phrases it is worded from."""
 
 import re
-import tomllib
 from collections.abc import Iterable
 from datetime import date
-from functools import cache
-from importlib.resources import files
 from typing import Literal
 
 from msgspec import Struct
@@ -15,8 +12,8 @@ from lifecycle.explain.citing import UNCITED, Source
 from lifecycle.money import SEN_PER_YEN, from_sen
 from lifecycle.reference import Reference
 from lifecycle.tariffs.model import Tariff
-
-Language = Literal["en", "ja"]
+from lifecycle.wording import Language as Language
+from lifecycle.wording import Phrases, catalogue
 
 _ONE = re.compile(r"(?<![\d,.])\b1 (day|month|reading)s\b")
 
@@ -68,30 +65,35 @@ class Explanation(Struct, frozen=True):
     comparisons: list[Comparison] = []
 
 
-@cache
-def phrases(language: Language) -> dict[str, str]:
-    return tomllib.loads((files("lifecycle.explain") / f"{language}.toml").read_text("utf-8"))
-
-
 def amount(sen: int) -> str:
     """Yen, with decimals only when there are sen."""
     return f"{from_sen(sen) if sen % SEN_PER_YEN else sen // SEN_PER_YEN:,}"
 
 
 class Words:
+    """The catalogue's `explain` section in one language."""
+
     def __init__(self, language: Language) -> None:
         self.language = language
-        self._phrases = phrases(language)
+        self.phrases = Phrases(language)
 
     def __call__(self, key: str, /, **values: object) -> str:
         shown = {name: self.day(v) if isinstance(v, date) else v for name, v in values.items()}
-        return _ONE.sub(r"1 \1", self._phrases[key].format(**shown))
+        return _ONE.sub(r"1 \1", self.phrases(f"explain.{key}", **shown))
+
+    def has(self, key: str) -> bool:
+        return f"explain.{key}" in catalogue()
 
     def day(self, day: date) -> str:
-        return self("day", year=day.year, month=day.month, day=day.day)
+        return self.phrases.day(day)
 
     def month(self, month: str) -> str:
-        return self("month", year=int(month[:4]), month=int(month[5:]))
+        return self.phrases.month(month)
+
+    def hold(self, reason: str) -> str:
+        """Why a bill is held, in the form that fits inside a sentence if there is one."""
+        key = f"reason.{reason}"
+        return self(key) if self.has(key) else self.phrases.label("held_because", reason)
 
     def listed(self, items: Iterable[str]) -> str:
         return self("comma").join(items)

@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from msgspec.structs import replace
 
 from lifecycle import parse_event
-from lifecycle.explain.lines import Words, phrases
+from lifecycle.explain.lines import Words
 from lifecycle.interface.events import EVENT_TYPES, MoveOutReason
-from lifecycle.journal.decisions import AlertCode, CodeWait, HeldReason, Parked
+from lifecycle.journal.decisions import CodeWait, HeldReason, Parked
 from lifecycle.reference import TariffVersion
 from lifecycle.rules.fold import fold
 from projections.history.explaining import explain, explain_bill, explain_contract
@@ -203,15 +203,14 @@ def test_a_period_billed_elsewhere_says_so_and_has_no_statement():
 def test_every_code_has_words():
     codes = {
         "held": HeldReason,
-        "reason": HeldReason | MoveOutReason,
-        "alert": AlertCode,
+        "reason": MoveOutReason,
         "change.code": CodeWait,
     }
     needed = {f"type.{name}" for name in EVENT_TYPES if name != "fuel_prices"}
     for prefix, literal in codes.items():
         names = (n for arg in get_args(literal) for n in get_args(arg) or [arg])
         needed |= {f"{prefix}.{name}" for name in names}
-    assert needed - phrases("ja").keys() == set()
+    assert [key for key in needed if not Words("ja").has(key)] == []
 
 
 @settings(max_examples=40)

@@ -1,7 +1,4 @@
-import re
-import tomllib
 from datetime import date
-from importlib.resources import files
 
 import pytest
 
@@ -72,18 +69,6 @@ async def test_an_earlier_revision_is_explained_on_the_facts_of_its_day(store):
     )  # 147.00 × 21
     with pytest.raises(NotFoundError, match="no bill 2025-07"):
         explain_bill(past, "2025-07")
-
-
-def test_both_languages_have_the_same_phrases_and_blanks():
-    books = [
-        tomllib.loads((files("lifecycle.explain") / f"{n}.toml").read_text("utf-8"))
-        for n in ("en", "ja")
-    ]
-    english, japanese = (
-        {key: set(re.findall(r"{(\w+)", text)) - {"kind"} for key, text in book.items()}
-        for book in books
-    )
-    assert english == japanese
 
 
 async def test_leaving_is_quoted_as_it_would_be_billed(store):
