@@ -17,8 +17,8 @@ from lifecycle.interface.events import Renewal
 from lifecycle.reference import Reference
 from lifecycle.rules.terms import term_end
 from lifecycle.store.store import Store
+from projections.contracts.tables import CONTRACTS
 from projections.follower.following import caught_up
-from projections.follower.tables import CONTRACTS
 from projections.lists.selection import Selection
 
 _AT_ONCE = 500

@@ -20,6 +20,7 @@ from lifecycle.store.sql import history
 from lifecycle.store.sql.database import Database
 from lifecycle.store.sql.state import holds_history, prepared, read_state
 from lifecycle.store.store import DatabaseFor, Store
+from projections.contracts.tables import contracts_with_gaps
 from projections.follower.following import caught_up
 from projections.follower.tables import ALL_TABLES
 from projections.follower.writing import contracts_in
@@ -91,7 +92,7 @@ async def restore_from_database(
         raise RefusedError("there is no database to restore from; set LIFECYCLE_DATABASE_URL")
     if not await holds_history(database):
         raise RefusedError(f"the database at {database.shown} holds no history")
-    if gaps := await history.contracts_with_gaps(database, 10):
+    if gaps := await contracts_with_gaps(database, 10):
         raise RefusedError(
             f"the database at {database.shown} lacks entries of {', '.join(gaps)}; "
             "bring its data back whole, or restore a backup"

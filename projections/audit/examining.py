@@ -18,9 +18,11 @@ from lifecycle.store.redis.queue import Queued
 from lifecycle.store.sql.dialects import Values
 from lifecycle.store.store import Store
 from projections.audit.redecide import Refold
-from projections.follower.rows import add_entries, contract_row, folded_contract_row, new_copy
+from projections.contracts.table_rows import contract_row, folded_contract_row
+from projections.contracts.tables import ContractRow
+from projections.follower.rows import add_entries
 from projections.follower.tables import OF_CONTRACTS
-from projections.follower.writing import contracts_in, rows_of
+from projections.follower.writing import Copy, contracts_in, rows_of
 
 TABLES = (*(table.name for table in OF_CONTRACTS), "journal")
 _KEYED = {table.name for table in OF_CONTRACTS if "row_key" in table.columns}
@@ -58,10 +60,10 @@ class Examined:
 
     def _expected_rows(self) -> dict[str, list[Values]]:
         journal, contract = self.journal, self.contract
-        copied = self.rows["contracts"][0][-2] if self.rows["contracts"] else None
+        copied = next((ContractRow._make(row).entries for row in self.rows["contracts"]), None)
         if not (self.is_newer and isinstance(copied, int) and 0 < copied < journal.length):
             copied = 0 if self.is_newer and not any(self.rows.values()) else journal.length
-        records, copy = journal.records[:copied], new_copy()
+        records, copy = journal.records[:copied], Copy()
         add_entries(copy, contract, journal.entries[:copied], 0)
         expected = {name: [r for r in rows.values() if r] for name, rows in copy.rows.items()}
         expected |= copy.appended

@@ -14,11 +14,10 @@ from lifecycle.store.redis.partition import Partition
 from lifecycle.store.redis.pool import Claim
 from lifecycle.store.sql.history import shared_records
 from lifecycle.store.store import Store
+from projections.audit.action_table import shared_action_rows, stored_shared_actions
 from projections.audit.examining import Examined, examine, in_pairs, strays
 from projections.audit.redecide import first_wrong_entry
 from projections.follower.following import caught_up
-from projections.follower.rows import shared_action_rows
-from projections.follower.writing import shared_actions
 from projections.months.totals import wrong_totals
 
 Progress = Callable[[int], None]  # told how many more contracts are done
@@ -66,7 +65,7 @@ async def wrong_shared_copies(store: Store) -> list[str]:
     wrong, known = [], [len(log.records) for log in store.logs]
     await caught_up(store)
     for log, least in zip(store.logs, known, strict=True):
-        actions = [row for row in await shared_actions(store.database) if row[1] == log.name]
+        actions = await stored_shared_actions(store.database, log.name)
         records = await shared_records(store.database, log.name)
         await log.refresh()
         rows = shared_action_rows(log.name, log.entries[: max(least, len(actions))], 0)

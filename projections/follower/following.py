@@ -28,10 +28,11 @@ from lifecycle.store.sql.state import (
     write_if_unchanged,
 )
 from lifecycle.store.store import Standing, Store
-from projections.follower.rows import shared_action_rows
+from projections.audit.action_table import shared_action_rows
+from projections.contracts.tables import contract_rows
 from projections.follower.tables import ALL_TABLES
 from projections.follower.uncopied import Changes
-from projections.follower.writing import contract_rows, contracts_in
+from projections.follower.writing import contracts_in
 
 _ENTRIES_A_ROUND = 8000  # bounds memory, and how long the database is locked
 _FIRST_PAGE = 100

@@ -11,24 +11,23 @@ from lifecycle.reference import Reference
 from lifecycle.store.heads import Journal
 from lifecycle.store.redis.partition import JOURNALS_AT_ONCE, Partition
 from lifecycle.store.rollback import Landmark, gone_back, last_archived
-from lifecycle.store.sql.dialects import Values, storable
+from lifecycle.store.sql.dialects import storable
 from lifecycle.store.sql.history import copied_records, issued_codes
 from lifecycle.store.sql.state import State
 from lifecycle.store.store import Store
-from projections.follower.rows import add_entries, contract_row, folded_contract_row, new_copy
-from projections.follower.tables import CONTRACTS
-from projections.follower.writing import CHANGING, contract_rows
+from projections.contracts.table_rows import contract_row, folded_contract_row
+from projections.contracts.tables import ContractRow, contract_rows
+from projections.follower.rows import add_entries
+from projections.follower.writing import CHANGING, Copy
 
-_COLUMNS = list(CONTRACTS.columns)
-_STEADY = len(_COLUMNS) - len(CHANGING)
-_PARKED, _POINT, _LAST_DAY = map(_COLUMNS.index, ("parked", "supply_point", "last_day"))
+_STEADY = len(ContractRow._fields) - len(CHANGING)  # how many columns come before those
 
 
 class Changes:
     """The database is read before Redis, so that it can only be ahead after a failover."""
 
     def __init__(self, store: Store, state: State, reference: Reference, now: int) -> None:
-        self.copy = new_copy()
+        self.copy = Copy()
         self.entries = 0
         self.latest: dict[int, Landmark] = {}  # by partition
         self._state = state
@@ -38,7 +37,7 @@ class Changes:
 
     async def add(self, partition: Partition, contracts: Sequence[str]) -> None:
         known = await contract_rows(self._store.database, contracts)
-        copied = {name: row[-2] for name, row in known.items() if isinstance(row[-2], int)}
+        copied = {name: row.entries for name, row in known.items() if isinstance(row.entries, int)}
         whole = [contract for contract in contracts if contract not in copied]
         for journal in await partition.in_redis(copied):
             if not self._continue(partition, journal, known[journal.contract]):
@@ -46,7 +45,7 @@ class Changes:
         await self.add_whole(partition, whole, known)
 
     async def add_whole(
-        self, partition: Partition, contracts: Sequence[str], known: dict[str, Values]
+        self, partition: Partition, contracts: Sequence[str], known: dict[str, ContractRow]
     ) -> None:
         """Write every row of these contracts again."""
         step = 4 * JOURNALS_AT_ONCE
@@ -66,9 +65,9 @@ class Changes:
             body = None
         self.copy.dropped.append((journal, contract, number, self._now, body, record))
 
-    def _continue(self, partition: Partition, journal: Journal, row: Values) -> bool:
+    def _continue(self, partition: Partition, journal: Journal, row: ContractRow) -> bool:
         """Says whether Redis simply goes on from where the copy ends."""
-        entries, link = row[-2:]
+        entries, link = row.entries, row.last_hash
         if journal.after != entries or journal.follows not in (None, link) or not journal.head:
             return False
         journal.follows = link
@@ -78,14 +77,18 @@ class Changes:
         self._add_records(partition, journal, 0)
         add_entries(self.copy, journal.contract, journal.entries, journal.after)
         new = contract_row(journal, snapshot.rows, snapshot.supply, journal.head.link)
-        if new[:_STEADY] == row[:_STEADY] and not new[_LAST_DAY]:
-            self.copy.advanced += [new] * (new != row)
-        else:
+        if new[:_STEADY] != row[:_STEADY] or new.last_day:
             self._add_contract(new)
+        elif new != row:
+            self.copy.advanced.append(new)
         return True
 
     def _replace(
-        self, partition: Partition, journal: Journal, copied: list[bytes], known: dict[str, Values]
+        self,
+        partition: Partition,
+        journal: Journal,
+        copied: list[bytes],
+        known: dict[str, ContractRow],
     ) -> None:
         contract, copy = journal.contract, self.copy
         pairs = zip(copied, journal.records, strict=False)
@@ -95,7 +98,7 @@ class Changes:
             # Redis's is the damaged one: keep the copy, and only show that the contract is parked.
             parked = getattr(snapshot.rows.get(PARKED_KEY), "error", None) if snapshot else None
             if (row := known.get(contract)) and parked:
-                self._add_contract((*row[:_PARKED], storable(parked), *row[_PARKED + 1 :]))
+                self._add_contract(row._replace(parked=storable(parked)))
             return
         if same < len(copied) and not first_broken_link(contract, copied):
             archived = last_archived(self._state, partition)
@@ -114,10 +117,10 @@ class Changes:
             else:
                 self._add_contract(folded_contract_row(journal, self._reference))
 
-    def _add_contract(self, row: Values) -> None:
+    def _add_contract(self, row: ContractRow) -> None:
         self.copy.contracts.append(row)
-        if row[_POINT]:
-            self.copy.points.add(row[_POINT])
+        if row.supply_point:
+            self.copy.points.add(row.supply_point)
 
     def _add_records(self, partition: Partition, journal: Journal, copied: int) -> None:
         contract, entries = journal.contract, journal.entries

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from lifecycle.store.sql.database import Database, Query
 from lifecycle.store.sql.dialects import Connection, Values
 from lifecycle.store.sql.history import IssuedCode
-from lifecycle.store.sql.schema import Table
+from projections.contracts.tables import CONTRACTS, ContractRow
+from projections.follower.tables import OF_CONTRACTS
 from projections.months.totals import add_bills, add_corrections
 from projections.queue.clashes import note_clashes
 
-CONTRACTS = "contracts"
 # Most entries change only these columns of `contracts`. Naming no others spares their indexes.
 CHANGING = ("reading", "last_read_on", "next_read_on", "entries", "last_hash")
 
@@ -20,12 +20,11 @@ CHANGING = ("reading", "last_read_on", "next_read_on", "entries", "last_hash")
 class Copy:
     """One transaction's worth. Keys of `rows` are (contract, row key); None removes the row."""
 
-    tables: Mapping[str, Table]
     records: list[Values] = field(default_factory=list)
     dropped: list[Values] = field(default_factory=list)  # for `dropped_entries`, in order
     wiped: list[str] = field(default_factory=list)  # contracts whose rows are all written again
-    advanced: list[Values] = field(default_factory=list)  # contracts with only CHANGING changed
-    contracts: list[Values] = field(default_factory=list)
+    advanced: list[ContractRow] = field(default_factory=list)  # only CHANGING differs
+    contracts: list[ContractRow] = field(default_factory=list)
     corrected: set[str] = field(default_factory=set)
     points: set[str] = field(default_factory=set)
     rows: dict[str, dict[tuple[str, str], Values | None]] = field(
@@ -41,17 +40,15 @@ class Copy:
         add_corrections(connection, -1, revised)
         if self.wiped:
             add_bills(connection, -1, "contract IN ?", self.wiped)
-            for table in self.tables.values():
-                if "contract" in table.columns:
-                    connection.execute(f"DELETE FROM {table.name} WHERE contract IN ?", self.wiped)
+            for table in OF_CONTRACTS:
+                connection.execute(f"DELETE FROM {table.name} WHERE contract IN ?", self.wiped)
         for name, rows in self.rows.items():
             self._replace(connection, name, rows)
         for name, appended in self.appended.items():
             connection.insert(name, appended)
         add_corrections(connection, 1, revised)
-        columns = list(self.tables[CONTRACTS].columns)
-        connection.insert(CONTRACTS, self.contracts, _setting(columns[1:]))
-        connection.insert(CONTRACTS, self.advanced, _setting(CHANGING))
+        connection.insert(CONTRACTS.name, self.contracts, _setting(ContractRow._fields[1:]))
+        connection.insert(CONTRACTS.name, self.advanced, _setting(CHANGING))
         note_clashes(connection, list(self.points))
 
     def _write_journals(self, connection: Connection) -> None:
@@ -88,11 +85,6 @@ def _setting(columns: Sequence[str]) -> str:
     return f"ON CONFLICT (contract) DO UPDATE SET {changes}"
 
 
-async def contract_rows(database: Database, contracts: Sequence[str]) -> dict[str, Values]:
-    rows = await database.rows(f"SELECT * FROM {CONTRACTS} WHERE contract IN ?", list(contracts))
-    return {row[0]: row for row in rows}
-
-
 async def rows_of(
     database: Database, tables: Sequence[str], contracts: Sequence[str]
 ) -> dict[str, list[Values]]:
@@ -100,10 +92,6 @@ async def rows_of(
     names = list(contracts)
     queries: list[Query] = [(f"SELECT * FROM {t} WHERE contract IN ?", [names]) for t in tables]
     return dict(zip(tables, await database.at_one_instant(queries), strict=True))
-
-
-async def shared_actions(database: Database) -> list[Values]:
-    return await database.rows("SELECT * FROM actions WHERE contract IS NULL")
 
 
 async def contracts_in(

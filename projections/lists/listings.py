@@ -9,9 +9,10 @@ from lifecycle.errors import InvalidEventError
 from lifecycle.interface.limits import FIRST_DAY, LAST_DAY
 from lifecycle.interface.views import ContractView, NoticeView, ParkedView, View
 from lifecycle.store.sql.schema import Table
-from projections.follower import tables
-from projections.follower.tables import ViewTable
+from projections.contracts import tables
+from projections.contracts.view_table import ViewTable
 from projections.lists.selection import Selection
+from projections.queue.tables import PROBLEMS
 
 _LARGEST_AMOUNT = 10**15
 _SOMETIMES_UNSET = {
@@ -149,7 +150,7 @@ LISTINGS = {
         fixed={"renewed": True, "historical": False},
         shown_as=NoticeView,
     ),
-    "problems": Listing(tables.PROBLEMS, ("code", "contract", "date"), "date"),
+    "problems": Listing(PROBLEMS, ("code", "contract", "date"), "date"),
     "parked": Listing(None, ("contract",), shown_as=ParkedView),
 }
 

@@ -17,10 +17,9 @@ from lifecycle.store.heads import Journal
 from lifecycle.store.redis.partition import JOURNALS_AT_ONCE
 from lifecycle.store.sql.history import copied_records
 from lifecycle.store.store import Store
+from projections.contracts.tables import CONTRACTS, TERMS, contract_rows
 from projections.contracts.view import contract_view
 from projections.follower.following import caught_up
-from projections.follower.tables import CONTRACTS, TERMS
-from projections.follower.writing import contract_rows
 from projections.lists.coming_notices import coming_notices, count_coming_notices
 from projections.lists.listings import LISTINGS as LISTINGS
 from projections.lists.listings import Filter as Filter
@@ -33,7 +32,6 @@ from projections.reference import notices
 
 _AT_ONCE = 1000
 _PAST_THE_TABLE = "\n"  # the contract in the position of a notice that is in no table
-_SUPPLY_POINT = list(CONTRACTS.columns).index("supply_point")
 
 
 @dataclass(frozen=True)
@@ -159,7 +157,7 @@ async def _views(store: Store, listing: Listing, rows: list[dict[str, Any]]) -> 
         if listing.shape is not NoticeView:
             return [listing.source.view(row) for row in rows]
         known = await contract_rows(store.database, [row["contract"] for row in rows])
-        return [_term_notice(row, known[row["contract"]][_SUPPLY_POINT]) for row in rows]
+        return [_term_notice(row, known[row["contract"]].supply_point) for row in rows]
     except (msgspec.DecodeError, KeyError, TypeError):
         raise LifecycleError("a stored row is damaged; `lifecycle rebuild` mends it") from None
 

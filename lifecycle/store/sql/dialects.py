@@ -61,6 +61,10 @@ def storable(text: str) -> str:
     return text.replace("\0", "\u2400")
 
 
+def storable_values(values: Sequence[object]) -> Values:
+    return tuple(storable(value) if isinstance(value, str) else value for value in values)
+
+
 def _as_json(value: object) -> str:
     return msgspec.json.encode(value).decode()
 

@@ -29,18 +29,6 @@ async def copied_records(
     return found
 
 
-async def contracts_with_gaps(database: Database, limit: int) -> list[str]:
-    """Journals that lack an entry, as far as their numbers and the table of contracts tell."""
-    sql = "SELECT contract FROM journal GROUP BY contract HAVING COUNT(*) <> MAX(entry)"
-    if "contracts" in await database.tables():
-        sql += (
-            " UNION SELECT contract FROM contracts c WHERE NOT EXISTS "
-            "(SELECT 1 FROM journal j WHERE j.contract = c.contract AND j.entry = c.entries)"
-        )
-    (rows,) = await database.at_one_instant([(f"{sql} ORDER BY 1 LIMIT ?", [limit])])
-    return [contract for (contract,) in rows]
-
-
 async def count_entries(database: Database) -> int:
     return int((await database.rows("SELECT COUNT(*) FROM journal"))[0][0])
 

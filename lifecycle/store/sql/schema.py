@@ -3,18 +3,41 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from hashlib import sha256
+from types import NoneType
+from typing import Annotated, get_args, get_type_hints
 
-from lifecycle.store.sql.dialects import Connection, Kind
+from lifecycle.store.sql.dialects import Connection, Kind, Values
+
+Day = Annotated[str, "date"]  # a date column's value, as YYYY-MM-DD
+
+_KINDS: dict[object, Kind] = {
+    str: "text",
+    int: "integer",
+    bool: "boolean",
+    bytes: "bytes",
+    Day: "date",
+}
 
 
 @dataclass(frozen=True)
 class Table:
-    """An index is what follows `ON table` in SQL."""
+    """A table's definition. Each of `indexes` is what follows `ON table` in SQL."""
 
     name: str
     columns: Mapping[str, Kind]
     key: Sequence[str] = ()
     indexes: Sequence[str] = ()
+
+    @classmethod
+    def of(
+        cls, name: str, row: type[Values], *, key: Sequence[str] = (), indexes: Sequence[str] = ()
+    ) -> "Table":
+        """Define a table with a column for each field of a NamedTuple."""
+        columns = {}
+        for column, hint in get_type_hints(row, include_extras=True).items():
+            is_optional = NoneType in get_args(hint)
+            columns[column] = _KINDS[get_args(hint)[0] if is_optional else hint]
+        return cls(name, columns, key, indexes)
 
     def creation(self, connection: Connection) -> Iterator[str]:
         parts = [f'"{name}" {connection.types[kind]}' for name, kind in self.columns.items()]
