@@ -53,6 +53,13 @@ class Upload(Struct):
     def busy(self) -> bool:
         return self.stage in ("checking", "publishing")
 
+    @property
+    def billing(self) -> bool:
+        """Whether every good row has been sent, and only the bills are still to be made."""
+        if self.stage != "publishing" or self.rows is None:
+            return False
+        return self.rows_done >= self.rows - self.rejected
+
 
 class UploadState(Struct):
     upload: Upload
