@@ -2,6 +2,7 @@
 
 from msgspec.structs import asdict
 
+from lifecycle.alerts import alert_message
 from lifecycle.explain.lines import Words
 from lifecycle.journal.decisions import (
     Alert,
@@ -36,6 +37,10 @@ def describe(say: Words, before: Row | None, decision: Decision) -> str | None:
 
 
 def alert_text(say: Words, alert: Alert) -> str:
+    """An alert in a few words, or its whole message if it has no short form."""
+    if not say.has(f"alert.{alert.code}"):
+        message = alert_message(alert.code, alert.date, alert.found, alert.expected)
+        return say.phrases.worded(message).removesuffix("。")
     reasons = say.listed(say.hold(reason) for reason in alert.reasons)
     figures = {"found": alert.found, "expected": alert.expected, "date": alert.date}
     return say(f"alert.{alert.code}", reasons=reasons, **figures)

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, get_args
 
 from msgspec import Meta, Struct
 
+from lifecycle.alerts import ConfirmableReason as ConfirmableReason
 from lifecycle.interface.pydantic_hooks import KnownToPydantic
 
 MAX_READING = 99_999_999
@@ -18,9 +19,6 @@ SupplyPoint = Annotated[str, Meta(pattern="^[0-9]{17}$", max_length=17)]
 YenPerTonne = Annotated[int, Meta(ge=1, le=10_000_000, description="Whole yen per tonne")]
 MoveOutReason = Literal[
     "relocation", "cancellation", "switch", "terminated_by_retailer", "plan_withdrawn"
-]
-ConfirmableReason = Literal[
-    "long_period", "high_usage", "wrong_bill_month", "used_while_stopped", "removed_meter"
 ]
 
 

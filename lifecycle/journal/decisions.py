@@ -10,34 +10,9 @@ from typing import Literal
 
 from msgspec import Struct
 
-HeldReason = Literal[
-    "no_tariff",
-    "awaiting_reading",
-    "reading_decreased",
-    "awaiting_prices",
-    "long_period",
-    "high_usage",
-    "wrong_bill_month",
-    "used_while_stopped",
-    "removed_meter",
-    "unit_price_not_positive",
-]
-AlertCode = Literal[
-    "unusual_usage",
-    "low_usage",
-    "meter_stopped",
-    "short_period",
-    "bill_month_repeated",
-    "issued_in_doubt",
-    "history_changed",
-    "fee_waived",
-    "unusual_fee",
-    "fee_repeated",
-    "far_ahead",
-    "backdated",
-    "long_suspension",
-    "clawback_waits",
-]
+from lifecycle.alerts import AlertCode as AlertCode
+from lifecycle.alerts import HeldReason as HeldReason
+
 ProblemCode = Literal[
     "after_move_out",
     "amount_differs",

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
+from lifecycle.alerts import ALERTS
 from lifecycle.dates import DAY
 from lifecycle.journal.decisions import (
     Alert,
@@ -32,8 +33,11 @@ def difference(ledger: Ledger, outcome: Outcome, cause: str) -> list[Decision]:
     decisions: list[Decision] = []
     if not outcome.resumed:
         alerts = [*alerts, *history_alerts(ledger, bills, signed_up=outcome.supply is not None)]
-        if outcome.reference and outcome.reference.edition > 1:
-            alerts += backdating_alerts(ledger, outcome)
+        alerts += backdating_alerts(ledger, outcome)
+    if alerts and outcome.reference:
+        edition = outcome.reference.edition
+        alerts = [alert for alert in alerts if ALERTS[alert.code].edition <= edition]
+    if not outcome.resumed:
         decisions += _gone(ledger, bills, [*rows, *alerts])
     for key, bill in bills.items():
         before = ledger.get(key)

@@ -1,5 +1,6 @@
 """What stands against billing a period, and what a person should look at though it is billed."""
 
+from lifecycle.alerts import HOLDS
 from lifecycle.dates import month_of, months_between
 from lifecycle.journal.decisions import Alert, AlertCode, HeldReason, bill_name
 from lifecycle.pricing.period import Expected, Period
@@ -19,13 +20,14 @@ def judge(run: Run, period: Period) -> None:
     supply, reference = run.supply, run.reference
     holds = reference.rules(period.plan, period.end).holds
     doubts = _against_fixed_limits(run, period, holds)
-    if reference.edition > 1 and _has_wrong_month(period):
+    if _has_wrong_month(period):
         doubts.append("wrong_bill_month")
     usage = period.usage if reference.edition > 1 else None  # edition 1 judged no further
     if usage is not None and (doubts or _needs_expectation(run, period, usage, holds)):
         period.expected = expectation.expected_usage(supply, period, holds)
         doubts += _against_expected(period, usage, period.expected, holds)
     if doubts:
+        doubts = [reason for reason in doubts if HOLDS[reason].edition <= reference.edition]
         period.doubts = tuple(r for r in CONFIRMABLE if r in doubts and not period.passes(r))
     if usage is not None:
         if not period.historical:

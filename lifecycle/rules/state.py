@@ -156,7 +156,7 @@ class Run(Struct, gc=False):
     def alert(
         self, event: ContractEvent, code: AlertCode, found: int, expected: int | None = None
     ) -> None:
-        if self.reference.edition > 1 and not self.supply.is_history(event.date):
+        if not self.supply.is_history(event.date):
             alert = Alert(code, event.date, None, event.id, found, expected)
             self.outcome.alerts.append(alert)
             self.outcome.grounds[alert.key] = (event.id,)

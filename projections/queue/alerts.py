@@ -12,23 +12,16 @@ from datetime import date
 
 import msgspec
 
+from lifecycle.alerts import alert_message
 from lifecycle.errors import DatabaseUnavailableError
 from lifecycle.interface.views import AlertView, ContractView
 from lifecycle.store.store import Store
 from projections.follower.following import caught_up
-from projections.queue.items import QueueFilter, Target, WatchedCode, kinds_of
+from projections.queue.items import QueueFilter, Target, kinds_of
 from projections.queue.query import Search, Waiting, waiting_rows
 
 _AT_ONCE = 20_000
 _CATCH_UP_SECONDS = 2
-_WORDING: dict[WatchedCode, str] = {
-    "read_overdue": "no read since {date}; send the read, an estimate or the move-out",
-    "supply_point_shared": "contract {other} has the same supply point from {date}; "
-    "end or retract the wrong one",
-    "handover_mismatch": "opens at {found:,}, below the {expected:,} on which contract {other} "
-    "ended; check both readings",
-    "plan_ended": "the plan ended on {date}; send a plan change or a move-out",
-}
 
 
 async def search_for(store: Store, wanted: QueueFilter, today: date) -> Search:
@@ -47,11 +40,11 @@ async def search_for(store: Store, wanted: QueueFilter, today: date) -> Search:
 
 
 def message_of(row: Waiting) -> str | None:
-    for code, wording in _WORDING.items():
-        if code == row.cause:
-            figures = {"found": row.found, "expected": row.expected}
-            return wording.format(date=row.since, other=row.other_contract, **figures)
-    return row.message
+    """The message that the row has, or else that of its watched alert."""
+    if row.message is not None or row.kind != "alert":
+        return row.message
+    since, other = date.fromisoformat(row.since), row.other_contract
+    return str(alert_message(row.cause, since, row.found, row.expected, other_contract=other))
 
 
 def _view(row: Waiting) -> AlertView:

@@ -9,21 +9,19 @@ from typing import Literal, Self, get_args
 import msgspec
 from msgspec import Struct
 
+from lifecycle.alerts import ALERTS, HOLDS
+from lifecycle.alerts import can_confirm as can_confirm
 from lifecycle.errors import InvalidEventError
 from lifecycle.interface.views import View
-from lifecycle.journal.decisions import AlertCode, HeldReason, ProblemCode
-from lifecycle.rules.amendments import CONFIRMABLE
+from lifecycle.journal.decisions import HeldReason, ProblemCode
 
 Kind = Literal["prices", "held", "alert", "problem", "flagged_code", "parked", "dead_letter"]
 BulkAction = Literal["confirm", "acknowledge", "retract", "dismiss"]
-# These need the clock or another contract, so the rules cannot raise them.
-WatchedCode = Literal["read_overdue", "supply_point_shared", "handover_mismatch", "plan_ended"]
 
-ALERT_CODES: tuple[str, ...] = (*get_args(AlertCode), *get_args(WatchedCode))
 CAUSES: dict[Kind, tuple[str, ...]] = {
     "prices": ("prices",),
-    "held": get_args(HeldReason),
-    "alert": ALERT_CODES,
+    "held": tuple(HOLDS),
+    "alert": tuple(ALERTS),
     "problem": get_args(ProblemCode),
     "flagged_code": ("flagged_code",),
     "parked": ("parked",),
@@ -73,6 +71,9 @@ class QueueItem(View, frozen=True, kw_only=True):
     usual_usage: int | None = None
     yen: int | None = None
     held_for: tuple[HeldReason, ...] = ()
+    found: int | None = None
+    expected: int | None = None
+    other_contract: str | None = None
 
 
 class QueueFilter(Struct, frozen=True, forbid_unknown_fields=True):
@@ -111,8 +112,3 @@ def kinds_of(wanted: QueueFilter, plans: Container[str]) -> list[Kind]:
     if wanted.plan is not None and wanted.plan not in plans:
         raise InvalidEventError("plan: there is no such plan", "plan")
     return [kind for kind in kinds if wanted.cause in (None, *CAUSES[kind])]
-
-
-def can_confirm(held_for: tuple[HeldReason, ...]) -> bool:
-    """Nobody can vouch for a bill that has no amount yet."""
-    return bool(held_for) and all(reason in CONFIRMABLE for reason in held_for)

@@ -171,4 +171,7 @@ def _item(row: Waiting) -> QueueItem:
         usual_usage=row.usual_usage,
         yen=row.yen,
         held_for=held_for,
+        found=row.found,
+        expected=row.expected,
+        other_contract=row.other_contract,
     )

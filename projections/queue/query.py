@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import Any, Literal, NamedTuple
 
+from lifecycle.alerts import ALERTS
 from lifecycle.journal.account import ACKNOWLEDGE
 from lifecycle.store.sql.database import Database
 from projections.queue.clashes import NEIGHBOURS, OPENS_BELOW, OVERLAP
@@ -37,7 +38,10 @@ class Waiting(NamedTuple):
 
 _NUMBERS = Waiting._fields[Waiting._fields.index("usage") :]
 _DAYS = ("since", "first_day", "last_day")
-_LASTING = ["read_overdue", "supply_point_shared", "plan_ended"]  # they bear on later months too
+_LASTING = [code for code, alert in ALERTS.items() if alert.lasting]
+_EXPECTS_USAGE = [code for code, alert in ALERTS.items() if alert.expects_usage]
+_YEN_COLUMNS = {"bill": "b.total", "found": "a.found", "difference": "a.found - a.expected"}
+_ALERT_YEN = " ".join(f"WHEN '{code}' THEN {_YEN_COLUMNS[a.yen]}" for code, a in ALERTS.items())
 _NAMED = re.compile(r"(?<= ):(\w+)")
 
 
@@ -154,10 +158,8 @@ class _Statement:
             first_day='b."start"',
             last_day='b."end"',
             usage="b.usage",
-            usual_usage="CASE WHEN a.code IN ('unusual_usage', 'low_usage') THEN a.expected END",
-            yen="CASE WHEN a.code = 'history_changed' THEN a.found - a.expected "
-            "WHEN a.code IN ('fee_waived', 'unusual_fee', 'fee_repeated') THEN a.found "
-            "ELSE b.total END",
+            usual_usage=f"CASE WHEN a.code IN {self.value(_EXPECTS_USAGE)} THEN a.expected END",
+            yen=f"CASE a.code {_ALERT_YEN} END",
         )
 
     def _watched(self, code: str, about: str, source: str, **given: str) -> str:

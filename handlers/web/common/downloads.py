@@ -34,7 +34,7 @@ class Wording(Protocol):
 
     def heading(self, column: str) -> str: ...
 
-    def value(self, column: str, value: object) -> object: ...
+    def row(self, row: Mapping[str, object]) -> Mapping[str, object]: ...
 
 
 def filters_of(name: str) -> list[str]:
@@ -85,7 +85,7 @@ async def rows_file(
         with ExitStack() as writing:
             writer = writing.enter_context(open_writer(format, file, columns, headings))
             async for row in rows:
-                writer.write({c: wording.value(c, row.get(c)) for c in columns} if wording else row)
+                writer.write(wording.row({c: row.get(c) for c in columns}) if wording else row)
             # Zipping a workbook would hold up the handlers, which share this event loop.
             await asyncio.to_thread(writing.pop_all().close)
         on_failure.pop_all()

@@ -1,6 +1,9 @@
 """Headings and values in Japanese, for the spreadsheets that the console gives."""
 
+from collections.abc import Mapping
+
 from handlers.web.console.phrases import PagePhrases
+from lifecycle.alerts import ALERTS
 from projections.months.figures import ALL_PLANS
 
 
@@ -13,6 +16,12 @@ class JapaneseWording:
 
     def heading(self, column: str) -> str:
         return self._t.label("field", self._headings.get(column, column))
+
+    def row(self, row: Mapping[str, object]) -> dict[str, object]:
+        worded = {column: self.value(column, value) for column, value in row.items()}
+        if row.get("code") in ALERTS and "message" in row:
+            worded["message"] = self._t.alert(row)
+        return worded
 
     def value(self, column: str, value: object) -> object:
         match value:
@@ -34,7 +43,7 @@ class JapaneseWording:
             case list() | tuple():
                 return "／".join(str(self.value(column, item)) for item in value) or None
             case dict():
-                given = ((name, self.value(name, v)) for name, v in value.items())
+                given = self.row(value).items()
                 return "、".join(f"{self._inner(name)}：{v}" for name, v in given if v is not None)
         return value
 

@@ -1,9 +1,18 @@
 """The catalogue as the console uses it: it also names a view's fields and any tariff's plan."""
 
+from collections.abc import Mapping
+from typing import Any
+
+from msgspec import Struct
+from msgspec.structs import asdict
+
 from handlers.web.console.messages import in_japanese
+from lifecycle.alerts import ALERTS, HOLDS, alert_message
 from lifecycle.explain.lines import Words
 from lifecycle.reference import Reference
 from lifecycle.wording import Language, Phrases, Text, catalogue
+
+Fields = dict[str, object]
 
 _PLAN_FIELDS = ("plan", "from_plan", "to_plan")
 _MESSAGE_FIELDS = ("message", "error", "cause")
@@ -40,6 +49,28 @@ class PagePhrases(Phrases):
             if f"{section}.{value}" in catalogue():
                 return self.label(section, value)
         return self.worded(str(value)) if field in _MESSAGE_FIELDS else str(value)
+
+    def alert(self, row: Mapping[str, Any] | Struct) -> str:
+        """The message of an alert's view, its row in a list or its item in the queue."""
+        facts = asdict(row) if isinstance(row, Struct) else row
+        message = alert_message(
+            facts.get("code") or facts["cause"],
+            facts.get("date") or facts["since"],
+            facts["found"],
+            facts["expected"],
+            other_contract=facts["other_contract"],
+            reasons=[reason for reason in HOLDS if reason in facts["message"]],  # no field has them
+        )
+        return self.worded(message)
+
+    def remedies(self, kind: str, code: str, **facts: object) -> list[tuple[str, str, Fields]]:
+        """The label, path and filled-in fields of each form that settles an alert or a hold."""
+        links = []
+        for remedy in (ALERTS if kind == "alert" else HOLDS)[code].remedies:
+            label = self.label("enter" if remedy.form == "enter" else "remedy", remedy.kind)
+            fields = {name: facts.get(fact) for name, fact in remedy.fields.items()}
+            links.append((label, f"/{remedy.form}/{remedy.kind}", fields))
+        return links
 
     def worded(self, text: Text) -> str:
         """A sentence or stored English in the reader's language. Unknown text stays as it is."""

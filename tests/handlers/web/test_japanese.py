@@ -11,6 +11,7 @@ from handlers.usecases.queue.settling_facts import Skip
 from handlers.web.console.messages import templates
 from handlers.web.console.phrases import PagePhrases
 from lifecycle import parse_event
+from lifecycle.alerts import ALERTS
 from lifecycle.errors import InvalidEventError
 from lifecycle.interface.events import EVENT_TYPES, MoveOutReason
 from lifecycle.journal.decisions import CodeWait, HeldReason, ProblemCode
@@ -18,7 +19,6 @@ from lifecycle.reference import PriceDoubtCode, PriceStatus, shipped_reference
 from lifecycle.wording import catalogue
 from projections.lists.exports import EXPORTS, columns_of
 from projections.months.report import REPORT_COLUMNS
-from projections.queue.items import ALERT_CODES
 from tests.handlers.web.sentences import sentences
 from tests.support.events import CASES, load_case, simulated
 from tests.support.paths import ROOT
@@ -52,7 +52,8 @@ def test_each_value_that_a_page_can_show_has_a_name():
     fields |= {*REPORT_COLUMNS, *(column for name in EXPORTS for column in columns_of(name))}
     needed = {
         "code": get_args(ProblemCode),
-        "alert": ALERT_CODES,
+        "alert": ALERTS,
+        "alert_message": ALERTS,
         "skipped": get_args(Skip),
         "doubt": get_args(PriceDoubtCode),
         "status": get_args(PriceStatus),
