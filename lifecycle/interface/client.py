@@ -96,7 +96,10 @@ class Client:
     """
 
     def __init__(self, url: str, token: str, *, timeout: float = 30) -> None:
-        import httpx  # here, since it takes longer to import than all the rest of the package
+        # Here, since these take longer to import than all the rest of the package.
+        import httpx
+
+        from lifecycle.interface.proxies import proxy_for
 
         if not url.lower().startswith(("http://", "https://")):
             raise LifecycleError("url: give that of `lifecycle serve`, as in http://127.0.0.1:8000")
@@ -104,7 +107,10 @@ class Client:
             raise LifecycleError("token: give what `lifecycle tokens create` printed")
         headers = {"authorization": f"Bearer {token}", "content-type": "application/json"}
         limits = httpx.Timeout(timeout, read=timeout + _WAIT_SECONDS)
-        self._http = httpx.Client(base_url=url, headers=headers, timeout=limits)
+        transport = httpx.HTTPTransport(proxy=proxy_for(url))
+        self._http = httpx.Client(
+            base_url=url, headers=headers, timeout=limits, transport=transport
+        )
         self._outages = httpx.TransportError
 
     def __enter__(self) -> Self:

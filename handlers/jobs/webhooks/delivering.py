@@ -97,7 +97,7 @@ class _Deliverer:
         self._cipher, self._lease, self._complaints = cipher, lease, complaints
         self._endpoint, self._credentials = endpoint, endpoint.credentials(cipher)
         self._saved, self._cursor = progress, progress.cursor
-        self._schedule = Schedule(progress.failure)
+        self._schedule = Schedule(progress.failure, progress.asked_until)
         self._sending: set[asyncio.Task[None]] = set()
         self._reading: set[asyncio.Task[None]] = set()
 
@@ -164,6 +164,12 @@ class _Deliverer:
 
     async def _save(self) -> bool:
         schedule, old = self._schedule, self._saved
-        self._saved = Progress(self._cursor, list(schedule.waiting), schedule.failure, old.run)
+        self._saved = Progress(
+            cursor=self._cursor,
+            waiting=list(schedule.waiting),
+            failure=schedule.failure,
+            run=old.run,
+            asked_until=schedule.asked_until,
+        )
         name = self._endpoint.name
         return old == self._saved or await self._webhooks.move(name, old, self._saved)

@@ -2,6 +2,7 @@
 
 A contract's messages go one at a time, so one that is refused holds up only its own contract.
 When many contracts fail in a row the endpoint is taken to be down, and gets one try at a time.
+An endpoint that declines a message has answered, so that never counts as being down.
 """
 
 from collections import deque
@@ -10,6 +11,7 @@ from itertools import islice
 from random import uniform
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from lifecycle.store.redis.outbox import Heading
 from lifecycle.store.redis.webhooks import Failure
@@ -29,6 +31,7 @@ class Refusal(Struct, frozen=True):
     cause: str
     slow_down: int | None = None  # the least pause that the whole endpoint asks for
     gone: bool = False
+    declined: bool = False  # the endpoint works, and finds fault with this message
 
 
 @dataclass
@@ -42,13 +45,15 @@ class _Line:
 
 
 class Schedule:
-    def __init__(self, failure: Failure | None = None) -> None:
+    def __init__(self, failure: Failure | None = None, asked_until: int = 0) -> None:
         self.waiting: dict[str, None] = {}  # cursors, oldest first
+        self.asked_until = asked_until  # the end of the pause that `Retry-After` asked for
         self._lines: dict[str | None, _Line] = {}
         self._sending: set[str | None] = set()
         self._failed_in_a_row: set[str | None] = set()
         self._pauses = 0
         self._paused_until = 0
+        self._only_retries_pause = False
         self._earlier = failure  # what the worker before us last saw
         self._gone = failure if failure and failure.retry_at is None else None
 
@@ -61,9 +66,14 @@ class Schedule:
 
     def take(self, now: int) -> list[Delivery]:
         """Each must come back through `delivered` or `refused`."""
-        if self._gone or now < self._paused_until:
+        paused = now < self._paused_until
+        if self._gone or now < self.asked_until or (paused and not self._only_retries_pause):
             return []
-        due = (c for c, line in self._lines.items() if line.due <= now and c not in self._sending)
+        due = (
+            contract
+            for contract, line in self._lines.items()
+            if line.due <= now and contract not in self._sending and not (paused and line.attempts)
+        )
         if not self._is_down:
             chosen = list(islice(due, AT_ONCE - len(self._sending)))
         elif self._sending:
@@ -83,31 +93,53 @@ class Schedule:
             self._lines[contract] = _Line(rest)
         else:
             del self._lines[contract]
-        self._failed_in_a_row.clear()
-        self._pauses = 0
+        self._note_working()
 
     def refused(self, delivery: Delivery, refusal: Refusal, now: int) -> None:
         contract = delivery.heading.contract
         self._sending.remove(contract)
-        self._failed_in_a_row.add(contract)
         line = self._lines[contract]
+        if refusal.declined:
+            self._note_working()
+        else:
+            self._note_failing(contract, refusal, now)
         line.due = now + _pause(line.attempts)
         line.attempts += 1
-        if (self._is_down or refusal.slow_down is not None) and now >= self._paused_until:
-            self._paused_until = now + _pause(self._pauses)
-            self._pauses += 1
-        self._paused_until = max(self._paused_until, now + (refusal.slow_down or 0))
         since = line.failure.since if line.failure else now
         retry_at = None if refusal.gone else max(line.due, self._paused_until)
         line.failure = Failure(refusal.cause, delivery.heading.id, since, retry_at)
         if refusal.gone:
             self._gone = line.failure
 
+    def _note_working(self) -> None:
+        self._failed_in_a_row.clear()
+        self._pauses = 0
+
+    def _note_failing(self, contract: str | None, refusal: Refusal, now: int) -> None:
+        """Pause the whole endpoint, if it asks for that or seems to be down."""
+        self._failed_in_a_row.add(contract)
+        overloaded = refusal.slow_down is not None
+        if refusal.slow_down:
+            self.asked_until = max(self.asked_until, now + refusal.slow_down)
+        if not (overloaded or self._is_down):
+            return
+        # A message that has failed before may be at fault itself, so new ones still get a try.
+        is_retry = self._lines[contract].attempts > 0 and not overloaded
+        if now >= self._paused_until:
+            self._paused_until = now + _pause(self._pauses)
+            self._pauses += 1
+            self._only_retries_pause = is_retry
+        elif not is_retry:
+            self._only_retries_pause = False
+
     @property
     def failure(self) -> Failure | None:
         """The one that has lasted longest."""
         failures = (line.failure for line in self._lines.values() if line.failure)
-        return self._gone or min(failures, key=lambda failure: failure.since, default=None)
+        oldest = self._gone or min(failures, key=lambda failure: failure.since, default=None)
+        if oldest is None or oldest.retry_at is None:
+            return oldest
+        return replace(oldest, retry_at=max(oldest.retry_at, self.asked_until))
 
     @property
     def _is_down(self) -> bool:

@@ -17,6 +17,7 @@ import httpx
 from handlers import clock
 from handlers.jobs.webhooks.schedule import Delivery, Refusal
 from lifecycle.dates import in_japan, instant_of
+from lifecycle.interface.proxies import proxy_for
 from lifecycle.store.redis.outbox import time_of
 from lifecycle.store.redis.webhooks import SECRET_PREFIX, Credentials
 
@@ -37,9 +38,9 @@ def is_local(url: str) -> bool:
 
 
 def open_client(url: str) -> httpx.AsyncClient:
+    proxy = None if is_local(url) else proxy_for(url)
     return httpx.AsyncClient(
-        verify=_system_certificates(),
-        trust_env=not is_local(url),  # HTTPS_PROXY and its like
+        transport=httpx.AsyncHTTPTransport(verify=_system_certificates(), proxy=proxy),
         follow_redirects=False,
         timeout=None,  # `send` limits the whole exchange, which a dripping answer cannot stretch
         headers={"user-agent": "gas-contract-lifecycle", "content-type": "application/json"},
@@ -93,7 +94,7 @@ def _refusal(answer: httpx.Response) -> Refusal:
         cause += "; redirects are not followed"
     if status in _OVERLOADED:
         return Refusal(cause, _retry_after(answer.headers.get("retry-after", "")))
-    return Refusal(cause, gone=status == 410)
+    return Refusal(cause, gone=status == 410, declined=answer.is_client_error)
 
 
 def _retry_after(header: str) -> int:

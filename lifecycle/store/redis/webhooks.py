@@ -68,6 +68,7 @@ class Progress(_Record, frozen=True):
     waiting: list[str]  # their cursors, oldest first
     failure: Failure | None = None
     run: str = field(default_factory=lambda: token_hex(4))  # new when an administrator steps in
+    asked_until: int = 0  # the end of the last pause that `Retry-After` asked for
 
 
 class Webhooks:

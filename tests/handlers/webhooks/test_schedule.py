@@ -43,11 +43,21 @@ def test_an_endpoint_that_asks_for_a_pause_gets_it_for_every_contract():
     assert set(attempts_while_refusing(schedule, 100, Refusal("429", 60 * SECOND))) == {0, 60}
 
 
-def test_many_messages_that_are_never_taken_do_not_stop_a_new_one():
+def test_many_messages_that_are_never_taken_do_not_delay_a_new_one():
     schedule = scheduled(map(str, range(10)))
     attempts_while_refusing(schedule, 1000)
     schedule.add(fresh := Delivery("2-0", Heading("new", "bill_issued", "new"), b"{}"))
-    assert schedule.take(1300 * SECOND) == [fresh]
+    assert schedule.take(1000 * SECOND) == [fresh]
+
+
+def test_new_messages_do_not_end_the_pauses_of_a_dead_endpoint():
+    schedule, attempts = scheduled(map(str, range(10))), 0
+    for second in range(600):
+        schedule.add(Delivery(f"2-{second}", Heading("new", "bill_issued", f"N{second}"), b"{}"))
+        for delivery in schedule.take(second * SECOND):
+            attempts += 1
+            schedule.refused(delivery, NO, second * SECOND)
+    assert attempts < 30
 
 
 @given(st.lists(st.sampled_from("ABCDEFGHIJKL"), max_size=40), st.randoms(use_true_random=False))
