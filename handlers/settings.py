@@ -25,6 +25,7 @@ class Settings:
     retailer_name: str | None = None
     retailer_registration_number: str | None = None
     retailer_contact: str | None = None
+    retailer_payment_note: str | None = None
 
     @property
     def outbox_seconds(self) -> int:
@@ -59,4 +60,5 @@ class Settings:
             retailer_name=text("RETAILER_NAME"),
             retailer_registration_number=registration,
             retailer_contact=text("RETAILER_CONTACT"),
+            retailer_payment_note=text("RETAILER_PAYMENT_NOTE"),
         )

@@ -9,6 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from handlers import clock
+from handlers.issuer import note_configured_issuer
 from handlers.settings import Settings
 from lifecycle.errors import UnavailableError
 from lifecycle.store.redis.embedded import embedded_server
@@ -82,7 +83,10 @@ async def open_both(settings: Settings) -> AsyncIterator[tuple[Server, DatabaseF
 async def open_for_a_command(settings: Settings) -> AsyncIterator[Store]:
     """There may be no worker, so a command copies what it applied to the database."""
     async with open_store(settings) as store:
+        started = clock.now()
         yield store
+        if store.has_applied:  # so it may have issued bills
+            await note_configured_issuer(store, settings, started)
         if store.has_applied and not store.database.is_cache:
             with suppress(UnavailableError):
                 await caught_up(store)

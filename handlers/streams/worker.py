@@ -10,6 +10,8 @@ from time import monotonic
 
 import structlog
 
+from handlers import clock
+from handlers.issuer import note_configured_issuer
 from handlers.settings import Settings
 from handlers.streams.batch import BatchLimits
 from handlers.streams.broker import broker_for, client_of
@@ -141,6 +143,7 @@ class Worker:
 async def run_worker(
     store: Store, settings: Settings, stop: asyncio.Event, jobs: Sequence[Job] = ()
 ) -> None:
+    await note_configured_issuer(store, settings, clock.now())
     worker = Worker(store, settings, jobs)
     await worker.broker.start()
     try:

@@ -37,6 +37,10 @@ class Past:
             self.contract, entries, self.reference.at(entries[-1].reference), self.reference_log
         )
 
+    def last_decided_with(self, number: int) -> int:
+        """The number of the last entry that was decided together with this one."""
+        return len(_through(self.entries, number))
+
 
 def _through(entries: Sequence[Entry], number: int) -> Sequence[Entry]:
     """Entries that were decided together are never parted."""

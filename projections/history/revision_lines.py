@@ -9,7 +9,6 @@ from lifecycle.journal.decisions import Problem
 from lifecycle.journal.records import Action, CodeAssigned, Repriced
 from lifecycle.rules.amendments import Amendment, target_of
 from lifecycle.rules.state import Priced
-from projections.history.known_history import Past
 from projections.history.workings import Recorded, Workings
 
 
@@ -45,7 +44,8 @@ def _reasons(
     decided = {r.number for r in workings.history_of(bill)}
     refused = {row.event for row in past.ledger.values() if isinstance(row, Problem)}
     reasons: dict[str, str] = {}
-    for number in range(_last_with(past, earlier) + 1, _last_with(past, recorded) + 1):
+    after, through = past.last_decided_with(earlier.number), past.last_decided_with(recorded.number)
+    for number in range(after + 1, through + 1):
         entry = past.entries[number - 1]
         fact = entry.fact
         if isinstance(fact, Repriced):
@@ -63,8 +63,3 @@ def _reasons(
     cause = recorded.entry.fact.id
     event = events.get(cause)
     return {cause: event_reason(say, event, events) if event else say("because.decided_again")}
-
-
-def _last_with(past: Past, recorded: Recorded) -> int:
-    """The last entry that was decided together with this one."""
-    return len(past.up_to(recorded.number).entries)

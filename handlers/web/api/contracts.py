@@ -8,10 +8,10 @@ from litestar.params import FromPath, FromQuery, QueryParameter
 from msgspec import Struct
 
 from handlers import clock
+from handlers.issuer import issuers_of
 from handlers.web.common.access import ANY_ROLE, STAFF
 from handlers.web.common.call import Call
 from handlers.web.common.inputs import checked_day, instant
-from handlers.web.common.retailer import retailer_in
 from lifecycle.explain.lines import Explanation, Language, Words
 from lifecycle.interface.events import MAX_READING, MoveOutReason
 from lifecycle.interface.views import BillView, ContractView
@@ -20,9 +20,9 @@ from projections.history import quotes
 from projections.history.explaining import explain_bill, explain_contract
 from projections.history.known_history import Past, load_past
 from projections.history.replay import Replay, Revision, replay, revisions
-from projections.history.statement import Statement, full_view, statement
 from projections.history.workings import Workings
 from projections.lists import queries
+from projections.statements.statement import Statement, full_view, statement
 
 KnownAt = Annotated[
     str | None, QueryParameter(description="As known at this time: ISO 8601, Japan's by default.")
@@ -82,7 +82,8 @@ async def get_bill(
     latest = workings.find(bill)
     if not latest.row.stands:
         return BillHistory(None, found)
-    printed = statement(workings, latest, retailer_in(request.runtime.settings))
+    issuers = await issuers_of(request.store, request.runtime.settings)
+    printed = statement(workings, latest, issuers.at(latest.entry.at))
     return BillHistory(full_view(workings, latest), found, workings.payable_by(latest), printed)
 
 

@@ -5,8 +5,9 @@ import pytest
 from lifecycle.explain.lines import Words
 from projections.history.explaining import explain
 from projections.history.known_history import Past
-from projections.history.statement import Retailer, full_view, statement
 from projections.history.workings import Workings
+from projections.statements.issuers import Retailer
+from projections.statements.statement import full_view, statement
 from tests.lifecycle.explain.support import lines_of
 from tests.lifecycle.rules.test_editions import adoption, on_edition_1, released_journals, upgrade
 from tests.support.events import AP, prices, read, signup

@@ -16,8 +16,9 @@ from lifecycle.rules.fold import fold
 from projections.history.explaining import explain, explain_bill, explain_contract
 from projections.history.known_history import load_past
 from projections.history.replay import replay
-from projections.history.statement import Retailer, statement
 from projections.history.workings import Workings
+from projections.statements.issuers import Retailer
+from projections.statements.statement import statement
 from tests.lifecycle.explain.support import all_lines, lines_of, past_of, past_of_case
 from tests.lifecycle.rules.support import Driver
 from tests.support.events import AP, as_bytes, event, prices, publish, read, signup

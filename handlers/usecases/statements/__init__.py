@@ -1,0 +1,1 @@
+"""Printing statements, one or a month's, and saying who issues them."""

@@ -1,0 +1,128 @@
+"""What goes on paper: bills that replace others, reprints, and a month's statements at once."""
+
+import re
+from dataclasses import replace
+from datetime import date
+from html import unescape
+
+import pytest
+
+from handlers import clock
+from handlers.issuer import issuers_of, note_configured_issuer
+from handlers.usecases.statements.sheets import render_sheet
+from lifecycle.dates import shift_month
+from lifecycle.explain.lines import Words
+from projections.history.known_history import load_past
+from projections.history.workings import Workings
+from projections.statements.papers import paper_for, papers_of_month
+from tests.support.events import AP, event, prices, publish, read, signup
+
+NUMBER = "T7000012050002"
+JUNE = "2025-06"
+
+
+@pytest.fixture
+def settings(settings):
+    return replace(settings, retailer_name="Old Gas", retailer_registration_number=NUMBER)
+
+
+def retraction(target, contract="C-1"):
+    return event("retraction", "2026-12-01", contract, id=f"x-{target}", retracts=target)
+
+
+async def paper(store, settings, bill, revision=None):
+    workings = Workings(await load_past(store, "C-1"), Words("ja"))
+    found = workings.find(f"C-1-{bill}", revision)
+    return paper_for(workings, found, await issuers_of(store, settings))
+
+
+async def month_of_papers(store, settings, month, since=None):
+    issuers = await issuers_of(store, settings)
+    return [each async for each in papers_of_month(store, month, since, issuers, Words("ja"))]
+
+
+def text_of(html):
+    return " ".join(unescape(re.sub("<[^>]+>", " ", html)).split())
+
+
+# General B is 1,023 + 157.73 a m³, and AP B is 1,431 + 155.94: 30 m³ and 40 m³ of each.
+@pytest.mark.parametrize(
+    ("usage", "wrong", "right", "each", "at_once"),
+    [(30, AP, "general", 5754 - 6109, True), (40, "general", AP, 7668 - 7332, False)],
+)
+async def test_a_year_on_the_wrong_plan_is_only_its_net_difference_on_paper(
+    store, settings, usage, wrong, right, each, at_once
+):
+    months = [shift_month("2025-12", n) for n in range(12)]
+    reads = [read(f"{month}-10", 1000 + usage * n) for n, month in enumerate(months, 1)]
+    await publish(store, *map(prices, months), signup("2025-11-10", wrong), *reads)
+    mend = [retraction("signup-2025-11-10"), signup("2025-11-10", right, id="right")]
+    for events in [mend] if at_once else [mend[:1], mend[1:]]:
+        await publish(store, *events)
+
+    first, *others = [(await month_of_papers(store, settings, month))[0] for month in months]
+    assert first.statement.replaces.difference == each
+    assert [one.statement.takeover.net_difference for one in others] == [each] * 11
+    (old,) = others[-1].statement.takeover.withdrawn
+    notice = await paper(store, settings, old.id.removeprefix("C-1-"))
+    assert (notice.kind, notice.withdrawal.takeover) == (
+        "withdrawal",
+        others[-1].statement.takeover,
+    )
+    for sheet in (others[-1], notice):
+        text = text_of(render_sheet(sheet, None, "ja"))
+        assert f"取消 {old.id}" in text
+        assert f"差し替え後 {others[-1].bill.id}" in text
+        assert f"差引額 {each:+}円".replace("-", "−") in text
+
+
+async def test_a_bill_that_grows_over_a_withdrawn_one_names_it(store, settings):
+    reads = read("2025-06-10", 1030), read("2025-06-25", 1045), read("2025-07-10", 1060)
+    await publish(store, prices(JUNE), prices("2025-07"), signup(), *reads)
+    before = [(await paper(store, settings, day)).bill.total for day in ("20250611", "20250626")]
+    await publish(store, retraction("meter_read-2025-06-25"))
+
+    takeover = (await paper(store, settings, "20250611")).statement.takeover
+    assert [bill.id for bill in takeover.withdrawn] == ["C-1-20250626"]
+    assert takeover.net_difference == 5754 - sum(before)
+    assert (await paper(store, settings, "20250511")).statement.takeover is None
+
+
+async def test_a_statement_reprints_with_the_issuer_and_customer_of_its_day(store, settings):
+    await note_configured_issuer(store, settings, clock.now())
+    await publish(store, prices(JUNE), signup(customer="K-1"), read("2025-06-10", 1030))
+    issued = render_sheet(await paper(store, settings, "20250511"), None, "ja")
+
+    settings = replace(settings, retailer_name="New Gas", retailer_payment_note="口座振替です")
+    for _ in range(2):
+        await note_configured_issuer(store, settings, clock.now())
+    await publish(store, retraction("signup-2025-05-11"), signup(customer="K-2", id="again"))
+    assert render_sheet(await paper(store, settings, "20250511"), None, "ja") == issued
+    assert len(store.actions.entries) == 2
+
+    await publish(store, retraction("meter_read-2025-06-10"), read("2025-06-10", 1027, id="right"))
+    old, new = [await paper(store, settings, "20250511", revision) for revision in (1, None)]
+    assert (old.statement.retailer.name, old.statement.customer) == ("Old Gas", "K-1")
+    assert (new.statement.retailer.name, new.statement.customer) == ("New Gas", "K-2")
+    text = text_of(render_sheet(new, None, "ja"))
+    assert all(line in text for line in ("5,754円 5,281円", "523円 480円", "口座振替です", NUMBER))
+
+
+async def test_the_next_reading_day_is_as_announced_or_a_month_on_and_none_at_the_end(
+    store, settings
+):
+    await publish(
+        store,
+        *map(prices, (JUNE, "2025-07", "2025-08")),
+        signup(),
+        read("2025-06-10", 1030, next_read_on="2025-07-09"),
+        read("2025-07-09", 1060),
+    )
+    await publish(store, event("move_out", "2025-07-31", reason="switch", reading=1080))
+    days = "20250511", "20250611", "20250710"
+    found = [(await paper(store, settings, day)).statement for day in days]
+    assert [(each.next_read_on, each.next_read_announced) for each in found] == [
+        (date(2025, 7, 9), True),
+        (date(2025, 8, 9), False),
+        (None, False),
+    ]
