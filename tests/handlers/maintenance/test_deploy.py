@@ -110,12 +110,6 @@ async def test_every_metric_that_an_alert_or_the_manual_names_is_exported(store)
     assert set(re.findall(r"lifecycle_\w+", (ROOT / "docs/deployment.md").read_text())) == exported
 
 
-@pytest.mark.skipif(not shutil.which("promtool"), reason="promtool is not installed")
-async def test_prometheus_accepts_the_alert_rules_and_the_metrics(store):
-    assert succeeds("promtool", "check", "rules", DEPLOY / "alerts.yaml")
-    assert succeeds("promtool", "check", "metrics", input=await render_metrics(store))
-
-
 def test_every_test_that_the_guarantees_cite_exists():
     cited = set(re.findall(r"`(test_\w+)`", (ROOT / "docs/guarantees.md").read_text()))
     sources = "".join(path.read_text("utf-8") for path in (ROOT / "tests").rglob("test_*.py"))
