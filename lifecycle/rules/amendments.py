@@ -1,8 +1,9 @@
 """Events about other events: retractions and confirmations."""
 
-from collections import Counter
-from collections.abc import Sequence
-from typing import get_args
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import date
+from typing import Literal, get_args
 
 from msgspec.structs import replace
 
@@ -23,53 +24,69 @@ CONFIRMABLE: tuple[ConfirmableReason, ...] = get_args(ConfirmableReason)
 
 _BEYOND_THE_FLAG = tuple(reason for reason in CONFIRMABLE if reason not in PASSED_BY_FLAG)
 _Closing = MeterRead | PlanChange | MoveOut
+# A day and its reading. A move-out that has no reading takes that of any read of its day.
+_Subject = tuple[date, int | Literal["any read"] | None]
 
 
 def target_of(amendment: Amendment) -> str:
+    """The id of the event that a retraction or a confirmation is about."""
     return amendment.retracts if isinstance(amendment, Retraction) else amendment.confirms
 
 
 def standing_events(events: Sequence[ContractEvent], outcome: Outcome) -> list[ContractEvent]:
-    """The events that count, as amended, in recorded order."""
+    """The events that still count, in recorded order. Notes in `outcome` what was confirmed."""
     amendments = [event for event in events if isinstance(event, Amendment)]
     if not amendments:
         return list(events)
     by_id = {event.id: event for event in events}
     void = _retracted_ids({e.id: e for e in amendments if isinstance(e, Retraction)}, outcome)
+    confirmed: defaultdict[_Subject, set[ConfirmableReason]] = defaultdict(set)
     for amendment in amendments:
-        if amendment.id not in void:
-            _amend(by_id, amendment, outcome)
+        if amendment.id in void:
+            continue
+        name = target_of(amendment)
+        target = by_id.get(name)
+        if target is None:
+            outcome.refuse(amendment, "awaiting_event", f"event {name} has not arrived")
+        elif isinstance(amendment, Retraction):
+            continue
+        elif isinstance(target, _Closing):
+            if amendment.reasons is None:
+                by_id[name] = replace(target, confirmed=True)
+            confirmed[target.date, target.reading].update(amendment.reasons or _BEYOND_THE_FLAG)
+            if isinstance(target, MoveOut) and target.reading is None:
+                confirmed[target.date, "any read"].update(amendment.reasons or _BEYOND_THE_FLAG)
+        else:
+            outcome.refuse(amendment, "nothing_to_confirm", f"event {name} closes no period")
+    if confirmed:
+        _note_confirmed(by_id.values(), confirmed, outcome)
     return [e for e in by_id.values() if e.id not in void and not isinstance(e, Amendment)]
 
 
-def _amend(by_id: dict[str, ContractEvent], amendment: Amendment, outcome: Outcome) -> None:
-    name = target_of(amendment)
-    target = by_id.get(name)
-    if target is None:
-        outcome.refuse(amendment, "awaiting_event", f"event {name} has not arrived")
-    elif isinstance(amendment, Confirmation):
-        if isinstance(target, _Closing):
-            reasons = amendment.reasons or _BEYOND_THE_FLAG
-            if amendment.reasons is None:
-                by_id[name] = replace(target, confirmed=True)
-            for event in by_id.values():
-                if isinstance(event, _Closing) and _same_reading(event, target):
-                    so_far = outcome.confirmed_for.get(event.id, ())
-                    outcome.confirmed_for[event.id] = so_far + reasons
-        else:
-            outcome.refuse(amendment, "nothing_to_confirm", f"event {name} closes no period")
+def _note_confirmed(
+    events: Iterable[ContractEvent],
+    confirmed: defaultdict[_Subject, set[ConfirmableReason]],
+    outcome: Outcome,
+) -> None:
+    """Pass the confirmed reasons for every event with the confirmed day and reading.
 
-
-def _same_reading(event: _Closing, target: _Closing) -> bool:
-    """Which of these closes the period depends on the order of arrival, so all are confirmed."""
-    if event.date != target.date:
-        return False
-    takes_the_read = isinstance(target, MoveOut) and target.reading is None
-    return event.reading == target.reading or (takes_the_read and isinstance(event, MeterRead))
+    Which of those events closes the period depends on the order of arrival.
+    """
+    for event in events:
+        if not isinstance(event, _Closing):
+            continue
+        reasons = confirmed[event.date, event.reading]
+        if isinstance(event, MeterRead):
+            reasons = reasons | confirmed[event.date, "any read"]
+        if reasons:
+            outcome.confirmed_for[event.id] = tuple(sorted(reasons))
 
 
 def _retracted_ids(retractions: dict[str, Retraction], outcome: Outcome) -> set[str]:
-    """A retraction can be retracted, so each is settled after all that are aimed at it."""
+    """The ids of the events that are retracted.
+
+    A retraction can itself be retracted, so each is settled after all that are aimed at it.
+    """
     aimed_at = Counter(retraction.retracts for retraction in retractions.values())
     ready = [name for name in retractions if not aimed_at[name]]
     void: set[str] = set()
