@@ -140,7 +140,7 @@ class Reference:
         self.sent_prices: dict[str, FuelPrices] = {}  # all of them as they were sent, by id
         self.price_status: dict[str, PriceStatus] = {}
         self.waiting: dict[str, WaitingPrices] = {}
-        self._used: dict[str, list[FuelPrices]] = {}  # each month's, oldest first
+        self._used: dict[str, list[FuelPrices]] = {}  # each month's, as used, oldest first
         self.tariffs: dict[str, list[Tariff]] = {}  # each plan's versions, newest first
         self.sources: dict[tuple[str, date], TariffVersion] = {}
         self.holidays: frozenset[date] = frozenset()
@@ -179,8 +179,12 @@ class Reference:
         ending = self.rules(plan, day).ending
         return bool(ending and ending.ended_from and ending.ended_from <= day)
 
+    def terms_have_ended(self, plan: str, day: date) -> bool:
+        """Whether the plan has ended, so that no term begins and leaving is free."""
+        return self.edition >= 3 and self.has_ended(plan, day)
+
     def is_closed(self, plan: str, day: date) -> bool:
-        """To signups and changes."""
+        """Whether the plan takes no signup or change on that day."""
         ending = self.rules(plan, day).ending
         closed = bool(ending and ending.closed_from and ending.closed_from <= day)
         return closed or self.has_ended(plan, day)
@@ -237,29 +241,34 @@ class Reference:
             )
 
     def _use(self, prices: FuelPrices) -> None:
-        self._used.setdefault(prices.bill_month, []).append(prices)
+        """Make these the month's prices. If they omit the subsidy, they keep the month's."""
         if earlier := self.prices.get(prices.bill_month):
             self.price_status[earlier.id] = "replaced"
             if prices.subsidy_per_m3 is None:
                 prices = replace(prices, subsidy_per_m3=earlier.subsidy_per_m3)
+        self._used.setdefault(prices.bill_month, []).append(prices)
         self.prices[prices.bill_month] = prices
         self.price_status[prices.id] = "standing"
 
     def _judge(self, item: PricesVerdict) -> None:
-        """A verdict that does not fit the prices' status does nothing."""
+        """Apply a verdict on prices. One that does not fit their status does nothing."""
         status = self.price_status.get(item.prices)
         if item.verdict == "taken_back":
             if status in ("standing", "replaced"):
-                month = self.sent_prices[item.prices].bill_month
-                del self.prices[month]
-                for prices in self._used.pop(month):
-                    if prices.id != item.prices:
-                        self._use(prices)
-                self.price_status[item.prices] = "taken_back"
+                self._take_back(self.sent_prices[item.prices])
         elif waiting := self.waiting.pop(item.prices, None):
             self.price_status[item.prices] = "rejected"
             if item.verdict == "approved":
                 self._use(waiting.prices)
+
+    def _take_back(self, wrong: FuelPrices) -> None:
+        """Use the month's other prices again, in their order."""
+        del self.prices[wrong.bill_month]
+        for prices in self._used.pop(wrong.bill_month):
+            if prices.id != wrong.id:
+                # Before edition 3, a row lost the subsidy that it had kept from the wrong one.
+                self._use(prices if self.edition >= 3 else self.sent_prices[prices.id])
+        self.price_status[wrong.id] = "taken_back"
 
 
 @cache

@@ -44,9 +44,9 @@ def test_why_prices_wait(new, store, codes):
     assert [doubt.code for doubt in price_doubts(new, JUNE, **store)] == codes
 
 
-def test_taking_prices_back_takes_back_the_subsidy_that_they_brought():
+def test_taking_prices_back_leaves_the_subsidy_that_later_ones_kept():
     reference = JUNE.plus([fuel(lng=91_000), PricesVerdict("june", "2025-06", "taken_back")])
-    assert reference.prices["2025-06"] == fuel(lng=91_000)
+    assert reference.prices["2025-06"] == fuel(lng=91_000, subsidy_per_m3=Decimal(10))
     assert reference.price_status == {"june": "taken_back", "new": "standing"}
 
 
