@@ -75,6 +75,8 @@ async def _due(store: Store, through: date) -> AsyncIterator[list[Renewal]]:
 def _term_starts(row: dict[str, Any], reference: Reference, through: date) -> Iterator[date]:
     day, plan = date.fromisoformat(row["renews_on"]), row["plan"]
     while day <= through and (rule := reference.rules(plan, day).term):
+        if reference.terms_have_ended(plan, day):
+            return
         yield day
         if row["status"] != "active":
             return  # of a contract with an end date, only the next term is known to be supplied

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import groupby
 
-from lifecycle.explain.citing import cite
+from lifecycle.explain.citing import Source, cite
 from lifecycle.explain.gas import sum_of
 from lifecycle.explain.lines import Line, Words
 from lifecycle.interface.events import ContractEvent, MoveOut
@@ -57,6 +57,8 @@ def ending_fee_line(say: Words, ending: Termination, event: ContractEvent, tarif
     )
     value = say("yen", yen=ending.fee) if ending.fee else say("none")
     source = cite(tariff, f"termination_fee.{case}", tariff.termination_fee)
+    if case == "plan_ended":
+        source = Source(tariff.ending.clause if tariff.ending else None)
     return say.line("termination_fee", value, how, source, events=[event.id])
 
 

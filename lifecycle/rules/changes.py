@@ -146,8 +146,9 @@ def _last_period_of_stay(run: Run) -> Period | None:
 
 
 def _charge_for_leaving(run: Run, period: Period | None, day: date) -> None:
+    """Put the termination fee on the plan's last period, if a change of plan bears one."""
     term = run.supply.term
-    if period is None or term is None:
+    if period is None or term is None or run.reference.terms_have_ended(term.plan, day):
         return
     fee = run.tariff(period.end).termination_fee
     if fee and fee.on_plan_change and not in_fee_free_window(term, day):

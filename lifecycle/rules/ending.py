@@ -72,7 +72,8 @@ def _join_last_period(run: Run, event: MoveOut) -> Period | None:
 def _terminate(run: Run, event: MoveOut, period: Period | None, last_day: date) -> None:
     rule = run.tariff(last_day).termination_fee
     term = term_holding(run, last_day)
-    waived = _why_waived(rule, event, term, supplied=period is not None)
+    plan_ended = run.reference.terms_have_ended(run.supply.stay.plan, event.date)
+    waived = _why_waived(rule, event, term, supplied=period is not None, plan_ended=plan_ended)
     fee = rule.amount if rule and not waived else 0
     if period:
         period.termination_fee = fee
@@ -86,14 +87,22 @@ def _terminate(run: Run, event: MoveOut, period: Period | None, last_day: date) 
 
 
 def _why_waived(
-    rule: TerminationFee | None, event: MoveOut, term: Term | None, *, supplied: bool
+    rule: TerminationFee | None,
+    event: MoveOut,
+    term: Term | None,
+    *,
+    supplied: bool,
+    plan_ended: bool,
 ) -> str | None:
+    """The first reason why leaving is free; None if the fee is due."""
     if rule is None:
         return "no_fee_on_plan"
     if event.reason in rule.free_reasons:
         return event.reason
     if not supplied:
         return "never_supplied"
+    if plan_ended:
+        return "plan_ended"
     if term is None or term.fee_free_from is None:
         return "no_fee_on_plan"  # the term began under a version that had none
     if in_fee_free_window(term, event.date):

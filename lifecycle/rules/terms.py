@@ -85,8 +85,9 @@ def in_fee_free_window(term: Term, leaving_on: date) -> bool:
 
 
 def _term_from(run: Run, start: date, renewed: bool) -> Term | None:
+    """The term that begins on `start`; None if the plan has no terms, or has ended."""
     tariff = run.tariff(start)
-    if tariff.term is None:
+    if tariff.term is None or run.reference.terms_have_ended(tariff.id, start):
         return None
     end = term_end(tariff.term, start)
     fee = tariff.termination_fee

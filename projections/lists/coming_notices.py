@@ -48,10 +48,24 @@ def _ending_terms(reference: Reference, wanted: Filter, today: date) -> EndingTe
     fees = (tariff.termination_fee for plan in reference.tariffs.values() for tariff in plan)
     longest_window = max((fee.free_months for fee in fees if fee), default=0)
     return EndingTerms(
-        (today, add_months(today + RENEWAL_NOTICE, longest_window + 1)),
-        (first + RENEWAL_NOTICE, last + RENEWAL_NOTICE),
-        *(wanted.plan, wanted.contract, wanted.customer, wanted.supply_point),
+        end=(today, add_months(today + RENEWAL_NOTICE, longest_window + 1)),
+        free=(first + RENEWAL_NOTICE, last + RENEWAL_NOTICE),
+        plan_endings=_plan_endings(reference),
+        plan=wanted.plan,
+        contract=wanted.contract,
+        customer=wanted.customer,
+        supply_point=wanted.supply_point,
     )
+
+
+def _plan_endings(reference: Reference) -> dict[str, date]:
+    """The day from which each plan that is to end begins no term, by its newest version."""
+    endings = {}
+    for plan, (newest, *_) in reference.tariffs.items():
+        day = newest.ending.ended_from if newest.ending else None
+        if day and reference.terms_have_ended(plan, day):
+            endings[plan] = day
+    return endings
 
 
 def _for_plans(reference: Reference, wanted: Filter) -> list[NoticeView]:

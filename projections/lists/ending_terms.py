@@ -1,8 +1,10 @@
 """Terms that end soon and will renew, found through the index of their last days."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 
+from lifecycle.dates import DAY
 from lifecycle.store.sql.database import Database
 from lifecycle.store.sql.dialects import Values
 
@@ -17,10 +19,15 @@ _WILL_RENEW = (
 
 @dataclass(frozen=True)
 class EndingTerms:
-    """`free` bounds the first fee-free day, or the last day of a term that has no fee."""
+    """A search for terms that will renew.
+
+    `end` bounds the term's last day. `free` bounds its first fee-free day, or its last day if it
+    has no fee. `plan_endings` gives the day from which a plan begins no term.
+    """
 
     end: tuple[date, date]
     free: tuple[date, date]
+    plan_endings: Mapping[str, date]
     plan: str | None = None
     contract: str | None = None
     customer: str | None = None
@@ -45,4 +52,8 @@ class EndingTerms:
         }
         given = {column: value for column, value in asked.items() if value is not None}
         sql = _WILL_RENEW + "".join(f" AND {column} = ?" for column in given)
-        return sql, [*(day.isoformat() for day in (*self.end, *self.free)), *given.values()]
+        params = [*(day.isoformat() for day in (*self.end, *self.free)), *given.values()]
+        for plan, ended_from in self.plan_endings.items():
+            sql += ' AND NOT (t.plan = ? AND t."end" >= ?)'
+            params += [plan, (ended_from - DAY).isoformat()]
+        return sql, params
