@@ -16,7 +16,7 @@ from msgspec import Struct
 from handlers.logs import configure_logging
 from handlers.settings import Settings
 from handlers.streams.consumer import FailureLog
-from handlers.streams.jobs import stopped_within
+from handlers.streams.jobs import repeat
 from handlers.wiring import collect_less_often
 from lifecycle.errors import DatabaseUnavailableError, LifecycleError, UnavailableError
 from lifecycle.store.redis.server import Server
@@ -33,7 +33,7 @@ log = structlog.get_logger()
 
 
 class _Place(Struct):
-    """Sent by pipe, since the URLs may hold passwords."""
+    """Where the second process finds the store. It goes by pipe, as URLs may hold passwords."""
 
     redis_url: str
     database_url: str
@@ -42,38 +42,51 @@ class _Place(Struct):
 
 
 async def follow(store: Store, settings: Settings, stop: asyncio.Event) -> None:
-    follower, failures, pause, failed_at = Follower(store), FailureLog(), _FOLLOW_SECONDS, -inf
-    while not await stopped_within(stop, pause):
-        pause = _FOLLOW_SECONDS
+    """Copy new entries to the database until `stop` is set, and log when that fails."""
+    follower, failures = Follower(store), FailureLog()
+    process_failed_at = -inf
+
+    async def one_round() -> float | None:
+        nonlocal process_failed_at
+        pause = None
         try:
-            may_start = monotonic() - failed_at > _AFTER_A_FAILURE_SECONDS
+            may_start = monotonic() - process_failed_at > _AFTER_A_FAILURE_SECONDS
             if not (may_start and await is_behind_by(store, _RUSH_CONTRACTS)):
-                pause = await _round(follower)
+                pause = await _copy_some(follower)
             elif not await _follow_apart(store, settings, stop):
                 log.warning("the follower's own process failed; following in the worker")
-                failed_at = monotonic()
+                process_failed_at = monotonic()
             failures.note_if_over()
         except UnavailableError as error:
             if isinstance(error, DatabaseUnavailableError) or await _redis_answers(store):
                 failures.report(error)
+        return pause
+
+    await repeat(one_round, stop, every=_FOLLOW_SECONDS)
 
 
-async def _round(follower: Follower) -> float:
-    """Says how long to rest. One that another got in before stands back for longer."""
+async def _copy_some(follower: Follower) -> float:
+    """Copy one round, and return the seconds to rest.
+
+    A follower that lost the race to write waits longer before its next round.
+    """
     if not await follower.copy_some():
         return _FOLLOW_SECONDS
     return 0 if follower.copied else 4 * _FOLLOW_SECONDS
 
 
 async def _redis_answers(store: Store) -> bool:
-    """If it does not, the subscribers are already saying so."""
+    """Say whether Redis is up. The subscribers log its outages, so the follower need not."""
     with suppress(UnavailableError):
         return bool(await store.standing())
     return False
 
 
 async def _follow_apart(store: Store, settings: Settings, stop: asyncio.Event) -> bool:
-    """Says whether all went well. Killing a follower at any moment is safe."""
+    """Follow in a second process until the rush is over, and say whether that went well.
+
+    Killing a follower at any moment is safe.
+    """
     place = _Place(
         settings.redis_url or str(store.server.address),
         settings.database_url or f"sqlite:///{quote(store.database.shown)}",
@@ -105,7 +118,7 @@ async def _until_calm(place: _Place) -> None:
     try:
         follower, busy_at = Follower(store), monotonic()
         while monotonic() - busy_at < _CALM_SECONDS:
-            await asyncio.sleep(await _round(follower))
+            await asyncio.sleep(await _copy_some(follower))
             if await is_behind_by(store, _RUSH_CONTRACTS // 4):
                 busy_at = monotonic()
     finally:

@@ -9,9 +9,8 @@ from msgspec.structs import replace
 
 from handlers import clock
 from handlers.settings import Settings
-from handlers.streams.jobs import stopped_within
+from handlers.streams.jobs import repeat
 from lifecycle.dates import month_of
-from lifecycle.errors import UnavailableError
 from lifecycle.reference import Edition
 from lifecycle.store.redis.announcements import Announcements
 from lifecycle.store.store import Store
@@ -27,22 +26,22 @@ _AT_ONCE = 2000
 
 
 async def announce_notices_now_and_then(store: Store, _: Settings, stop: asyncio.Event) -> None:
-    """A round runs only when the day, the reference data or some contract has changed."""
+    """Announce notices whenever the day, the reference data or some contract has changed."""
     done_for: object = None
-    rest: float = _LOOK_SECONDS
-    while not await stopped_within(stop, rest):
-        rest = _LOOK_SECONDS
-        try:
-            today, reference = clock.today(), await store.reference.current()
-            state = today, reference.version, (await store.standing()).clocks
-            if state != done_for:
-                await caught_up(store)
-                started = monotonic()
-                await announce_notices(store, today)
-                done_for = state
-                rest += min(_REST_TIMES * (monotonic() - started), _LONGEST_REST_SECONDS)
-        except UnavailableError:
-            continue  # the worker and the follower report outages
+
+    async def one_round() -> float | None:
+        nonlocal done_for
+        today, reference = clock.today(), await store.reference.current()
+        state = today, reference.version, (await store.standing()).clocks
+        if state == done_for:
+            return None
+        await caught_up(store)
+        started = monotonic()
+        await announce_notices(store, today)
+        done_for = state
+        return _LOOK_SECONDS + min(_REST_TIMES * (monotonic() - started), _LONGEST_REST_SECONDS)
+
+    await repeat(one_round, stop, every=_LOOK_SECONDS)
 
 
 async def announce_notices(store: Store, today: date) -> None:

@@ -3,9 +3,8 @@
 import asyncio
 
 from handlers.settings import Settings
-from handlers.streams.jobs import stopped_within
+from handlers.streams.jobs import repeat
 from handlers.usecases.publishing.upload_work import stop_work, work_on
-from lifecycle.errors import UnavailableError
 from lifecycle.store.redis.uploads import Uploads
 from lifecycle.store.store import Store
 
@@ -13,12 +12,11 @@ _LOOK_SECONDS = 2
 
 
 async def resume_uploads(store: Store, _: Settings, stop: asyncio.Event) -> None:
+    async def one_round() -> None:
+        for upload in await Uploads(store.server).busy():
+            work_on(store, upload)
+
     try:
-        while not await stopped_within(stop, _LOOK_SECONDS):
-            try:
-                for upload in await Uploads(store.server).busy():
-                    work_on(store, upload)
-            except UnavailableError:
-                continue  # the worker reports the outage
+        await repeat(one_round, stop, every=_LOOK_SECONDS)
     finally:
         await stop_work(store)

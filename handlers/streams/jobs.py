@@ -1,8 +1,8 @@
-"""Background jobs that run beside the subscribers. None of them can end unnoticed."""
+"""Running the background jobs: repeating their rounds, and noticing when one ends."""
 
 import asyncio
 from collections import Counter
-from collections.abc import Callable, Coroutine
+from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
 from functools import wraps
 from time import monotonic
@@ -11,7 +11,7 @@ from typing import Any
 import structlog
 
 from handlers.settings import Settings
-from lifecycle.errors import LifecycleError
+from lifecycle.errors import LifecycleError, UnavailableError
 from lifecycle.store.store import Store
 
 # A job runs until the event is set.
@@ -27,15 +27,34 @@ log = structlog.get_logger()
 
 
 async def stopped_within(stop: asyncio.Event, seconds: float) -> bool:
-    """Sleep, unless told to stop."""
+    """Sleep until `stop` is set or the time is up, and say whether it was set."""
     with suppress(TimeoutError):
         async with asyncio.timeout(seconds):
             await stop.wait()
     return stop.is_set()
 
 
+async def repeat(
+    one_round: Callable[[], Awaitable[float | None]],
+    stop: asyncio.Event,
+    *,
+    every: float,
+    first_after: float | None = None,
+) -> None:
+    """Run rounds `every` seconds apart until `stop` is set. A round may return another pause.
+
+    An outage only ends the round, since the subscribers and the follower already report it.
+    """
+    pause = every if first_after is None else first_after
+    while not (await stopped_within(stop, pause) if pause else stop.is_set()):
+        asked = None
+        with suppress(UnavailableError):
+            asked = await one_round()
+        pause = every if asked is None else asked
+
+
 def restarting(job: Job) -> Job:
-    """For a job whose failure must not stop billing: it is logged, counted and started again."""
+    """Wrap a job so that a failure is logged and counted, and the job starts again."""
 
     @wraps(job)
     async def run(store: Store, settings: Settings, stop: asyncio.Event) -> None:
@@ -61,7 +80,7 @@ def restarting(job: Job) -> Job:
 
 
 async def run_job(job: Job, store: Store, settings: Settings, stop: asyncio.Event) -> None:
-    """A job that dies sets `stop`, and so ends its process. One that is slow to stop is cut off."""
+    """Run a job until `stop`. If it dies it sets `stop`; if it is slow to stop it is cancelled."""
     task = asyncio.create_task(_until_stopped(job, store, settings, stop))
     task.add_done_callback(lambda _: stop.set())
     try:

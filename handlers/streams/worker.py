@@ -17,7 +17,7 @@ from handlers.streams.batch import BatchLimits
 from handlers.streams.broker import broker_for, client_of
 from handlers.streams.consumer import Consumer, FailureLog
 from handlers.streams.inbox import InboxConsumer
-from handlers.streams.jobs import Job, run_job, stopped_within
+from handlers.streams.jobs import Job, repeat, run_job
 from handlers.streams.partition_consumer import PartitionConsumer
 from handlers.streams.subscription import QUIET_SECONDS, BrokerLog, Subscription
 from lifecycle.errors import LifecycleError
@@ -76,19 +76,20 @@ class Worker:
             log.info("worker stopped", worker=self.name)
 
     async def _keep_its_share(self, stop: asyncio.Event) -> None:
+        async def one_round() -> None:
+            try:
+                await self._tick()
+            except LifecycleError as error:
+                self._failures.report(error)
+
         try:
-            while not stop.is_set():
-                try:
-                    await self._tick()
-                except LifecycleError as error:
-                    self._failures.report(error)
-                await stopped_within(stop, _TICK_SECONDS)
+            await repeat(one_round, stop, every=_TICK_SECONDS, first_after=0)
         finally:
             stop.set()
             await self._hand_over()
 
     async def _tick(self) -> None:
-        """Every worker deals the streams round the same sorted list of live workers."""
+        """Report in, and take this worker's share: all deal the streams round one sorted list."""
         workers = await heartbeat(self._store.server, self._store.id, self.name)
         self._pause(workers is None)
         for number, subscription in enumerate(self._subscriptions):
@@ -100,7 +101,7 @@ class Worker:
             self._failures.note_if_over()
 
     def _pause(self, gone: bool) -> None:
-        """Carrying on would bill from an empty history, and stand in the way of a restore."""
+        """Refuse all work while the store is gone, rather than bill from an empty history."""
         server = self._store.server
         if gone and not server.refusal:
             server.refusal = _GONE
@@ -153,7 +154,7 @@ async def run_worker(
 
 
 async def _hurry_after(stop: asyncio.Event, server: Server) -> None:
-    """In an outage each step of stopping would retry in turn. What is uncommitted stays queued."""
+    """Once told to stop, give up on a Redis that is down. What is uncommitted stays queued."""
     await stop.wait()
     server.patience = _STOP_SECONDS
     with suppress(LifecycleError, TimeoutError):

@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Sequence
-from contextlib import suppress
 from math import inf
 from time import monotonic
 
@@ -14,7 +13,7 @@ from handlers.code_key import load_cipher
 from handlers.jobs.webhooks.schedule import Delivery, Schedule
 from handlers.jobs.webhooks.sending import open_client, send
 from handlers.settings import Settings
-from handlers.streams.jobs import stopped_within
+from handlers.streams.jobs import repeat
 from lifecycle.errors import LifecycleError, UnavailableError
 from lifecycle.store.cipher import CodeCipher
 from lifecycle.store.redis.leases import LEASE_SECONDS, Lease
@@ -35,15 +34,17 @@ log = structlog.get_logger()
 async def deliver_webhooks(store: Store, settings: Settings, stop: asyncio.Event) -> None:
     serving: dict[str, asyncio.Task[None]] = {}
     complaints = _Complaints()
+
+    async def serve_new_endpoints() -> None:
+        for name in [name for name, task in serving.items() if task.done()]:
+            del serving[name]
+        for endpoint in await Webhooks(store.server).all():
+            if endpoint.name not in serving:
+                work = _serve(store, settings, endpoint, complaints, stop)
+                serving[endpoint.name] = tasks.create_task(work)
+
     async with asyncio.TaskGroup() as tasks:
-        while not stop.is_set():
-            serving = {name: task for name, task in serving.items() if not task.done()}
-            with suppress(UnavailableError):  # the worker reports an outage
-                for endpoint in await Webhooks(store.server).all():
-                    if endpoint.name not in serving:
-                        work = _serve(store, settings, endpoint, complaints, stop)
-                        serving[endpoint.name] = tasks.create_task(work)
-            await stopped_within(stop, TICK_SECONDS)
+        await repeat(serve_new_endpoints, stop, every=TICK_SECONDS, first_after=0)
 
 
 class _Complaints:
