@@ -1,38 +1,39 @@
 PYTHON ?= python3
 FAULTS ?= 1000
-BIN := .venv/bin
+VENV ?= .venv
+BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c deploy/constraints.txt
 
 .PHONY: demo test faults lint bench
 
-demo: .venv/.has-base
+demo: $(VENV)/.has-base
 	$(BIN)/lifecycle demo
 
-test: .venv/.has-test tests/support/npm/node_modules/.installed
+test: $(VENV)/.has-test tests/support/npm/node_modules/.installed
 	@$(BIN)/python -m compileall -q lifecycle projections handlers # tests start many processes
 	$(BIN)/python -m pytest -n 3 --dist worksteal $(PYTEST_ARGS)
 
-faults: .venv/.has-test
+faults: $(VENV)/.has-test
 	FAULTS=$(FAULTS) $(BIN)/python -m pytest -n 2 --dist worksteal $(PYTEST_ARGS) \
 		tests/faults tests/handlers/maintenance/test_deploy.py
 
-lint: .venv/.has-lint
+lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/.has-bench
+bench: $(VENV)/.has-bench
 	$(BIN)/python -m tests.bench $(BENCH_ARGS)
 
 $(BIN)/python:
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(VENV)
 
-.venv/.has-base: pyproject.toml deploy/constraints.txt | $(BIN)/python
+$(VENV)/.has-base: pyproject.toml deploy/constraints.txt | $(BIN)/python
 	$(INSTALL) -e .
 	@touch $@
 
-.venv/.has-%: pyproject.toml deploy/constraints.txt | $(BIN)/python
+$(VENV)/.has-%: pyproject.toml deploy/constraints.txt | $(BIN)/python
 	$(INSTALL) -e '.[$*]'
 	@touch $@
 

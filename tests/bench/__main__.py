@@ -6,6 +6,7 @@ import json
 import os
 import platform
 import statistics
+import sys
 import time
 from collections import defaultdict
 
@@ -23,11 +24,15 @@ from tests.bench.floor import run_floor
 from tests.bench.peer import run_peer
 from tests.bench.portfolio import Portfolio
 from tests.support.database import change, query
-from tests.support.postgres import private_postgres
+from tests.support.postgres import missing_postgres, private_postgres
 
-CONTRACTS = 10_000
+# The tiny form's figures mean nothing. It shows that every part still runs, and bills rightly.
+TINY = "--tiny" in sys.argv
+CONTRACTS = 70 if TINY else 10_000
+OLD_CONTRACTS = 49 if TINY else 8400  # with ten years of bills each
+HOUSEHOLDS = 30 if TINY else slips.HOUSEHOLDS
+TURNS = 1 if TINY else 5
 YEAR = 12
-TURNS = 5
 
 
 def report(label, figure):
@@ -93,6 +98,9 @@ async def audits(ours, live):
 
 async def postgresql():
     """The same year with PostgreSQL, on the same cores, with fsync on."""
+    if missing_postgres() and not os.environ.get("CI"):
+        report("ours, one worker, PostgreSQL", "left out: PostgreSQL is not installed")
+        return
     count = CONTRACTS * YEAR
     with private_postgres(fsync=True) as server:
         async with deployed(CONTRACTS, YEAR, LIFECYCLE_DATABASE_URL=server.url) as ours:
@@ -151,7 +159,7 @@ async def ten_years():
 
     A young store takes turns with the old one.
     """
-    contracts = 8400
+    contracts = OLD_CONTRACTS
 
     async def compare(label, seconds):
         pairs = [[await seconds(each, turn) for each in (young, ours)] for turn in range(TURNS)]
@@ -193,7 +201,7 @@ async def report_sizes(ours, bills):
 
 
 def report_reading(ours, month):
-    contracts = [f"/v1/contracts/C{n:08}" for n in range(500)]
+    contracts = [f"/v1/contracts/C{n:08}" for n in range(min(500, ours.portfolio.contracts))]
     pages = {
         "a month by total": f"month={month}&sort=-total",
         "a plan and a range of yen, by total": "plan=general&amount_from=4000&sort=total",
@@ -215,7 +223,7 @@ def report_reading(ours, month):
 
 
 async def mistakes():
-    slips.slips(report)
+    slips.slips(report, HOUSEHOLDS)
 
 
 async def waiting():
@@ -244,8 +252,9 @@ async def million():
 def main():
     usual = [throughput, postgresql, newest_first, portfolio_size, ten_years, waiting, mistakes]
     parts = {part.__name__: part for part in (*usual, million)}
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
+    parser.add_argument("--tiny", action="store_true", help="only check that the parts run")
     names = parser.parse_args().parts
     if unknown := set(names) - set(parts):
         parser.error(f"no such part: {', '.join(unknown)}")

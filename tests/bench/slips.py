@@ -106,11 +106,11 @@ def slip(rng, reading):
     return int(rng.choice((swapped, wrong, head + tail or "0", head + digit * 2 + tail)))
 
 
-def slips(report):
+def slips(report, households=HOUSEHOLDS):
     """`report(label, figure)` prints one line."""
     for name, population in POPULATIONS.items():
         for label, edition in ((name, EDITION), ("  the same, by edition 1", 1)):
-            caught, noticed, alerted, held = measure(population, edition=edition)
+            caught, noticed, alerted, held = measure(population, households, edition)
             report(
                 label,
                 f"{caught:.1f}% of costly slips held or alerted ({noticed:.1f}% with problems); "
