@@ -4,10 +4,10 @@ from typing import Annotated
 
 from cyclopts import App, Parameter
 
-from handlers.cli.inputs import Encoding, SkipInvalid, seekable, warn
+from handlers.cli.inputs import Column, Encoding, SkipInvalid, seekable, warn
 from handlers.cli.output import complain, print_json, print_line
 from handlers.cli.running import AsJson, By, Day, Reason, actor, connected, signed
-from handlers.files import read_codes
+from handlers.files import columns_of, read_codes
 from handlers.settings import Settings
 from handlers.streams.applying import apply_all
 from handlers.usecases.codes import abandon_key, import_codes, reveal_code
@@ -28,6 +28,7 @@ async def import_file(
     dry_run: bool = False,
     skip_invalid: SkipInvalid = False,
     encoding: Encoding = None,
+    column: Column = (),
     by: By = None,
     as_json: AsJson = False,
 ) -> int:
@@ -39,14 +40,18 @@ async def import_file(
     """
     with seekable(file) as (path, name):
         good = bad = 0
-        for row in read_codes(path, name=name, encoding=encoding, warn=warn):
+        for row in read_codes(
+            path, name=name, encoding=encoding, columns=columns_of(column), warn=warn
+        ):
             good, bad = good + bool(row.code), bad + bool(row.error)
             if row.error:
                 complain(f"{row.place}: {row.error}")
         if dry_run or (bad and not skip_invalid):
             _report({"valid": good, "rejected": bad, "added": 0}, as_json)
             return int(bad > 0)
-        rows = read_codes(path, name=name, encoding=encoding, warn=lambda _: None)
+        rows = read_codes(
+            path, name=name, encoding=encoding, columns=columns_of(column), warn=lambda _: None
+        )
         async with connected() as store:
             found = (row.code for row in rows if row.code)
             result = await import_codes(store, Settings.from_environment(), found, actor(by))

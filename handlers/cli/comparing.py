@@ -8,7 +8,7 @@ from typing import Annotated
 import msgspec
 from cyclopts import Parameter
 
-from handlers.cli.inputs import Encoding, seekable, warn
+from handlers.cli.inputs import Column, Encoding, seekable, warn
 from handlers.cli.output import (
     complain,
     print_json,
@@ -19,7 +19,7 @@ from handlers.cli.output import (
     written_whole,
 )
 from handlers.cli.running import AsJson, connected
-from handlers.files import Format, open_writer
+from handlers.files import Format, columns_of, open_writer
 from handlers.files.readers.bills import BillRow, read_bills
 from handlers.usecases.comparing.report import Comparison, Difference, Group, Mending
 from handlers.usecases.comparing.run import compare_bills
@@ -39,6 +39,7 @@ async def compare(
     *,
     output: Annotated[Path | None, Parameter(alias="-o")] = None,
     encoding: Encoding = None,
+    column: Column = (),
     as_json: AsJson = False,
 ) -> int:
     """Compare another system's bills with ours, and store nothing. Exit 1 if any differs.
@@ -49,7 +50,7 @@ async def compare(
         output: Write every difference here: .csv, .xlsx, or else JSON Lines.
     """
     with seekable(file) as (path, name), _differences_to(output) as on_difference:
-        rows = read_bills(path, name=name, encoding=encoding, warn=warn)
+        rows = read_bills(path, name=name, encoding=encoding, columns=columns_of(column), warn=warn)
         async with connected() as store:
             with progress_bar("Comparing", None) as advance:
                 found = await compare_bills(store, rows, _name_row, on_difference, advance)

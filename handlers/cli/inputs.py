@@ -11,7 +11,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from handlers.cli.output import complain
-from handlers.files import Row, read_events
+from handlers.files import Row, columns_of, read_events
 from lifecycle.errors import InvalidTariffError
 from lifecycle.interface.events import EVENT_TYPES
 from lifecycle.reference import Reference, TariffVersion
@@ -29,6 +29,20 @@ EventType = Annotated[
 ]
 Encoding = Annotated[str | None, Parameter(help="The text encoding, when it cannot be detected.")]
 SkipInvalid = Annotated[bool, Parameter(help="Go on with the good rows when some are bad.")]
+
+
+def _is_heading_and_field(_: object, given: tuple[str, ...]) -> None:
+    columns_of(given)
+
+
+Column = Annotated[
+    tuple[str, ...],
+    Parameter(
+        name="--column",
+        validator=_is_heading_and_field,
+        help="HEADING=FIELD says what a column is; HEADING= ignores it. May be repeated.",
+    ),
+]
 
 
 def warn(text: str) -> None:
@@ -53,8 +67,9 @@ def event_rows(
     reference: Reference,
     event_type: str | None = None,
     encoding: str | None = None,
+    column: Sequence[str] = (),
 ) -> Iterator[Row]:
-    """Pipes are drained before this returns, since the rows may be read in another thread."""
+    """The rows of these files. Pipes are drained at once, as another thread may read the rows."""
     plans = {plan: versions[0].name for plan, versions in reference.tariffs.items()}
     with ExitStack() as stack:
         files = [stack.enter_context(seekable(name)) for name in names or ["-"]]
@@ -69,6 +84,7 @@ def event_rows(
                     event_type=event_type,
                     plans=plans,
                     encoding=encoding,
+                    columns=columns_of(column),
                     warn=warn,
                 )
 

@@ -6,7 +6,15 @@ from pathlib import Path
 from handlers import clock
 from handlers.cli.display import show_contract
 from handlers.cli.effects import show_forecast, show_problems, summary
-from handlers.cli.inputs import Encoding, EventType, SkipInvalid, event_rows, read_tariff, warn
+from handlers.cli.inputs import (
+    Column,
+    Encoding,
+    EventType,
+    SkipInvalid,
+    event_rows,
+    read_tariff,
+    warn,
+)
 from handlers.cli.output import complain, print_json, print_line, progress_bar, say
 from handlers.cli.running import AsJson, By, actor, connected
 from handlers.files import Row
@@ -32,6 +40,7 @@ async def publish(
     skip_invalid: SkipInvalid = False,
     event_type: EventType = None,
     encoding: Encoding = None,
+    column: Column = (),
     by: By = None,
     as_json: AsJson = False,
 ) -> int:
@@ -43,7 +52,7 @@ async def publish(
         dry_run: Only check the files, and show the bills and yen that they would change.
     """
     async with connected() as store:
-        rows = event_rows(files, await store.reference.current(), event_type, encoding)
+        rows = event_rows(files, await store.reference.current(), event_type, encoding, column)
         with Spool() as spool:
             with progress_bar("Checking", None) as advance:
                 await check_rows(store, rows, spool, _name_row, advance, warn=warn)
@@ -137,6 +146,7 @@ async def simulate(
     skip_invalid: SkipInvalid = False,
     event_type: EventType = None,
     encoding: Encoding = None,
+    column: Column = (),
     as_json: AsJson = False,
 ) -> int:
     """Apply the same rules with no server, and store nothing.
@@ -152,7 +162,7 @@ async def simulate(
     simulation, valid, bad = Simulation(reference), 0, 0
     today = clock.today()
     early: str | None = None
-    rows = event_rows(files, reference, event_type, encoding)
+    rows = event_rows(files, reference, event_type, encoding, column)
     async for chunk in matched(rows, reference, None, warn=warn):
         for row in chunk:
             if error := _add(simulation, row):

@@ -1,8 +1,25 @@
-"""Events and gift codes in from the files offices save; exports out to files that open."""
+"""Reads the files that offices save, and writes exports that Excel opens unchanged."""
 
 from handlers.files.formats.writers import Format, Writer, open_writer
 from handlers.files.readers.codes import read_codes
 from handlers.files.readers.events import read_events
+from handlers.files.readers.lists import read_list
+from handlers.files.readers.named_fields import TableKind, TableRow, read_table
 from handlers.files.rows import CodeRow, Row
+from handlers.files.tables.headings import Columns, columns_of
 
-__all__ = ["CodeRow", "Format", "Row", "Writer", "open_writer", "read_codes", "read_events"]
+__all__ = [
+    "CodeRow",
+    "Columns",
+    "Format",
+    "Row",
+    "TableKind",
+    "TableRow",
+    "Writer",
+    "columns_of",
+    "open_writer",
+    "read_codes",
+    "read_events",
+    "read_list",
+    "read_table",
+]

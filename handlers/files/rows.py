@@ -8,10 +8,9 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
-from handlers.files.wording import Name, Wording, say
-from lifecycle.explain.lines import Language
 from lifecycle.interface.events import Event
 from lifecycle.interface.parsing import event_from_fields
+from lifecycle.wording import Language, Sentence, Text
 
 # A row may be larger than its event: it also holds the columns that we ignore.
 MAX_ROW_CHARS = 128 * 1024
@@ -25,7 +24,8 @@ _canonical = msgspec.json.Encoder(order="sorted").encode
 class Meter(Struct, gc=False, array_like=True):
     """What a row says of its meter, for a caller that knows the contracts.
 
-    A row with a `supply_point` names no contract. `fields` are its event's, but for that.
+    A row with a `supply_point` names no contract, or only a customer's number in its place.
+    `fields` are then its event's.
     """
 
     previous_reading: int | None = None
@@ -43,6 +43,11 @@ class Row(Struct, frozen=True, gc=False):
     raw: bytes = b""
     meter: Meter | None = None
 
+    @property
+    def contract(self) -> str:
+        """The event's contract. It is empty for fuel prices and for a bad row."""
+        return getattr(self.event, "contract", "")
+
 
 @dataclass(frozen=True, slots=True)
 class CodeRow:
@@ -57,7 +62,7 @@ class CodeRow:
 class Table:
     """A CSV file or one sheet, as numbered records of text cells."""
 
-    name: Name
+    name: Text
     records: Iterator[Record]
     separator: str | None = None
     title: str = ""
@@ -68,16 +73,18 @@ class Table:
     def is_sheet(self) -> bool:
         return self.separator is None
 
-    def place(self, number: int) -> Wording:
-        return say("place.row" if self.is_sheet else "place.line", name=self.name, number=number)
+    def place(self, number: int) -> Sentence:
+        return Sentence(
+            "place.row" if self.is_sheet else "place.line", name=self.name, number=number
+        )
 
 
 class Places:
     """The places of a table's rows, or a file's lines, in one language. Worded only once."""
 
-    def __init__(self, first: Wording, language: Language) -> None:
+    def __init__(self, first: Sentence, language: Language) -> None:
         """`first` is the place of row or line 1."""
-        self._before, _, self._after = first.said(language).rpartition("1")
+        self._before, _, self._after = first.worded(language).rpartition("1")
 
     def of(self, number: int) -> str:
         return f"{self._before}{number}{self._after}"
@@ -95,15 +102,24 @@ class DateCell(str):
     __slots__ = ()
 
 
+class StruckCell(str):
+    """A sheet's cell whose text is struck through, wholly or in part."""
+
+    __slots__ = ()
+
+
 def event_of(fields: dict[str, object]) -> Event:
-    """Changing this digest would turn every file imported before into new events."""
+    """Make an event of a row's fields. With no id, it is named by their digest.
+
+    Changing this digest would turn every file imported before into new events.
+    """
     if "id" not in fields:
         fields = fields | {"id": f"row-{sha256(_canonical(fields)).hexdigest()[:24]}"}
     return event_from_fields(fields)
 
 
-def line_of(name: str, number: int | None) -> Wording:
-    return say("place.line", name=name, number=number)
+def line_of(name: str, number: int | None) -> Sentence:
+    return Sentence("place.line", name=name, number=number)
 
 
 def column_letter(index: int) -> str:
@@ -118,5 +134,5 @@ def shortened(text: str) -> str:
     return f"{shown}…" if len(text) > 60 else shown
 
 
-def quoted(text: str) -> Wording:
-    return Wording(['"{text}"', "「{text}」"], {"text": shortened(text)})
+def quoted(text: str) -> Sentence:
+    return Sentence("join.quoted", text=shortened(text))

@@ -11,7 +11,7 @@ from functools import cache
 from string import Formatter
 from typing import Any
 
-from lifecycle.wording.catalogue import LANGUAGES, Language, catalogue
+from lifecycle.wording.catalogue import LANGUAGES, Language, Phrase, catalogue
 
 
 class Sentence:
@@ -85,6 +85,8 @@ class Phrases:
     def _filled(self, value: Any, style: str) -> str:
         if isinstance(value, Sentence):
             return self.worded(value)
+        if isinstance(value, Phrase):
+            return value[self._column]
         if isinstance(value, list | tuple):
             return self("unit.and").join(self._filled(item, style) for item in value)
         match style:

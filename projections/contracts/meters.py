@@ -17,6 +17,9 @@ class Tenancy(NamedTuple):
     first_day: date | None
     moved_out_on: date | None
 
+    def covers(self, day: date) -> bool:
+        return (self.first_day or day) <= day <= (self.moved_out_on or day)
+
 
 class LastReading(NamedTuple):
     contract: str
@@ -31,6 +34,18 @@ async def tenancies(db: Database, points: Collection[str]) -> list[Tenancy]:
         list(points),
     )
     return msgspec.convert(rows, list[Tenancy])
+
+
+async def lengths_with_leading_zero(db: Database) -> list[int]:
+    """The lengths of the contracts' ids that begin with a zero."""
+    sql = "SELECT DISTINCT length(contract) FROM contracts WHERE contract >= '0' AND contract < '1'"
+    return [length for (length,) in await db.rows(sql)]
+
+
+async def signed_up(db: Database, contracts: Collection[str]) -> set[str]:
+    """Those of the contracts that have a signup."""
+    sql = "SELECT contract FROM contracts WHERE contract IN ? AND first_day IS NOT NULL"
+    return {contract for (contract,) in await db.rows(sql, list(contracts))}
 
 
 async def last_readings(db: Database, contracts: Collection[str]) -> dict[str, LastReading]:

@@ -5,8 +5,9 @@ import re
 from collections.abc import Callable, Iterator
 from typing import TextIO
 
+from handlers.files.faults import FileError, at
 from handlers.files.rows import MAX_ROW_CHARS, MAX_TITLE_ROWS, Record, Table, line_of
-from handlers.files.wording import FileError, at, say
+from lifecycle.wording import Sentence
 
 _SEPARATORS = ",\t;|，"
 _DECLARATION = re.compile(r'"?sep=([^\n"])"?[,;\t ]*(\n|$)', re.IGNORECASE)
@@ -25,14 +26,18 @@ def read_delimited(
 
 
 def _separator(head: str, header_score: Callable[[list[str]], int]) -> str:
-    """The one that yields a header. Counting separators would be misled by titles and 1,031."""
+    """The separator that yields a header, or else the first that the first line has.
+
+    Counting separators would be misled by titles and by 1,031.
+    """
     lines = [line for line in head.split("\n") if line.strip()][: MAX_TITLE_ROWS + 1]
 
     def score(separator: str) -> int:
         records = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         return max(map(header_score, records), default=0)
 
-    return max(_SEPARATORS, key=score)
+    best = max(_SEPARATORS, key=score)
+    return best if score(best) else next((s for s in _SEPARATORS if s in lines[0]), best)
 
 
 class _Lines:
@@ -50,7 +55,7 @@ class _Lines:
             self._size += len(line)
             if self._size > MAX_ROW_CHARS:
                 key = "csv.long_cell" if self.taken else "csv.long_row"
-                raise self.refusal(key, limit=MAX_ROW_CHARS, quote=say("csv.open_quote"))
+                raise self.refusal(key, limit=MAX_ROW_CHARS, quote=Sentence("csv.open_quote"))
             self.taken.append(line)
             yield line.lstrip("\ufeff").rstrip("\x1a\0")
         if self.taken:

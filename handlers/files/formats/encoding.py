@@ -11,7 +11,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import BinaryIO
 
-from handlers.files.wording import FileError, Report, at, say
+from handlers.files.faults import FileError, Report, at
+from lifecycle.wording import Sentence
 
 _CHUNK = 64 * 1024
 _SAMPLE = 4096
@@ -105,7 +106,7 @@ def _codec_named(asked: str, head: bytes) -> str:
         codec = codecs.lookup("cp932" if asked.lower() == "windows-31j" else asked).name
         "a".encode(codec)  # refuses codecs such as base64, which are not for text
     except (LookupError, ValueError):
-        raise FileError(say("encoding.unknown", asked=repr(asked))) from None
+        raise FileError(Sentence("encoding.unknown", asked=repr(asked))) from None
     if codec in ("utf-16", "utf-32"):
         return _wide(head) or f"{codec}-le"
     # What Windows calls Shift_JIS is CP932, which adds 髙, ㈱ and Ⅲ.

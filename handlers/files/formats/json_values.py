@@ -5,9 +5,10 @@ import re
 from collections.abc import Iterator
 from typing import TextIO
 
+from handlers.files.faults import FileError, at
 from handlers.files.rows import line_of
-from handlers.files.wording import FileError, at, say
 from lifecycle.interface.limits import MAX_EVENT_BYTES
+from lifecycle.wording import Sentence
 
 # Joined files bring a byte-order mark to the middle; old tools end a file with Ctrl-Z or NULs.
 PADDING = " \t\r\n\ufeff\u3000\xa0\x1a\0"
@@ -104,4 +105,4 @@ class _Scanner:
     def _broken(self, key: str, **values: object) -> FileError:
         # Past a syntax error there is no telling where the next value starts.
         place = line_of(self._name, self._line)
-        return FileError(at(place, "json.broken", cause=say(key, **values)))
+        return FileError(at(place, "json.broken", cause=Sentence(key, **values)))

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO, TextIO
 
+from handlers.files.faults import FileError, Report, at
 from handlers.files.formats.delimited import read_delimited
 from handlers.files.formats.encoding import Decoding, detect
 from handlers.files.formats.json_values import PADDING, json_values
 from handlers.files.rows import Table, line_of
-from handlers.files.wording import FileError, Report, at, say
+from lifecycle.wording import Sentence
 
 _HEAD_CHARS = 64 * 1024
 _OTHER_FORMATS = {
@@ -23,6 +24,7 @@ _OTHER_FORMATS = {
 _KNOWN_AS = {"cp932": "CP932 (Shift_JIS)", "euc_jp": "EUC-JP"}
 # A title such as [6月分] also starts with a bracket.
 _JSON_START = re.compile(r'\{\s*(["\'}]|\w+\s*:|$)|\[\s*([\[\]{"]|$|[-\d.]+\s*,|null)')
+_MARKUP = re.compile(r"<(\?xml|!|html|table)|(<|MIME-Version).*?<table", re.IGNORECASE | re.DOTALL)
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
@@ -41,7 +43,10 @@ def open_source(
     warn: Report,
     header_score: Callable[[list[str]], int],
 ) -> Iterator[JsonSource | Iterator[Table]]:
-    """`header_score` rates a record as a header, which shows a text table's separator."""
+    """Open a file as JSON values or as tables.
+
+    `header_score` rates a record as a header, which shows a text table's separator.
+    """
     try:
         file = path.open("rb")
     except OSError as error:
@@ -74,7 +79,7 @@ def _text_source(
     text = io.TextIOWrapper(file, decoding.codec, decoding.errors)
     head = _head(text)
     if not head:
-        raise FileError(say("file.empty", name=name))
+        raise FileError(Sentence("file.empty", name=name))
     if _is_json(head) and (decoding.codec == "utf-8" or not decoding.damaged_line):
         # Damage spoils only the lines that hold it, and those are refused one by one.
         return JsonSource(json_values(text, head, name))
@@ -82,13 +87,13 @@ def _text_source(
         raise _other_format("file.binary", name)
     if decoding.damaged_line:
         raise _undecodable(name, decoding, encoding)
-    if re.match(r"<(\?xml|!doctype|html|table)", head, re.IGNORECASE):
+    if _MARKUP.match(head):
         raise _other_format("file.markup", name)
     return iter([read_delimited(text, head, name, header_score)])
 
 
 def _other_format(key: str, name: str) -> FileError:
-    return FileError(say(key, name=name, remedy=say("file.save_as")))
+    return FileError(Sentence(key, name=name, remedy=Sentence("file.save_as")))
 
 
 def _undecodable(name: str, decoding: Decoding, asked: str | None) -> FileError:

@@ -9,6 +9,7 @@ import re
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import date
 from decimal import InvalidOperation
 from functools import lru_cache
@@ -18,6 +19,7 @@ from typing import IO, BinaryIO
 from urllib.parse import unquote
 from zipfile import ZipFile
 
+from handlers.files.faults import FileError, Report, at
 from handlers.files.formats.workbook_numbers import Style, number_text, style_of
 from handlers.files.formats.workbook_xml import (
     DAMAGE,
@@ -26,17 +28,17 @@ from handlers.files.formats.workbook_xml import (
     check_length,
     elements,
 )
-from handlers.files.rows import DateCell, Record, Table, quoted
+from handlers.files.rows import DateCell, Record, StruckCell, Table, quoted
 from handlers.files.tables.cells import UNCALCULATED, fold
 from handlers.files.tables.dates import EXCEL_EPOCH
-from handlers.files.wording import FileError, Name, Report, at, say
+from lifecycle.wording import Sentence, Text
 
 _MAX_INDEX_BYTES = 2 * 1024**2
 _MAX_STYLE_BYTES = 32 * 1024**2
 _MAX_STYLES = 100_000
 _MAX_COLUMNS = 16_384
 _IN_MEMORY_BYTES = 2 * 1024**2
-_SPAN = struct.Struct("<QI")
+_SPAN = struct.Struct("<QI?")  # where a text starts, its length, and whether it is struck through
 _ESCAPE = re.compile("_x(?![Dd][89A-Fa-f])([0-9A-Fa-f]{4})_")
 _TRUE = ("1", "true", "True", "TRUE", "on")
 _EXAMPLE = re.compile(
@@ -56,22 +58,27 @@ def open_workbook(file: BinaryIO, name: str, warn: Report) -> Iterator[Iterator[
 
 
 @contextmanager
-def _refusing(name: Name) -> Iterator[None]:
+def _refusing(name: Text) -> Iterator[None]:
     try:
         yield
     except OverLimitError as error:
-        raise FileError(at(name, "workbook.over_limit", cause=error.wording)) from None
+        raise FileError(at(name, "workbook.over_limit", cause=error.sentence)) from None
     except DAMAGE:
-        raise FileError(say("workbook.damaged", name=name)) from None
+        raise FileError(Sentence("workbook.damaged", name=name)) from None
 
 
 def _part_name(path: str) -> str:
-    """Programs differ in the slashes, case and escapes with which they name a part."""
+    """A part's name in one spelling, since programs differ in slashes, case and escapes."""
     return posixpath.normpath(unquote(path).replace("\\", "/")).lstrip("/").lower()
 
 
 def _unescaped(text: str) -> str:
     return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), text) if "_x" in text else text
+
+
+def _strikes(name: str, attributes: dict[str, str]) -> bool:
+    """Whether an element of a font says that its text is struck through."""
+    return name == "strike" and attributes.get("val", "1") in _TRUE
 
 
 class _SharedStrings:
@@ -82,21 +89,24 @@ class _SharedStrings:
         self._spans = spans
 
     def load(self, part: Iterator[Element]) -> None:
-        text = ""
-        for name, _, _, content in part:
+        text, is_struck = "", False
+        for name, _, attributes, content in part:
             if name == "t":
                 text += content
                 check_length(len(text))
             elif name == "si":
                 start = self._texts.seek(0, SEEK_END)
-                self._spans.write(_SPAN.pack(start, self._texts.write(text.encode())))
-                text = ""
+                self._spans.write(_SPAN.pack(start, self._texts.write(text.encode()), is_struck))
+                text, is_struck = "", False
+            elif _strikes(name, attributes):
+                is_struck = True
 
     def __getitem__(self, index: int) -> str:
         self._spans.seek(index * _SPAN.size)
-        start, size = _SPAN.unpack(self._spans.read(_SPAN.size))
+        start, size, is_struck = _SPAN.unpack(self._spans.read(_SPAN.size))
         self._texts.seek(start)
-        return self._texts.read(size).decode()
+        text = _unescaped(self._texts.read(size).decode())
+        return StruckCell(text) if is_struck else text
 
 
 class _Workbook:
@@ -121,11 +131,11 @@ class _Workbook:
         shown = {title for title, _, visible in self._sheets if visible}
         examples = {title for title in shown if _EXAMPLE.fullmatch(fold(title))}
         for title, part, visible in self._sheets:
-            sheet = say("place.sheet", name=name, title=quoted(title))
+            sheet = Sentence("place.sheet", name=name, title=quoted(title))
             if visible:
                 yield Table(
                     sheet,
-                    self._records(part, sheet),
+                    self._records(part, sheet, warn),
                     title=title,
                     is_example=title in examples and examples != shown,
                     from_1904=self._epoch != EXCEL_EPOCH,
@@ -163,24 +173,35 @@ class _Workbook:
 
     def _load_styles(self, part: str) -> None:
         custom: dict[int, Style] = {}
+        struck_fonts: set[int] = set()
+        fonts = 0
         for name, parent, found, _ in elements(self._archive, self._parts[part], _MAX_STYLE_BYTES):
             if (name, parent) == ("numFmt", "numFmts"):
                 format_id = int(found.get("numFmtId") or 0)
                 custom[format_id] = style_of(format_id, found.get("formatCode"))
             elif (name, parent) == ("xf", "cellXfs"):
                 format_id = int(found.get("numFmtId") or 0)
-                self._styles.append(custom.get(format_id) or style_of(format_id, None))
-            if len(custom) + len(self._styles) > _MAX_STYLES:
+                style = custom.get(format_id) or style_of(format_id, None)
+                is_struck = int(found.get("fontId") or 0) in struck_fonts
+                self._styles.append(replace(style, is_struck=is_struck))
+            elif (name, parent) == ("font", "fonts"):
+                fonts += 1
+            elif parent == "font" and _strikes(name, found):
+                struck_fonts.add(fonts)
+            if len(custom) + len(struck_fonts) + len(self._styles) > _MAX_STYLES:
                 raise OverLimitError("workbook.many_styles", limit=_MAX_STYLES)
 
-    def _records(self, part: str, sheet: Name) -> Iterator[Record]:
+    def _records(self, part: str, sheet: Text, warn: Report) -> Iterator[Record]:
         number, column, size = 0, -1, 0
+        hidden_rows = first_hidden = 0
         cells: list[str] = []
         with _refusing(sheet):
             for name, found, text in self._cells_and_rows(part):
                 reference = found.get("r")
                 if name == "row":
                     number = int(reference or number + 1)
+                    if cells and (found.get("hidden") in _TRUE or found.get("ht") == "0"):
+                        hidden_rows, first_hidden = hidden_rows + 1, first_hidden or number
                     yield number, cells
                     cells, column, size = [], -1, 0
                     continue
@@ -191,18 +212,25 @@ class _Workbook:
                     check_length(size := size + len(text))
                     cells += [""] * (column + 1 - len(cells))
                     cells[column] = text
+        if hidden_rows:
+            warn(at(sheet, "workbook.hidden_rows", count=hidden_rows, first=first_hidden))
 
     def _cells_and_rows(self, part: str) -> Iterator[tuple[str, dict[str, str], str]]:
         value: str | None = None
         inline: str | None = None
         formula: str | None = None
+        is_struck = False
         for name, parent, found, text in elements(self._archive, self._parts[part]):
             if name == "c" and parent == "row":
                 # Some programs write a cell's text both inline and as its value.
                 if inline is not None and (not value or found.get("t") == "inlineStr"):
                     found, value = found | {"t": "inlineStr"}, inline or value
-                yield name, found, self._cell(found, value, formula)
+                index = int(found.get("s") or 0)
+                style = self._styles[index] if 0 <= index < len(self._styles) else Style()
+                cell = self._cell(found, style, value, formula)
+                yield name, found, StruckCell(cell) if is_struck or style.is_struck else cell
                 value = inline = formula = None
+                is_struck = False
             elif name == "v" and parent == "c":
                 value = text
             elif name == "t" and parent in ("is", "r", "c"):
@@ -212,8 +240,13 @@ class _Workbook:
                 formula = text
             elif name == "row" and parent == "sheetData":
                 yield name, found, ""
+            elif _strikes(name, found):
+                is_struck = True
 
-    def _cell(self, found: dict[str, str], stored: str | None, formula: str | None) -> str:
+    def _cell(
+        self, found: dict[str, str], style: Style, stored: str | None, formula: str | None
+    ) -> str:
+        """A cell's text, from its attributes, its stored value and any formula."""
         kind = found.get("t") or "n"
         # Programs that write formulas leave the result out, or put 0 for it.
         no_result = not stored or (stored == "0" and self._never_calculated)
@@ -222,8 +255,6 @@ class _Workbook:
         if not stored or stored.isspace():
             return ""
         if kind == "n":
-            index = int(found.get("s") or 0)
-            style = self._styles[index] if 0 <= index < len(self._styles) else Style()
             try:
                 return number_text(stored, style, self._epoch)
             except InvalidOperation:
@@ -232,18 +263,16 @@ class _Workbook:
             return "TRUE" if stored in _TRUE else "FALSE"
         if kind == "d":
             return DateCell(stored)
-        return _unescaped(self._strings[int(stored)] if kind == "s" else stored)
+        return self._strings[int(stored)] if kind == "s" else _unescaped(stored)
 
 
 @lru_cache(maxsize=256)
 def _column(letters: str) -> int:
+    """The index of a column: 0 for A, 26 for AA."""
     letters = letters.replace("$", "").upper()
     if not re.fullmatch("[A-Z]{1,3}", letters):
         raise ValueError("not a cell reference")
-    return (
-        sum(
-            (ord(letter) - 64) * worth
-            for letter, worth in zip(letters[::-1], (1, 26, 676), strict=False)
-        )
-        - 1
-    )
+    number = 0
+    for letter in letters:
+        number = number * 26 + ord(letter) - ord("A") + 1
+    return number - 1

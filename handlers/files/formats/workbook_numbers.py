@@ -19,10 +19,14 @@ _PIECE = re.compile(r'"([^"]*)"|\\(.)|(.)')
 
 @dataclass(frozen=True)
 class Style:
-    """`digits` is a format such as 00000 or "C-"000 in pieces, with None for each digit."""
+    """How a cell is shown.
+
+    `digits` is a format such as 00000 or "C-"000 in pieces, with None for each digit.
+    """
 
     is_date: bool = False
     digits: tuple[str | None, ...] = ()
+    is_struck: bool = False
 
 
 def style_of(format_id: int, code: str | None) -> Style:

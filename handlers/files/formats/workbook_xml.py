@@ -7,8 +7,9 @@ from typing import IO
 from xml.parsers import expat
 from zipfile import BadZipFile, ZipFile, ZipInfo
 
+from handlers.files.faults import ReadingError
 from handlers.files.rows import MAX_ROW_CHARS
-from handlers.files.wording import WordedError, say
+from lifecycle.wording import Sentence
 
 MAX_PART_BYTES = 2 * 1024**3
 # Real sheets shrink 5 to 40 times. Below a megabyte the ratio says nothing, and costs nothing.
@@ -39,11 +40,11 @@ Element = tuple[str, str, dict[str, str], str]
 """A finished element: its name, its parent's name, its attributes and its text."""
 
 
-class OverLimitError(WordedError):
+class OverLimitError(ReadingError):
     """The workbook may be sound, but is beyond a stated limit."""
 
     def __init__(self, key: str, /, **values: object) -> None:
-        super().__init__(say(key, **values))
+        super().__init__(Sentence(key, **values))
 
 
 def elements(archive: ZipFile, info: ZipInfo, limit: int = MAX_PART_BYTES) -> Iterator[Element]:

@@ -2,17 +2,20 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain, islice, zip_longest
 from pathlib import Path
 
 import msgspec
 
+from handlers.files.faults import CellError, FileError, Report, Warn, at, joined, speaking
 from handlers.files.formats.sources import JsonSource, open_source
 from handlers.files.rows import (
     MAX_TITLE_ROWS,
     CodeRow,
     NumberCell,
     Record,
+    StruckCell,
     Table,
     column_letter,
     line_of,
@@ -21,19 +24,11 @@ from handlers.files.rows import (
 )
 from handlers.files.tables.cells import fold, plain, read_id, unwrap
 from handlers.files.tables.header import listed
+from handlers.files.tables.headings import Columns
+from handlers.files.tables.marks import flag_heading, flags_row, mark_in
 from handlers.files.tables.titles_and_totals import filled, is_footnote, is_label, texts_of
-from handlers.files.wording import (
-    CellError,
-    FileError,
-    Report,
-    Warn,
-    Wording,
-    at,
-    joined,
-    say,
-    speaking,
-)
-from lifecycle.explain.lines import Language
+from lifecycle.errors import LifecycleError
+from lifecycle.wording import Language, Sentence
 
 _CODE = re.compile("[A-Za-z0-9][A-Za-z0-9_-]{3,127}")
 _BRAND = "amazon|アマゾン|prime|プライム|gift|ギフト|card|カード|券|claim|voucher|coupon|クーポン"
@@ -49,7 +44,7 @@ _USED = re.compile(
 _USED_HEADING = re.compile("(使用|利用)(済み?|日時?)(フラグ)?|(used|redeemed)(at|on)?")
 _MARK = re.compile("[○〇◯●✓✔レ1]|はい|y|yes|true|.*[0-9].*[0-9].*[0-9].*")  # a tick, or a date
 
-_Found = tuple[Wording, str | Wording]  # a place, and its code or why it has none
+_Found = tuple[Sentence, str | Sentence]  # a place, and its code or why it has none
 
 _decode = msgspec.json.Decoder(str | dict[str, object]).decode
 
@@ -59,28 +54,45 @@ def read_codes(
     *,
     name: str | None = None,
     encoding: str | None = None,
+    columns: Columns | None = None,
     warn: Warn,
     language: Language = "en",
 ) -> Iterator[CodeRow]:
     """Each code or bad row of a list, a table or JSON. Raises LifecycleError for a whole file."""
     name = name or str(path)
     count = 0
+    renamed = _Renamer(columns or {})
     with (
         speaking(language, warn) as report,
-        open_source(path, name, encoding, report, _header_score) as source,
+        open_source(path, name, encoding, report, lambda c: _header_score(renamed(c))) as source,
     ):
         if isinstance(source, JsonSource):
             rows = _json_rows(source, name, report)
         else:
-            rows = _table_rows(source, report)
+            rows = _table_rows(map(renamed.table, source), report)
         for place, found in rows:
             count += 1
-            if isinstance(found, Wording):
-                yield CodeRow(place.said(language), error=found.said(language))
+            if isinstance(found, Sentence):
+                yield CodeRow(place.worded(language), error=found.worded(language))
             else:
-                yield CodeRow(place.said(language), found)
+                yield CodeRow(place.worded(language), found)
         if not count:
             report(at(name, "file.no_codes"))
+
+
+class _Renamer:
+    """Gives a header's cells the names that the user chose for them."""
+
+    def __init__(self, columns: Columns) -> None:
+        if wrong := next((f for f in columns.values() if f and not _code_columns([f])), None):
+            raise LifecycleError(Sentence("header.no_field", field=quoted(wrong), fields="code"))
+        self._names = {fold(heading): "gift code" if f else "-" for heading, f in columns.items()}
+
+    def __call__(self, cells: list[str]) -> list[str]:
+        return [self._names.get(fold(cell), cell) for cell in cells] if self._names else cells
+
+    def table(self, table: Table) -> Table:
+        return replace(table, records=((number, self(cells)) for number, cells in table.records))
 
 
 def _json_rows(source: JsonSource, name: str, warn: Report) -> Iterator[_Found]:
@@ -93,54 +105,59 @@ def _json_rows(source: JsonSource, name: str, warn: Report) -> Iterator[_Found]:
             value = {}
         entry = {"code": value} if isinstance(value, str) else value
         if not isinstance(code := entry.get("code"), str):
-            yield place, say("code.not_json")
+            yield place, Sentence("gift_code.not_json")
             continue
         if (keys := [key for key in entry if key not in named]) and len(named) < MAX_TITLE_ROWS:
             named.update(keys)
             _name_ignored([quoted(key if _is_heading(key) else "…") for key in keys], place, warn)
         if _is_used((key, str(value)) for key, value in entry.items() if key != "code"):
-            warn(at(place, "code.used"))
+            warn(at(place, "gift_code.used"))
         else:
             yield place, _code(code)
 
 
-def _code(cell: str) -> str | Wording:
+def _code(cell: str) -> str | Sentence:
     if isinstance(cell, NumberCell):
-        return say("code.number")
+        return Sentence("gift_code.number")
     try:
         code = read_id(unwrap(cell))
     except CellError as error:
-        return say("code.fault", fault=error.wording)
+        return Sentence("gift_code.fault", fault=error.sentence)
     if not code:
-        return say("code.empty")
-    return code if _CODE.fullmatch(code) else say("code.malformed")
+        return Sentence("gift_code.empty")
+    return code if _CODE.fullmatch(code) else Sentence("gift_code.malformed")
 
 
 def _is_heading(text: str) -> bool:
-    """Safe to show, as no code could be mistaken for it."""
+    """Whether text is safe to show in a message, as it cannot be a code."""
     return bool(text) and not re.search("[A-Z0-9]{4}[-_ ]?[A-Z0-9]{4}|[0-9]{4}", plain(text))
 
 
-def _name_ignored(columns: list[Wording], place: Wording, warn: Report) -> None:
+def _name_ignored(columns: list[Sentence], place: Sentence, warn: Report) -> None:
     if columns:
-        warn(at(place, "code.ignored", columns=listed(columns, len(columns))))
+        warn(at(place, "gift_code.ignored", columns=listed(columns, len(columns))))
 
 
 def _is_used(beside: Iterable[tuple[str, str]]) -> bool:
-    """`beside` are the heading and text of each other cell in the code's row."""
-    return any(
-        _USED.fullmatch(text) or (_USED_HEADING.fullmatch(heading) and _MARK.fullmatch(text))
-        for heading, text in ((fold(heading[:20]), fold(text[:20])) for heading, text in beside)
-    )
+    """Whether a code is used or void, by the heading and text of each other cell in its row."""
+    for heading, cell in beside:
+        text = fold(cell[:20])
+        if _USED.fullmatch(text) or mark_in(cell):
+            return True
+        if _USED_HEADING.fullmatch(fold(heading[:20])) and _MARK.fullmatch(text):
+            return True
+        if text and flag_heading(heading) and flags_row(heading, cell):
+            return True
+    return False
 
 
-def _column(index: int, heading: str = "") -> Wording:
-    key = "place.column" if _is_heading(heading) else "code.column"
-    return say(key, letter=column_letter(index), heading=shortened(heading))
+def _column(index: int, heading: str = "") -> Sentence:
+    key = "place.column" if _is_heading(heading) else "gift_code.column"
+    return Sentence(key, letter=column_letter(index), heading=shortened(heading))
 
 
-def _add_header(key: str) -> Wording:
-    return say(key, remedy=say("code.add_header"))
+def _add_header(key: str) -> Sentence:
+    return Sentence(key, remedy=Sentence("gift_code.add_header"))
 
 
 def _code_columns(cells: list[str]) -> list[int]:
@@ -183,11 +200,11 @@ def _is_wording(text: str) -> bool:
     return not _TITLE_WORD.sub("", text).strip("-_")
 
 
-def _title(place: Wording, cells: list[str], warn: Report) -> Iterator[_Found]:
+def _title(place: Sentence, cells: list[str], warn: Report) -> Iterator[_Found]:
     if _may_hold_code(cells):
-        yield place, _add_header("code.title_or_code")
+        yield place, _add_header("gift_code.title_or_code")
     else:
-        warn(at(place, "code.title"))
+        warn(at(place, "gift_code.title"))
 
 
 def _first_of_list(head: list[Record]) -> int:
@@ -200,7 +217,7 @@ def _first_of_list(head: list[Record]) -> int:
 
 
 def _stands_out(first: str, following: list[str]) -> bool:
-    """A word, or a name such as BATCH-7, above codes of another shape may be their title."""
+    """Whether the first line may be a title: a word or name above codes of another shape."""
     lengths = {len(text) for text in following}
     if not following or len(first) in lengths or following[0][:4] == first[:4]:
         return False
@@ -212,16 +229,20 @@ def _listed(
     table: Table, head: list[Record], rest: Iterator[Record], warn: Report
 ) -> Iterator[_Found]:
     if table.is_sheet and head and not any(_may_hold_code(cells) for _, cells in head):
-        warn(at(table.name, "code.no_column"))
+        warn(at(table.name, "gift_code.no_column"))
         return
     if head and all(len(texts_of(cells)) > 1 for _, cells in head):
-        raise FileError(at(table.name, "code.columns", remedy=say("code.add_header")))
+        raise FileError(
+            at(table.name, "gift_code.columns", remedy=Sentence("gift_code.add_header"))
+        )
     for number, cells in chain(head, rest):
         place, texts = table.place(number), texts_of(cells)
         if _is_margin(cells):
-            warn(at(place, "code.margin"))
+            warn(at(place, "gift_code.margin"))
+        elif any(isinstance(cell, StruckCell) and cell for cell in cells):
+            warn(at(place, "row.struck"))
         elif len(texts) > 1:
-            yield place, _add_header("code.cells")
+            yield place, _add_header("gift_code.cells")
         elif not _code_columns(cells):
             yield place, _code(texts[0])
 
@@ -235,25 +256,27 @@ def _under_header(table: Table, records: Iterator[Record], warn: Report) -> Iter
         if columns := _code_columns(cells):
             if len(columns) > 1:
                 letters = joined(map(column_letter, columns), "and")
-                raise FileError(at(place, "code.two_columns", letters=letters))
+                raise FileError(at(place, "gift_code.two_columns", letters=letters))
             index, headings = columns[0], cells
             _name_ignored(_unnamed_so_far(cells, index, named, is_header=True), place, warn)
         elif _is_margin(cells):
-            warn(at(place, "code.margin"))
+            warn(at(place, "gift_code.margin"))
         elif not table.is_sheet and texts_of(cells[len(headings) :]):
-            yield place, say("code.wide")
+            yield place, Sentence("gift_code.wide")
         else:
             _name_ignored(_unnamed_so_far(cells, index, named), place, warn)
             row = enumerate(zip_longest(headings, cells, fillvalue=""))
             if _is_used(cell for column, cell in row if column != index):
-                warn(at(place, "code.used"))
+                warn(at(place, "gift_code.used"))
+            elif isinstance(code := cells[index] if index < len(cells) else "", StruckCell):
+                warn(at(place, "row.struck"))
             else:
-                yield place, _code(cells[index] if index < len(cells) else "")
+                yield place, _code(code)
 
 
 def _unnamed_so_far(
     cells: list[str], code_index: int, named: set[int], *, is_header: bool = False
-) -> list[Wording]:
+) -> list[Sentence]:
     """The ignored columns that this row is the first to fill."""
     new = [i for i, cell in enumerate(cells) if i != code_index and i not in named and unwrap(cell)]
     named.update(new)

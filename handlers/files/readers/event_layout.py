@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 import msgspec
 
+from handlers.files.faults import CellError, FileError, Report, RowError, at, either, joined
 from handlers.files.readers.event_types import (
     DECISIVE,
     METER_FIELDS,
+    beside_the_point,
     columns_for,
     field_names,
     fields_of,
@@ -22,21 +24,15 @@ from handlers.files.tables import vocabulary
 from handlers.files.tables.cells import unwrap
 from handlers.files.tables.dates import read_day, read_month
 from handlers.files.tables.header import Column
+from handlers.files.tables.headings import Headings, is_processing_date
 from handlers.files.tables.layout import Layout, Reader, fault
-from handlers.files.tables.vocabulary import field_name, is_processing_date, type_name
-from handlers.files.wording import (
-    CellError,
-    FileError,
-    Report,
-    RowError,
-    Wording,
-    at,
-    either,
-    joined,
-    say,
-)
+from handlers.files.tables.marks import Mark
+from handlers.files.tables.vocabulary import field_name, type_name
 from lifecycle.errors import InvalidEventError
-from lifecycle.interface.events import Event
+from lifecycle.interface.events import Event, MoveOut, Retraction
+from lifecycle.wording import Sentence
+
+NO_CONTRACT = "?"  # of a row that names only its supply point
 
 _IDS = ("id", "contract", "customer", "electricity_contract_id", "retracts", "confirms")
 _NUMBERS = (
@@ -64,11 +60,11 @@ _LIMITS = {"length <=": "limit.longest", "<=": "limit.at_most", ">=": "limit.at_
 _choice_of = lru_cache(maxsize=256)(vocabulary.choice_of)
 
 Fields = dict[str, Any]
-Faults = dict[str, Wording]
+Faults = dict[str, Sentence]
 
 
 class Found(msgspec.Struct, gc=False):
-    """With a `meter.supply_point`, the event's contract is only a stand-in."""
+    """A row's event. With a `meter.supply_point`, its contract has yet to be settled."""
 
     event: Event
     meter: Meter | None
@@ -85,6 +81,8 @@ class _Use(NamedTuple):
 
 
 class EventLayout(Layout[Found]):
+    """Reads each row under one header as an event."""
+
     numbers = _NUMBERS
 
     def __init__(
@@ -93,22 +91,27 @@ class EventLayout(Layout[Found]):
         number: int,
         header: list[str],
         *,
+        headings: Headings,
         event_type: str | None,
         plans: vocabulary.PlanNames,
         warn: Report,
     ) -> None:
-        super().__init__(vocabulary.event_headings(), table, number, header, warn)
+        super().__init__(headings, table, number, header, warn)
+        for column in beside_the_point(self.columns, event_type):
+            self.columns.remove(column)
+            self.once(column, "header.unknown", columns=quoted(column.heading))
         dates = dict.fromkeys(_DAYS, self.dated(read_day)) | {"bill_month": self.dated(read_month)}
         self._readers = _READERS | dates | {"plan": plans.read}
         types = [column for column in self.columns if column.field == "type"]
-        self._type_columns = sorted(types, key=lambda column: column.may_be_no_type)
+        self._type_columns = sorted(types, key=lambda column: column.is_vague)
         self._read_kinds = [column for column in self.columns if column.field == "read_kind"]
         self._uses: dict[str, _Use] = {}
         self._asked = event_type
+        self._by_customer = any(column.stands_in for column in self.columns)
         self._refuse_processing_date()
         self._refuse_import_month()
         if types:
-            loose = all(column.may_be_no_type for column in types)
+            loose = all(column.is_vague for column in types)
             self._type = event_type or (only_type(self.columns) if loose else None)
         else:
             self._type = event_type or infer_type(self.columns, self.place, warn)
@@ -136,9 +139,15 @@ class EventLayout(Layout[Found]):
         faults = faults | self._other_faults(event_type, fields, cells, faults)
         raise RowError(joined(faults.values(), "bar"))
 
+    def undoes(self, cells: list[str], mark: Mark) -> bool:
+        found = self.read_or_none(cells)
+        undoing = (Retraction, MoveOut) if mark == "cancelled" else (Retraction,)
+        return found is not None and isinstance(found.event, undoing)
+
     def _take(
         self, fields: Fields, faults: Faults, column: Column, reader: Reader, cells: list[str]
     ) -> None:
+        """Read one cell into `fields`, or its fault into `faults`."""
         if not (text := unwrap(cells[column.index])):
             return
         field = column.field
@@ -153,19 +162,23 @@ class EventLayout(Layout[Found]):
             faults[field] = fault(column, text, error)
 
     def _meter(self, use: _Use, fields: Fields, faults: Faults, cells: list[str]) -> Meter | None:
+        """What the row says of its meter, beyond the fields of its event."""
         stated: Fields = {}
         unread: Faults = {}
         for column in use.checked:
             self._take(stated, unread, column, cell_readers.read_whole, cells)
         for field, cause in unread.items():
             self.once(field, "row.unchecked", fault=cause)
-        if use.point and ("contract" in fields or "contract" in faults):
+        if use.point and self._by_customer and "contract" in fields:
+            self._take(stated, {}, use.point, cell_readers.read_supply_point, cells)
+            stated["fields"] = msgspec.to_builtins(fields)
+        elif use.point and ("contract" in fields or "contract" in faults):
             self._ignore(use.point, unwrap(cells[use.point.index]), fields["type"], faults)
         elif use.point:
             self._take(stated, faults, use.point, cell_readers.read_supply_point, cells)
             if "supply_point" in stated or "supply_point" in faults:
                 stated["fields"] = msgspec.to_builtins(fields)
-                fields["contract"] = "?"
+                fields["contract"] = NO_CONTRACT
         return Meter(**stated) if stated else None
 
     def _type_of(self, cells: list[str], fields: Fields) -> str:
@@ -186,9 +199,9 @@ class EventLayout(Layout[Found]):
         return event_type
 
     def _type_in(self, column: Column, text: str) -> str | None:
-        """None for a word such as 家庭用, in a column that may be about something else."""
+        """The type that a cell names. None for a word such as 家庭用, under a vague heading."""
         found = _choice_of("type", text[:100])
-        if column.may_be_no_type:
+        if column.is_vague:
             is_class = text == "新規" or (self._asked and found in ("renewal", "confirmation"))
             if is_class and self._type not in (None, found):
                 return None  # 新規 and 更新 also class customers
@@ -197,15 +210,18 @@ class EventLayout(Layout[Found]):
         if not found:
             raise _unknown_type(column, text)
         if self._asked and self._asked != found:
-            raise RowError(say("type.other", cell=column.cell(text), type=type_name(self._asked)))
+            raise RowError(
+                Sentence("row_type.other", cell=column.cell(text), type=type_name(self._asked))
+            )
         return found
 
     def _note_kind(self, column: Column, text: str, event_type: str, fields: Fields) -> None:
+        """Mark a read that its 区分 calls an estimate, and warn of any other unusual 区分."""
         kind = _choice_of("read_kind", text[:100]) if event_type == "meter_read" else None
         if kind == "estimated":
             fields["estimated"] = True
         elif text and kind != "regular":
-            key = "type.remark" if column.field == "type" else "type.unusual_read"
+            key = "row_type.remark" if column.field == "type" else "row_type.unusual_read"
             self.once((column, text[:100]), key, cell=column.cell(text), type=type_name(event_type))
 
     def _use_of(self, event_type: str) -> _Use:
@@ -244,18 +260,19 @@ class EventLayout(Layout[Found]):
             raise FileError(at(self.place, "header.processing_date", heading=quoted(heading)))
 
     def _refuse_import_month(self) -> None:
-        """Asking for a column of bill months would only have this one renamed."""
+        """Refuse prices by import month. Asked for bill months, people only rename the column."""
         fields = {column.field for column in self.columns}
         heading = next(filter(_IMPORT_MONTH.search, self.header), None)
         if heading and "lng" in fields and "bill_month" not in fields:
-            raise FileError(at(self.place, "prices.by_import_month", sign=quoted(heading)))
+            raise FileError(at(self.place, "price_file.by_import_month", sign=quoted(heading)))
 
     def _ignore(self, column: Column, text: str, event_type: str, faults: Faults) -> None:
+        """Warn of a cell that the type has no field for, or refuse one that means another type."""
         if not text or (column.field in DECISIVE and vocabulary.says_no(text)):
             return
         name = type_name(event_type)
         if column.field in DECISIVE:
-            faults[column.field] = say("row.misplaced", cell=column.cell(text), type=name)
+            faults[column.field] = Sentence("row.misplaced", cell=column.cell(text), type=name)
         else:
             self.once((column, event_type), "row.ignored", column=column.label, type=name)
 
@@ -266,8 +283,8 @@ class EventLayout(Layout[Found]):
         if field and (field not in fields or _out_of_bounds(event_type, field, fields[field])):
             return {}  # _other_faults words these better
         cause = str(error).removeprefix(f"{field}: ")
-        cell = self._cell(event_type, field, cells) if field else say("place.whole_row")
-        return {field: say("row.refused", cell=cell, cause=cause)}
+        cell = self._cell(event_type, field, cells) if field else Sentence("place.whole_row")
+        return {field: Sentence("row.refused", cell=cell, cause=cause)}
 
     def _other_faults(
         self, event_type: str, fields: Fields, cells: list[str], known: Faults
@@ -277,19 +294,19 @@ class EventLayout(Layout[Found]):
         for field in fields_of(event_type).keys() - known.keys():
             if field not in fields and field in required_by(event_type):
                 where = self._missing(event_type, field)
-                faults[field] = say("row.required", where=where, type=type_name(event_type))
+                faults[field] = Sentence("row.required", where=where, type=type_name(event_type))
             elif field in fields and (limit := _out_of_bounds(event_type, field, fields[field])):
                 cell = self._cell(event_type, field, cells)
-                faults[field] = say("row.out_of_range", cell=cell, limit=limit)
+                faults[field] = Sentence("row.out_of_range", cell=cell, limit=limit)
         return dict(sorted(faults.items()))
 
-    def _missing(self, event_type: str, field: str) -> Wording:
+    def _missing(self, event_type: str, field: str) -> Sentence:
         point = self._uses[event_type].point if field == "contract" else None
         if column := next(iter(columns_for(event_type, self.columns, field)), point):
-            return say("row.empty", column=column.label)
-        return say("row.no_column", field=field_name(field))
+            return Sentence("row.empty", column=column.label)
+        return Sentence("row.no_column", field=field_name(field))
 
-    def _cell(self, event_type: str, field: str, cells: list[str]) -> Wording:
+    def _cell(self, event_type: str, field: str, cells: list[str]) -> Sentence:
         for column in columns_for(event_type, self.columns, field):
             if text := unwrap(cells[column.index]):
                 return column.cell(text)
@@ -300,11 +317,11 @@ def _unknown_type(column: Column, text: str) -> RowError:
     return RowError(fault(column, text, vocabulary.unknown_choice("type")))
 
 
-def _out_of_bounds(event_type: str, field: str, value: object) -> Wording | None:
+def _out_of_bounds(event_type: str, field: str, value: object) -> Sentence | None:
     try:
         msgspec.convert(value, fields_of(event_type)[field].type)
     except msgspec.ValidationError as error:
         if bound := re.search(r"(length <=|<=|>=) (\d+)$", str(error)):
-            return say(_LIMITS[bound[1]], limit=bound[2])
+            return Sentence(_LIMITS[bound[1]], limit=bound[2])
         return either(re.sub(r"^Expected `\w+` (of )?", "must be ", str(error)), "形式の誤り")
     return None

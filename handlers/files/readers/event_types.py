@@ -5,10 +5,12 @@ from functools import cache
 
 from msgspec.structs import FieldInfo, fields
 
+from handlers.files.faults import FileError, Report, at, joined
 from handlers.files.tables.header import Column
-from handlers.files.tables.vocabulary import field_name, is_processing_date, type_name
-from handlers.files.wording import FileError, Report, Wording, at, joined, say
+from handlers.files.tables.headings import is_processing_date
+from handlers.files.tables.vocabulary import field_name, type_name
 from lifecycle.interface.events import EVENT_TYPES
+from lifecycle.wording import Sentence
 
 # A value in one of these marks a type of event. Other fields may be there just for the reader,
 # like the plan in a list of readings.
@@ -33,7 +35,7 @@ def required_by(event_type: str) -> frozenset[str]:
     return frozenset(name for name, info in fields_of(event_type).items() if info.required) - {"id"}
 
 
-def field_names(names: Iterable[str]) -> Wording:
+def field_names(names: Iterable[str]) -> Sentence:
     return joined(map(field_name, sorted(names)))
 
 
@@ -41,7 +43,9 @@ def columns_for(event_type: str, columns: list[Column], field: str) -> list[Colu
     """Where to look for a field: under the type's own heading, then under a general one."""
     same = [column for column in columns if column.field == field]
     if event_type not in _CLERICAL:
-        same = [column for column in same if not is_processing_date(column.heading)]
+        same = [
+            column for column in same if column.chosen or not is_processing_date(column.heading)
+        ]
     own = [column for column in same if column.event_type == event_type]
     general = [column for column in same if column.event_type is None]
     # 新プラン outranks 料金プラン. Only a table of mixed types may spread a field over both.
@@ -50,18 +54,34 @@ def columns_for(event_type: str, columns: list[Column], field: str) -> list[Colu
     return own + general or (same if len(same) == 1 else [])
 
 
-def infer_type(columns: list[Column], place: Wording, warn: Report) -> str:
+def beside_the_point(columns: list[Column], asked: str | None) -> list[Column]:
+    """The columns with a vague heading, such as 理由, that the table's type has no field for.
+
+    The type is the one that was asked for, or that the other headings name and complete.
+    """
+    if any(column.field == "type" and not column.is_vague for column in columns):
+        return []
+    clear = [column for column in columns if not column.is_vague]
+    event_type = asked or (only_type(clear) if len(_hinted(clear)) == 1 else None)
+    if event_type is None:
+        return []
+    own = {"type", *fields_of(event_type)}
+    return [column for column in columns if column.is_vague and column.field not in own]
+
+
+def infer_type(columns: list[Column], place: Sentence, warn: Report) -> str:
+    """The one type of event that the columns fit. Raises FileError if there is not just one."""
     present, hinted = _present(columns), _hinted(columns)
     candidates = [name for name in EVENT_TYPES if name in hinted] or list(EVENT_TYPES)
     fitting = _fitting(candidates, present) or _fitting(EVENT_TYPES, present, loosely=False)
     if hinted and hinted.isdisjoint(fitting) and present.isdisjoint(DECISIVE):
         fitting = []  # 解約日 with a reading is a move-out that lacks its reason, not a read
     if len(fitting) != 1:
-        raise FileError(at(place, "type.unclear", why=_why_not(fitting, candidates, present)))
+        raise FileError(at(place, "row_type.unclear", why=_why_not(fitting, candidates, present)))
     if fitting == ["plan_change"] and not hinted:
-        warn(at(place, "type.plan_change"))
+        warn(at(place, "row_type.plan_change"))
     if required_by(fitting[0]) == {"contract", "date"} and present.isdisjoint(DECISIVE):
-        warn(at(place, "type.by_date", type=type_name(fitting[0])))
+        warn(at(place, "row_type.by_date", type=type_name(fitting[0])))
     return fitting[0]
 
 
@@ -75,6 +95,7 @@ def only_type(columns: list[Column]) -> str | None:
 
 
 def _present(columns: list[Column]) -> set[str]:
+    """The fields that the columns give, with a supply point standing for its contract."""
     present = {column.field for column in columns} - METER_FIELDS - {"type"}
     if "supply_point" in present and "contract" not in present and "opening" not in present:
         return present - {"supply_point"} | {"contract"}
@@ -82,6 +103,7 @@ def _present(columns: list[Column]) -> set[str]:
 
 
 def _hinted(columns: list[Column]) -> set[str]:
+    """The types that the headings belong to, as 検針日 belongs to a read."""
     hinted = {column.event_type for column in columns if column.event_type}
     # Beside a reading, 更新日 is when the row was last changed, not a renewal.
     return hinted - _CLERICAL if any(c.field == "reading" for c in columns) else hinted
@@ -103,10 +125,10 @@ def _fitting(names: Iterable[str], present: set[str], *, loosely: bool = True) -
     return marked or (["meter_read"] if is_read else [])
 
 
-def _why_not(fitting: list[str], candidates: list[str], present: set[str]) -> Wording:
+def _why_not(fitting: list[str], candidates: list[str], present: set[str]) -> Sentence:
     if fitting:
-        return say("type.several", types=joined(map(type_name, fitting), "and"))
+        return Sentence("row_type.several", types=joined(map(type_name, fitting), "and"))
     nearest = max(candidates, key=lambda name: len(present & fields_of(name).keys()))
     if missing := required_by(nearest) - present:
-        return say("type.lacking", type=type_name(nearest), fields=field_names(missing))
-    return say("type.none", fields=field_names(present))
+        return Sentence("row_type.lacking", type=type_name(nearest), fields=field_names(missing))
+    return Sentence("row_type.none", fields=field_names(present))

@@ -6,30 +6,21 @@ from itertools import groupby
 from operator import attrgetter
 from pathlib import Path
 
+from handlers.files.faults import CellError, FileError, Report, RowError, Warn, at, speaking
 from handlers.files.formats.sources import JsonSource, open_source
-from handlers.files.readers.event_layout import EventLayout, Found
+from handlers.files.readers.event_layout import NO_CONTRACT, EventLayout, Found
 from handlers.files.readers.fuel_prices import PricesSeen, refuse_trade_statistics
 from handlers.files.rows import Places, Row, line_of, quoted
 from handlers.files.tables.data_rows import Line, TableReader
 from handlers.files.tables.header import header_score
-from handlers.files.tables.vocabulary import PlanNames, event_headings, read_choice
-from handlers.files.wording import (
-    CellError,
-    FileError,
-    Report,
-    RowError,
-    Warn,
-    Wording,
-    at,
-    say,
-    speaking,
-)
+from handlers.files.tables.headings import Columns, event_headings
+from handlers.files.tables.vocabulary import PlanNames, read_choice
 from lifecycle.errors import InvalidEventError
-from lifecycle.explain.lines import Language
 from lifecycle.interface.events import FuelPrices, MoveOut, ServiceFee
 from lifecycle.interface.limits import MAX_EVENT_BYTES
 from lifecycle.interface.parsing import parse_event
 from lifecycle.interface.refusals import says_no
+from lifecycle.wording import Language, Sentence
 
 _MAX_FEES_COMPARED = 100_000
 
@@ -41,6 +32,7 @@ def read_events(
     event_type: str | None = None,
     plans: Mapping[str, str],
     encoding: str | None = None,
+    columns: Columns | None = None,
     warn: Warn,
     language: Language = "en",
 ) -> Iterator[Row]:
@@ -50,10 +42,14 @@ def read_events(
     A fault of the whole file raises LifecycleError, possibly after some rows.
     """
     name = name or str(path)
-    headings = event_headings()
     with speaking(language, warn) as report:
+        headings = event_headings().with_columns(columns)
         layout_for = partial(
-            EventLayout, event_type=_type_named(event_type), plans=PlanNames(plans), warn=report
+            EventLayout,
+            headings=headings,
+            event_type=_type_named(event_type),
+            plans=PlanNames(plans),
+            warn=report,
         )
         with open_source(path, name, encoding, report, partial(header_score, headings)) as source:
             if isinstance(source, JsonSource):
@@ -72,7 +68,7 @@ def _type_named(text: str | None) -> str | None:
     try:
         return None if text is None else read_choice("type", text)
     except CellError as error:
-        option = say("file.type_option", text=quoted(text or ""), fault=error.wording)
+        option = Sentence("file.type_option", text=quoted(text or ""), fault=error.sentence)
         raise FileError(option) from None
 
 
@@ -83,7 +79,7 @@ def _json_rows(source: JsonSource, name: str, warn: Report, language: Language) 
             event = parse_event(data)
         except InvalidEventError as error:
             # The parser's own message would give the size of a line that was cut.
-            too_large = say("json.long_event", limit=MAX_EVENT_BYTES).said(language)
+            too_large = Sentence("json.long_event", limit=MAX_EVENT_BYTES).worded(language)
             cause = too_large if len(data) > MAX_EVENT_BYTES else str(error)
             yield Row(places.of(line), error=cause, raw=data[:MAX_EVENT_BYTES])
         else:
@@ -95,7 +91,7 @@ def _json_rows(source: JsonSource, name: str, warn: Report, language: Language) 
 def _table_rows(lines: Iterator[Line[Found]], warn: Report, language: Language) -> Iterator[Row]:
     prices = PricesSeen(warn)
     fees: set[int] = set()
-    unmatched = say("meter.unmatched").said(language)
+    unmatched = Sentence("meter.unmatched").worded(language)
     for layout, under_it in groupby(lines, key=attrgetter("layout")):
         places = Places(layout.table.place(1), language)
         for line in under_it:
@@ -107,27 +103,32 @@ def _table_rows(lines: Iterator[Line[Found]], warn: Report, language: Language) 
                 layout.once("example", "workbook.example")
                 continue
             if isinstance(found, RowError):
-                yield Row(place, error=found.wording.said(language), raw=line.raw)
+                yield Row(place, error=found.sentence.worded(language), raw=line.raw)
                 continue
             point = found.meter and found.meter.supply_point
             if isinstance(event, MoveOut):
-                _warn_of_waiver(event, point or event.contract, line.place, warn)
+                _warn_of_waiver(
+                    event,
+                    point if event.contract == NO_CONTRACT and point else event.contract,
+                    line.place,
+                    warn,
+                )
             elif isinstance(event, ServiceFee):
                 _warn_of_twin(hash((event, point)), fees, line.place, warn)
-            if point:
+            if point and getattr(event, "contract", "") == NO_CONTRACT:
                 yield Row(place, error=unmatched, raw=line.raw, meter=found.meter)
             else:
-                yield Row(place, event, meter=found.meter)
+                yield Row(place, event, raw=line.raw if point else b"", meter=found.meter)
 
 
-def _warn_of_waiver(event: MoveOut, whose: str, place: Wording, warn: Report) -> None:
-    """No list of the ways to say no is complete, so a person sees each waiver."""
+def _warn_of_waiver(event: MoveOut, whose: str, place: Sentence, warn: Report) -> None:
+    """Show a person each waiver, since no list of the ways to say no is complete."""
     if event.waive_fee and not says_no(event.waive_fee):  # one that says no is rejected
         warn(at(place, "row.waiver", contract=quoted(whose), cause=quoted(event.waive_fee)))
 
 
-def _warn_of_twin(fee: int, seen: set[int], place: Wording, warn: Report) -> None:
-    """Two equal readings are one reading, but two equal fees may have been meant as two."""
+def _warn_of_twin(fee: int, seen: set[int], place: Sentence, warn: Report) -> None:
+    """Warn of a fee that equals an earlier one: it is charged once, but two may be meant."""
     if fee in seen:
         warn(at(place, "row.twin_fee"))
     elif len(seen) < _MAX_FEES_COMPARED:

@@ -4,8 +4,9 @@ import re
 from decimal import Decimal
 from unicodedata import normalize
 
+from handlers.files.faults import CellError
 from handlers.files.rows import DateCell
-from handlers.files.wording import CellError, say
+from lifecycle.wording import Sentence
 
 UNCALCULATED = "#UNCALCULATED!"
 
@@ -28,13 +29,16 @@ _FORMATTED_NUMBER = re.compile(r"[0-9]+\.0+|[0-9]{1,3}(,[0-9]{3})+")
 _MONTH_NAME = "(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
 _MADE_A_DATE = re.compile(rf"\d\d?月\d\d?日|\d\d?-{_MONTH_NAME}|{_MONTH_NAME}-\d\d")
 _NUMBER = re.compile(
-    r"""[¥\\]?\ *(?P<sign>[-+▲△]?)¥?
+    r"""[¥\\]?\ *(?P<sign>[-+▲△]?)\ *[¥\\]?
     (?P<digits>(?:[0-9]+|[1-9][0-9]{0,2}(?P<mark>[,' ])[0-9]{3}(?:(?P=mark)[0-9]{3})*)
         (?:\.[0-9]*)?|\.[0-9]+)
     (?P<exponent>e[-+]?[0-9]{1,2})?
     \ *(?:m3|立方メートル|立米|桁|(?:円|yen)(?:/(?:t|トン|m3))?)?""",
     re.VERBOSE | re.IGNORECASE,
 )
+# Accountants also write a negative number as (100) or 100-.
+_NEGATIVE = re.compile(r"[¥\\]? *\((.+)\)|([^¥\\]+)-")
+_QUOTES = tuple("'\"‘’“”")
 
 
 def unwrap(cell: str) -> str:
@@ -73,7 +77,10 @@ def read_text(text: str) -> str:
 
 
 def read_id(text: str) -> str:
-    """Only letters, digits and punctuation are narrowed: ㈱ and Ⅲ must match the CRM's own."""
+    """An id, refused if Excel has damaged it.
+
+    Only letters, digits and punctuation are narrowed: ㈱ and Ⅲ must match the CRM's own.
+    """
     if isinstance(text, DateCell):
         raise _damaged_id("id.date")
     if text in _NO_ID:
@@ -81,6 +88,8 @@ def read_id(text: str) -> str:
     if _ORDINARY_ID.fullmatch(text):
         return str(text)
     text = _LONG_VOWEL_AS_DASH.sub("-", read_text(text).translate(_NARROW))
+    if text.endswith(_QUOTES):
+        raise CellError("id.quoted")
     if _EXPONENT.fullmatch(text):
         raise _damaged_id("id.exponent")
     if _FORMATTED_NUMBER.fullmatch(text):
@@ -91,7 +100,7 @@ def read_id(text: str) -> str:
 
 
 def _damaged_id(key: str) -> CellError:
-    return CellError(key, remedy=say("id.as_text"))
+    return CellError(key, remedy=Sentence("id.as_text"))
 
 
 def read_supply_point(text: str) -> str:
@@ -104,8 +113,12 @@ def read_supply_point(text: str) -> str:
 def read_decimal(text: str, *, signed: bool = False) -> Decimal:
     # Superscripts and circled digits would pass for digits once normalised: 10³ is not 103.
     disguised = any(c.isdigit() and not c.isdecimal() for c in re.sub("[mｍM]³", "", text[:40]))
-    found = None if disguised or len(text) > 40 else _NUMBER.fullmatch(plain(text))
-    if not found:
+    if disguised or len(text) > 40:
+        raise CellError("number.none")
+    text = plain(text)
+    if negative := _NEGATIVE.fullmatch(text):
+        text = f"-{negative[1] or negative[2]}"
+    if not (found := _NUMBER.fullmatch(text)):
         raise CellError("number.none")
     digits = re.sub("[,' ]", "", found["digits"])
     number = Decimal(digits + (found["exponent"] or ""))
@@ -130,8 +143,8 @@ def read_whole(text: str, *, signed: bool = False) -> int:
 
 
 def read_sen(text: str) -> str:
-    """Yen to two decimals, spelt one way."""
-    whole, _, fraction = f"{read_decimal(text):f}".partition(".")
+    """A deduction in yen to two decimals, spelt one way. Some print it with a minus sign."""
+    whole, _, fraction = f"{read_decimal(text, signed=True).copy_abs():f}".partition(".")
     if fraction[2:].strip("0"):
         raise CellError("number.decimals")
     return f"{whole}.{fraction[:2]:0<2}"

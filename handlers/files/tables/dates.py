@@ -4,9 +4,10 @@ import re
 from datetime import date, datetime, timedelta, timezone
 from functools import lru_cache
 
+from handlers.files.faults import CellError
 from handlers.files.tables.cells import plain
-from handlers.files.wording import CellError, say
 from lifecycle.interface.limits import FIRST_DAY, LAST_DAY
+from lifecycle.wording import Sentence
 
 # Not the 31st, because Excel counts a 29 February 1900 that never was.
 EXCEL_EPOCH = date(1899, 12, 30)
@@ -119,11 +120,11 @@ def read_month(text: str) -> str:
 
 
 def _bad_day(key: str, **values: object) -> CellError:
-    return CellError(key, remedy=say("date.write_day"), **values)
+    return CellError(key, remedy=Sentence("date.write_day"), **values)
 
 
 def _bad_month(key: str) -> CellError:
-    return CellError(key, remedy=say("date.write_month"))
+    return CellError(key, remedy=Sentence("date.write_month"))
 
 
 def _tidy(text: str) -> str:

@@ -9,8 +9,9 @@ from itertools import zip_longest
 
 from handlers.files.tables.cells import plain, unwrap
 from handlers.files.tables.header import is_header, known_columns
+from handlers.files.tables.headings import Headings, is_remark
 from handlers.files.tables.titles_and_totals import is_label, texts_of
-from handlers.files.tables.vocabulary import Headings, is_remark, key, words_of
+from handlers.files.tables.vocabulary import key, words_of
 
 _FIGURE = re.compile(r"[0-9]|[〇一二三四五六七八九十元]年")
 _UNIT = re.compile(r"[(\[【].*[)\]】]|.*(円|ドル|\$|/t|/kg|m3|%).*", re.IGNORECASE)
@@ -45,19 +46,23 @@ def continues(headings: Headings, upper: list[str], lower: list[str]) -> bool:
 
 
 def is_stray_heading(cells: list[str]) -> bool:
-    """A row of 前回 and 今回, or of other units, which changes what the header above means."""
+    """Whether a row holds only 前回 and 今回, or units, which change the header's meaning."""
     texts = texts_of(cells)
     is_heading = any(_is_qualifier(text) or _is_foreign_unit(text) for text in texts)
     return is_heading and not unwrap(cells[0]) and not _has_figures(cells)
 
 
 def stacked(headings: Headings, upper: list[str], lower: list[str]) -> list[str]:
+    """Join two rows of a header into one."""
     pairs = _pairs(upper, lower)
     covers_next = [bool(below) and not own for _, own, below in pairs[1:]] + [False]
-    return [
-        _heading(headings, above, below, alone=own and not covers) if below else above * own
-        for (above, own, below), covers in zip(pairs, covers_next, strict=True)
-    ]
+    header = []
+    for (above, own, below), covers in zip(pairs, covers_next, strict=True):
+        if below:
+            header.append(_heading(headings, above, below, alone=own and not covers))
+        else:
+            header.append(above if own else "")
+    return header
 
 
 def _pairs(upper: list[str], lower: list[str]) -> list[tuple[str, bool, str]]:
@@ -72,6 +77,7 @@ def _pairs(upper: list[str], lower: list[str]) -> list[tuple[str, bool, str]]:
 
 
 def _heading(headings: Headings, above: str, below: str, *, alone: bool) -> str:
+    """One column's heading, of its two rows. `alone`: the upper one covers no other column."""
     if alone and is_remark(below) and headings.meaning_of(above):
         return above
     inner = below.strip("()（）[]【】")

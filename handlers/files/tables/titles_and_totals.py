@@ -6,8 +6,11 @@ from collections.abc import Iterator
 from handlers.files.rows import Record, Table
 from handlers.files.tables.cells import plain, unwrap
 
+# 合計, 集計, 6月計 and 東京 計, but not the words that merely end as they do.
+_SUM = r".{0,40}(?<![時会設家統推生度力量])計"
+_IS_TOTAL = re.compile(rf"\W*({_SUM}|(.* )?(grand |sub ?)?totals?)\W*", re.IGNORECASE)
 _TOTAL = (
-    r"(\S{0,10}(合 *計|小 *計|総 *計|累 *計)|計|件数|総件数|平均|以 *上|以下余白"
+    r"(\S{0,10}(合 *計|小 *計|総 *計|累 *計|集 *計)|計|件数|総件数|平均|以 *上|以下余白"
     r"|(grand |sub ?)?totals?|sum|count|end( of \w+)?|eof)"
 )
 _LABEL = re.compile(
@@ -35,8 +38,13 @@ def texts_of(cells: list[str]) -> list[str]:
 
 
 def is_label(cell: str) -> bool:
-    """合計, 以上, 出力日 and the like."""
+    """Whether a cell opens a row that is no data: 合計, 以上, 出力日 and the like."""
     return bool(_LABEL.fullmatch(plain(unwrap(cell)[:200])))
+
+
+def is_total(text: str) -> bool:
+    """Whether a cell calls its row a total or a subtotal."""
+    return bool(_IS_TOTAL.fullmatch(plain(text[:200])))
 
 
 def is_footnote(cell: str) -> bool:

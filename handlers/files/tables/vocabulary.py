@@ -1,153 +1,73 @@
-"""Headings and values by their English or Japanese names, from vocabulary.toml."""
+"""Fields and values by their English or Japanese names, from vocabulary.toml."""
 
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from difflib import get_close_matches
-from functools import cache, lru_cache
+from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from handlers.files.tables.cells import fold, plain, read_text, unwrap
-from handlers.files.wording import CellError, Wording, either, joined, say
+from handlers.files.faults import CellError, either, joined
+from handlers.files.tables.cells import fold, plain, read_text
 from lifecycle.interface import refusals
+from lifecycle.wording import Sentence, catalogue
 
 _MAX_NAME = 100
-_BRACKETED = re.compile(r"(.+?)[(\[【<]([^()]*)[)\]】>]")
-# Only these may be dropped from a heading: 指示数(前回) is not 指示数.
-_REMARK = re.compile(
-    r"(単位:?)?(m3|立方メートル|立米|(円|yen|jpy)(/(t|トン|m3))?)"
-    r"|必須|任意|required|optional|税込|西暦|和暦|半角|\d+桁|[ymd/年月日]+"
-)
+_FIELD_SECTIONS = ("columns", "meter_columns", "other_columns")
 _UNDECIDED = re.compile(
     r".*(未定|不明|要確認|確認中|検討中|保留|申請中|\?).*|tbd|pending|unknown|[0-9,]+円?"
 )
 
 
-@dataclass(frozen=True)
-class Meaning:
-    """The field under a heading, and the event type if the heading belongs to just one."""
-
-    field: str
-    event_type: str | None = None
-    loose: bool = False  # gives way to any other column with this meaning
-
-
 def key(text: str) -> str:
+    """The form in which a heading or value is looked up, whatever its width, case or spacing."""
     # Engineers write メータ where others write メーター.
     return fold(text[:_MAX_NAME]).replace("メーター", "メータ").strip("*※")
 
 
 @cache
-def _words() -> dict[str, Any]:
+def vocabulary() -> dict[str, Any]:
     return tomllib.loads(files(__package__).joinpath("vocabulary.toml").read_text("utf-8"))
 
 
-def _index(section: Mapping[str, str]) -> dict[str, str]:
+def names_by_word(section: Mapping[str, str]) -> dict[str, str]:
+    """Each word of a section of the vocabulary, with the field or value that it names."""
     return {key(word): name for name, words in section.items() for word in (name, *words.split())}
 
 
 @cache
 def words_of(section: str, name: str) -> frozenset[str]:
-    return frozenset(map(key, _words()[section][name].split()))
+    return frozenset(map(key, vocabulary()[section][name].split()))
+
+
+def console_names(section: str, code: str) -> tuple[str, ...]:
+    """What the console and its downloads call a field, plan or value, in each language."""
+    return catalogue().get(f"{section}.{code}", ())
 
 
 @cache
 def _values(field: str) -> dict[str, str]:
-    return _index(_words()["values"][field])
+    section = vocabulary()["values"][field]
+    shown = {key(name): value for value in section for name in console_names(field, value)}
+    return shown | names_by_word(section)
 
 
-def field_name(field: str) -> Wording:
-    sections = (_words()[name] for name in ("columns", "meter_columns", "bill_columns"))
+def field_name(field: str) -> Sentence:
+    sections = (vocabulary()[name] for name in _FIELD_SECTIONS)
     return either(field, next(part[field] for part in sections if field in part).split()[0])
 
 
-def type_name(event_type: str) -> Wording:
-    return either(event_type, _words()["values"]["type"][event_type].split()[0])
-
-
-def is_remark(text: str) -> bool:
-    """A unit, 必須 or the like, which says nothing of what a column holds."""
-    word = key(text).strip("()[]【】<>")
-    return word == "単位" or bool(_REMARK.fullmatch(word))
-
-
-@lru_cache(maxsize=256)
-def is_processing_date(heading: str) -> bool:
-    """処理日 and 更新日時 say when a row was handled."""
-    found = re.fullmatch("(?:最終|データ)?(.+?)(?:年?月日|日[付時]?)", key(heading))
-    return found is not None and found[1] in words_of("words", "processing")
-
-
-@dataclass(frozen=True)
-class Headings:
-    """The headings of one kind of table. A header names at least one of `subjects`."""
-
-    known: Mapping[str, Meaning]
-    subjects: frozenset[str]
-    example: Wording
-
-    def meaning_of(self, heading: str) -> Meaning | None:
-        word = key(unwrap(heading))
-        found = _BRACKETED.fullmatch(word)
-        if not found:
-            return self._look_up(word)
-        outer, inner = self._look_up(found[1].strip("*※")), self.known.get(found[2])
-        if _REMARK.fullmatch(found[2]):
-            return outer
-        if outer and inner and outer.field == inner.field:
-            return outer if outer.event_type else inner
-        return self._look_up(found[2] + found[1])
-
-    def nearest_field(self, heading: str) -> str | None:
-        close = get_close_matches(key(heading), self.known, n=1, cutoff=0.8)
-        return self.known[close[0]].field if close else None
-
-    def _look_up(self, word: str) -> Meaning | None:
-        if (meaning := self.known.get(word)) or is_processing_date(word):
-            return meaning
-        for usual in _words()["endings"]:
-            for ending in words_of("endings", usual):
-                changed = word.removesuffix(ending) + usual
-                if word.endswith(ending) and changed in self.known:
-                    return replace(self.known[changed], loose=True)
-        return None
-
-
-def _meanings(section: Mapping[str, str], *, loose: bool = False) -> dict[str, Meaning]:
-    return {word: Meaning(field, loose=loose) for word, field in _index(section).items()}
-
-
-@cache
-def event_headings() -> Headings:
-    words = _words()
-    typed = {
-        word: Meaning(field, event_type)
-        for event_type, section in words["typed_columns"].items()
-        for word, field in _index(section).items()
-    }
-    known = typed | _meanings(words["meter_columns"], loose=True) | _meanings(words["columns"])
-    subjects = frozenset({"contract", "customer", "supply_point", "lng", "lpg"})
-    return Headings(known, subjects, say("header.event_example"))
-
-
-@cache
-def bill_headings() -> Headings:
-    ids = {field: _words()["columns"][field] for field in ("contract", "customer")}
-    known = _meanings(ids | _words()["bill_columns"])
-    # Beside 請求額 or 検針月, these headings mean something else.
-    for word in ("金額", "amount", "合計", "年月", "請求月", "請求年月", "単価"):
-        known[word] = replace(known[word], loose=True)
-    return Headings(known, frozenset(ids), say("header.bill_example"))
+def type_name(event_type: str) -> Sentence:
+    return either(event_type, vocabulary()["values"]["type"][event_type].split()[0])
 
 
 def choice_of(field: str, text: str) -> str | None:
+    """The value of the field that the text names, if it names one."""
     return _values(field).get(key(text))
 
 
-def _named(name: str, japanese: str) -> Wording:
-    return say("place.named", name=name, japanese=japanese)
+def _named(name: str, japanese: str) -> Sentence:
+    return either(f"{name} ({japanese})", japanese)
 
 
 def read_choice(field: str, text: str) -> str:
@@ -157,40 +77,46 @@ def read_choice(field: str, text: str) -> str:
 
 
 def unknown_choice(field: str) -> CellError:
-    section = _words()["values"][field]
+    """The error for a cell that is none of the field's values, which it lists."""
+    section = vocabulary()["values"][field]
     choices = joined(_named(name, words.split()[0]) for name, words in section.items())
     return CellError("cell.unknown_choice", field=field_name(field), choices=choices)
 
 
 def read_kind(text: str) -> str:
-    """Tariffs may add kinds, so an id that is unknown here is left for the rules to judge."""
+    """A kind of fee. Tariffs may add kinds, so an unknown id is left for the rules to judge."""
     return choice_of("kind", text) or _id_like(text) or read_choice("kind", text)
 
 
-def _flag(text: str) -> str | None:
-    return None if text.startswith(("-", ".")) else choice_of("flag", text)
+def flag_of(text: str) -> bool | None:
+    """Whether a cell says yes or no. None if it says neither."""
+    flag = None if text.startswith(("-", ".")) else choice_of("flag", text)
+    return None if flag is None else flag == "true"
 
 
 def read_flag(text: str) -> bool | None:
-    """False is None, since an event says the same by leaving the field out."""
-    if (flag := _flag(text)) is None:
+    """True for yes. No gives None, since an event says no by leaving the field out."""
+    if (flag := flag_of(text)) is None:
         raise CellError("cell.not_a_flag")
-    return True if flag == "true" else None
+    return flag or None
 
 
 def read_estimated(text: str) -> bool | None:
+    """True for yes, or for a kind of read that is an estimate."""
     kind = choice_of("read_kind", text)
-    return read_flag(text) if kind in (None, "undone") else kind == "estimated" or None
+    if kind in (None, "undone"):
+        return read_flag(text)
+    return True if kind == "estimated" else None
 
 
 def says_no(text: str) -> bool:
-    flag = _flag(text)
-    return flag == "false" if flag else refusals.says_no(text)
+    flag = flag_of(text)
+    return refusals.says_no(text) if flag is None else not flag
 
 
 def read_waiver(text: str) -> str | None:
-    """Any cause waives the fee, so なし must not count as one."""
-    if _flag(text) is None and _UNDECIDED.fullmatch(key(text)):
+    """The cause of a waiver. Any cause waives the fee, so なし must not count as one."""
+    if flag_of(text) is None and _UNDECIDED.fullmatch(key(text)):
         raise CellError("cell.undecided_waiver")
     return None if says_no(text) else read_text(text)
 
@@ -201,13 +127,16 @@ def _id_like(text: str) -> str:
 
 
 class PlanNames:
-    """Plans by id or exact name: アースガス and アースガスプラン are different plans."""
+    """Finds a plan by its id, its tariff's name or the console's name for it.
+
+    The name must be exact: アースガス and アースガスプラン are different plans.
+    """
 
     def __init__(self, plans: Mapping[str, str]) -> None:
         self._plans = plans
         self._ids: dict[str, list[str]] = {}
         for plan, name in plans.items():
-            for word in {fold(plan), fold(name)}:
+            for word in set(map(fold, (plan, name, *console_names("plan", plan)))):
                 self._ids.setdefault(word, []).append(plan)
 
     def read(self, text: str) -> str:

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from handlers.files.faults import CellError
 from handlers.files.tables.cells import read_id, read_sen, read_whole
 from handlers.files.tables.dates import read_day, read_month
-from handlers.files.wording import CellError
 
 quick = settings(derandomize=True, max_examples=150, deadline=None, database=None)
 days = st.dates(date(1990, 1, 1), date(2099, 12, 31))

@@ -6,9 +6,14 @@ import pytest
 
 import handlers.files
 from handlers.files import read_codes
-from handlers.files.wording import phrases
 from lifecycle.errors import LifecycleError
+from lifecycle.wording.catalogue import read_phrases
 from tests.handlers.files.support import HEADER, read, read_path, saved, workbook
+from tests.support.paths import ROOT
+
+
+def phrases():
+    return read_phrases([ROOT / "lifecycle/wording/words/files.toml"])
 
 
 def blanks(template):
@@ -17,8 +22,8 @@ def blanks(template):
 
 def test_the_code_and_the_book_have_the_same_messages():
     folder = Path(handlers.files.__file__).parent
-    paths = [*folder.rglob("*.py"), folder.parent / "usecases/publishing/supply_points.py"]
-    sections = "|".join({key.partition(".")[0] for key in phrases()})
+    paths = [*folder.rglob("*.py"), *folder.parent.glob("usecases/publishing/*.py")]
+    sections = "|".join({key.partition(".")[0] for key in phrases()} - {"join"})
     source = "".join(path.read_text("utf-8") for path in paths)
     used = set(re.findall(rf'"((?:{sections})\.\w+)"', source))
     assert used == {key for key in phrases() if not key.startswith("join.")}

@@ -103,3 +103,22 @@ async def test_usage_that_leaves_out_the_removed_meter_warns(given):
     text = BY_POINT + f"{POINT},2025/7/10,20,0,20"
     _, (warning,) = await given(text, FIRST, read("2025-06-10", 1031), exchange)
     assert warning.endswith("is 20 m³ here, but ours comes to 29 m³")
+
+
+async def test_a_customer_number_beside_a_supply_point_is_the_contract_only_if_it_is_one(given):
+    lines = "".join(f"{name},{POINT},2025/6/10,1031\n" for name in ("1234-567", "C-1", "C-9"))
+    text = "お客さま番号,ガス供給地点特定番号,検針日,今回指示数\n" + lines
+    (unknown, known, other), _ = await given(text, FIRST, signup(contract="C-9"))
+    assert (unknown.event.contract, unknown.event) == ("C-1", known.event)
+    assert 'was held by "C-1" on 2025-06-10, but the row names contract "C-9"' in other.error
+
+
+@on_both_databases
+async def test_a_contract_that_lost_its_zeros_is_warned_of(store, tmp_path):
+    await publish(store, *(signup(contract=name) for name in ("00104", "00105", "105")))
+    rows = read_path(saved(tmp_path, HEADER + "104,2025/6/10,5\n105,2025/6/10,5")).rows
+    warnings = []
+    async for _ in matched(rows, shipped_reference(), store, warn=warnings.append):
+        pass
+    (warning,) = warnings
+    assert warning.startswith('f, line 2: there is no contract "104", but there is "00104"')
