@@ -24,6 +24,11 @@ def cut_to_yen(sen: int) -> int:
     return cut(sen, SEN_PER_YEN) // SEN_PER_YEN
 
 
+def rounded_up(numerator: int, denominator: int) -> int:
+    """切り上げ of a non-negative fraction."""
+    return -(-numerator // denominator)
+
+
 def half_up(numerator: int, denominator: int) -> int:
     """四捨五入 of a non-negative fraction."""
     return (2 * numerator + denominator) // (2 * denominator)

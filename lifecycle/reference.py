@@ -19,7 +19,7 @@ from lifecycle.tariffs.model import Tariff
 
 EDITION = 3  # of the rules in this package. A store that has journalled none is on 1
 
-_YEAR_END = {(12, 31), (1, 1), (1, 2), (1, 3)}
+_YEAR_END = ("12-31", "01-01", "01-02", "01-03")
 _SATURDAY = 5
 
 
@@ -144,7 +144,7 @@ class Reference:
         self.tariffs: dict[str, list[Tariff]] = {}  # each plan's versions, newest first
         self.sources: dict[tuple[str, date], TariffVersion] = {}
         self.holidays: frozenset[date] = frozenset()
-        self._due: dict[tuple[date, int], date] = {}
+        self._due: dict[tuple[date, int, tuple[str, ...]], date] = {}
         self._earlier: dict[int, Reference] = {}
         for item in self.items:
             self._add(item)
@@ -189,15 +189,15 @@ class Reference:
         closed = bool(ending and ending.closed_from and ending.closed_from <= day)
         return closed or self.has_ended(plan, day)
 
-    def due_on(self, closed_on: date, days: int) -> date:
-        if (known := self._due.get((closed_on, days))) is not None:
+    def due_on(self, closed_on: date, days: int, more_holidays: tuple[str, ...] = ()) -> date:
+        """The first working day that is `days` or more after `closed_on`."""
+        asked = closed_on, days, more_holidays
+        if (known := self._due.get(asked)) is not None:
             return known
-        day = closed_on + timedelta(days)
-        while (
-            day.weekday() >= _SATURDAY or day in self.holidays or (day.month, day.day) in _YEAR_END
-        ):
+        day, closed = closed_on + timedelta(days), (*_YEAR_END, *more_holidays)
+        while day.weekday() >= _SATURDAY or day in self.holidays or f"{day:%m-%d}" in closed:
             day += DAY
-        self._due[closed_on, days] = day
+        self._due[asked] = day
         return day
 
     def check_fits(self, tariff: Tariff) -> None:

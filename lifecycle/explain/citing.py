@@ -2,7 +2,8 @@
 
 from msgspec import Struct
 
-from lifecycle.tariffs.model import Section, Tariff
+from lifecycle.tariffs.model import Tariff
+from lifecycle.tariffs.section import Section
 
 
 class Source(Struct, frozen=True):

@@ -10,7 +10,7 @@ from lifecycle.explain.lines import Line, Words, amount
 from lifecycle.money import SEN_PER_YEN, from_sen
 from lifecycle.pricing.gas import GasCharge
 from lifecycle.pricing.period import Period
-from lifecycle.tariffs.model import Section
+from lifecycle.tariffs.section import Section
 
 
 def gas_lines(say: Words, period: Period, gas: GasCharge, kind: str) -> Iterator[Line]:

@@ -63,6 +63,7 @@ class Signup(_ContractEvent, frozen=True, kw_only=True, tag="signup"):
         Annotated[int, Meta(ge=0, le=1_000_000, description="The usual m³ a month")] | None
     ) = None
     billed_through: dt.date | None = None
+    option: Name | None = None
 
 
 class MeterRead(_ContractEvent, frozen=True, kw_only=True, tag="meter_read"):
@@ -73,6 +74,7 @@ class MeterRead(_ContractEvent, frozen=True, kw_only=True, tag="meter_read"):
     next_read_on: dt.date | None = None
     confirmed: bool | None = None
     estimated: bool | None = None
+    delayed_by_retailer: bool | None = None
 
 
 class PlanChange(_ContractEvent, frozen=True, kw_only=True, tag="plan_change"):
@@ -83,6 +85,13 @@ class PlanChange(_ContractEvent, frozen=True, kw_only=True, tag="plan_change"):
     electricity_contract_id: Name | None = None
     next_read_on: dt.date | None = None
     confirmed: bool | None = None
+    option: Name | None = None
+
+
+class OptionChange(_ContractEvent, frozen=True, kw_only=True, tag="option_change"):
+    """Another of the plan's options, or none, from the next regular read."""
+
+    option: Name | None = None
 
 
 class MoveOut(_ContractEvent, frozen=True, kw_only=True, tag="move_out"):
@@ -154,6 +163,7 @@ ContractEvent = (
     Signup
     | MeterRead
     | PlanChange
+    | OptionChange
     | MoveOut
     | SPlanConditionLost
     | Renewal

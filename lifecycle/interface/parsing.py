@@ -93,7 +93,7 @@ def _checked(event: Event) -> Event:
 
 
 def _without_false_flags(event: Event) -> Event:
-    for flag in ("confirmed", "estimated", "electricity_never_supplied"):
+    for flag in ("confirmed", "estimated", "electricity_never_supplied", "delayed_by_retailer"):
         # False and absent say the same, so a resend in either spelling is a duplicate.
         if getattr(event, flag, None) is False:
             event = replace(event, **{flag: None})

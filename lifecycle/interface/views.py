@@ -26,8 +26,16 @@ class TermView(View, frozen=True):
     fee_free_from: dt.date | None
 
 
+class DiscountView(View, frozen=True):
+    name: str
+    amount: int
+
+
 class BillView(View, frozen=True):
-    """A held bill has none of `revision` to `volumetric_charge`; only it has the last two."""
+    """A held bill has no amounts, and only it has `usual_usage` and `total_if_issued`.
+
+    `tax_added` is null unless the plan's prices are before tax. `gas_charge` includes it.
+    """
 
     id: str
     contract: str
@@ -64,6 +72,10 @@ class BillView(View, frozen=True):
     held_for: tuple[HeldReason, ...] = ()
     usual_usage: int | UnsetType | None = UNSET
     total_if_issued: int | UnsetType | None = UNSET
+    season: str | UnsetType | None = UNSET
+    option: str | UnsetType | None = UNSET
+    discounts: tuple[DiscountView, ...] | UnsetType = UNSET
+    tax_added: int | UnsetType | None = UNSET
 
 
 class TerminationView(View, frozen=True):
@@ -121,6 +133,23 @@ class ParkedView(View, frozen=True):
     error: str
 
 
+class PendingView(View, frozen=True):
+    """A plan that starts when the next regular read, expected on `expected_on`, is taken."""
+
+    plan: str
+    cause: Literal["plan_change", "fallback"]
+    asked_on: dt.date
+    expected_on: dt.date
+
+
+class PendingOptionView(View, frozen=True):
+    """The option after the next regular read. It is null when the current one ends."""
+
+    option: str | None
+    asked_on: dt.date
+    expected_on: dt.date
+
+
 class ContractView(View, frozen=True):
     contract: str
     status: Literal["pending", "active", "ended"]
@@ -136,6 +165,9 @@ class ContractView(View, frozen=True):
     fallbacks: list[FallbackView]
     problems: list[ProblemView]
     alerts: list[AlertView] = []
+    option: str | None = None
+    pending: PendingView | None = None
+    pending_option: PendingOptionView | None = None
 
 
 class NoticeView(View, frozen=True, omit_defaults=True):
@@ -157,6 +189,8 @@ class NoticeView(View, frozen=True, omit_defaults=True):
     supply_point: str | None = None
     fee_free_from: dt.date | None = None
     unit_prices: dict[str, Decimal] | None = None  # by rate table, adjusted and subsidised
+    season: str | None = None
+    before_tax: bool = False  # the prices are
 
 
 class TotalsView(View, frozen=True):

@@ -26,9 +26,11 @@ ProblemCode = Literal[
     "no_such_term",
     "not_on_s_plan",
     "nothing_to_confirm",
+    "option_not_on_plan",
     "other_area",
     "plan_closed",
     "reading_decreased",
+    "same_option",
     "same_plan",
     "unbilled_usage",
     "unknown_plan",
@@ -56,6 +58,7 @@ class Standing(_Stored, frozen=True, tag="standing"):
     supply_point: str | None = None
     renews_on: dt.date | None = None
     last_holder: tuple[str | None, str | None] | None = None  # of a signup that was retracted
+    option: str | None = None
 
     @property
     def key(self) -> str:
@@ -105,6 +108,10 @@ class Charges(_Stored, frozen=True):
     tax_included: int
     due_on: dt.date
     volumetric_sen: int | None = None  # None when it is the unit price times the usage
+    season: str | None = None
+    option: str | None = None
+    discounts: tuple[tuple[str, int], ...] = ()  # name and yen; the rest of `discount` is unnamed
+    tax_added: int | None = None  # None when the plan's prices include tax
 
 
 class Doubt(_Stored, frozen=True):

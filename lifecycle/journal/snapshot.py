@@ -30,7 +30,7 @@ from lifecycle.reference import (
 )
 from lifecycle.rules.state import Supply
 
-SNAPSHOT_LAYOUT = 2  # raise it when Snapshot, Supply or a rule changes; old ones are refolded
+SNAPSHOT_LAYOUT = 3  # raise it when Snapshot, Supply or a rule changes; old ones are refolded
 
 _LONGEST_TO_PAY = timedelta(days=400)
 

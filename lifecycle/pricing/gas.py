@@ -1,15 +1,32 @@
-"""ガス料金: basic charge plus volumetric charge, less any discount."""
+"""ガス料金: basic charge plus volumetric charge, less discounts, plus any tax still to add."""
 
+from collections.abc import Sequence
 from datetime import date
 
 from msgspec import Struct
+from msgspec.structs import asdict
 
 from lifecycle.interface.events import FuelPrices
-from lifecycle.money import SEN_PER_YEN, cut, cut_to_yen, to_sen
-from lifecycle.pricing.adjustment import Adjustment, adjust
+from lifecycle.money import SEN_PER_YEN, cut, cut_to_yen
+from lifecycle.pricing.adjustment import Adjustment, price_changes
+from lifecycle.pricing.discounts import Discounted, discounts_of, take_off
 from lifecycle.pricing.period import Period
 from lifecycle.pricing.proration import Proration, basic_charge_sen, choose_table, prorate
-from lifecycle.tariffs.model import RateTable, Tariff
+from lifecycle.tariffs.model import Tariff
+from lifecycle.tariffs.rates import Discount, RateTable, Season
+
+
+class Amounts(Struct, frozen=True, gc=False):
+    """The steps from the basic and volumetric charges to `yen`, which always includes tax."""
+
+    basic_sen: int
+    volumetric_sen: int
+    before_discount: int
+    plain_discount: int  # by the file's `[discount]`
+    discounts: tuple[Discounted, ...]  # by its `[[discounts]]`
+    discount: int  # all of them
+    tax_added: int | None  # None when the plan's prices include tax
+    yen: int
 
 
 class Part(Struct, frozen=True, gc=False):
@@ -24,21 +41,17 @@ class Part(Struct, frozen=True, gc=False):
     basic_sen: int  # for the whole period, before it is shared by days
 
 
-class GasCharge(Struct, frozen=True, gc=False):
-    """With `parts`, the table and unit price are the last part's, and the amounts are sums."""
+class GasCharge(Amounts, frozen=True, gc=False):
+    """A period's gas charge and its working. With `parts`, the prices are the last part's."""
 
     tariff: Tariff
     prices: FuelPrices
     proration: Proration | None
+    season: Season | None
     table: RateTable
     adjustment: Adjustment
     subsidy_sen: int
     unit_price_sen: int
-    basic_sen: int
-    volumetric_sen: int
-    before_discount: int
-    discount: int
-    yen: int
     parts: tuple[Part, ...] = ()
     kept_by: Tariff | None = None  # the later version that leaves this period to `tariff`
 
@@ -47,34 +60,92 @@ class GasCharge(Struct, frozen=True, gc=False):
         return min(p.unit_price_sen for p in self.parts) if self.parts else self.unit_price_sen
 
 
-def rounded_charge(tariff: Tariff, basic: int, volumetric: int) -> tuple[int, int, int, int]:
-    """The two charges in sen as they are shown, their sum in yen, and the discount on it."""
-    if tariff.charge.cut_to_yen == "each_part":
-        basic, volumetric = cut(basic, SEN_PER_YEN), cut(volumetric, SEN_PER_YEN)
-    yen = cut_to_yen(basic + volumetric)
-    return basic, volumetric, yen, yen * tariff.discount.percent // 100 if tariff.discount else 0
+class UnitPrices(Struct, frozen=True):
+    """What 1 m³ costs on each of a plan's tables in one bill month, in sen."""
+
+    season: Season | None
+    adjustment: Adjustment
+    subsidy_sen: int
+    by_table: dict[str, int]
+
+
+def unit_prices(tariff: Tariff, prices: FuelPrices) -> UnitPrices:
+    """The adjusted and subsidised unit prices for the bill month of `prices`."""
+    adjustment, subsidy = price_changes(tariff, prices)
+    tables = tariff.rates.tables_for(prices.bill_month)
+    return UnitPrices(
+        season=tariff.rates.season_for(prices.bill_month),
+        adjustment=adjustment,
+        subsidy_sen=subsidy,
+        by_table={table.name: table.unit_sen + adjustment.sen - subsidy for table in tables},
+    )
 
 
 def price_gas(tariff: Tariff, prices: FuelPrices, period: Period, usage: int) -> GasCharge:
+    """Price all of a period on one version of a plan."""
     proration = prorate(tariff, period)
-    table = choose_table(tariff, usage, proration)
-    adjustment = adjust(tariff.adjustment, tariff.tax.percent, prices.lng, prices.lpg)
-    subsidy = to_sen(prices.subsidy_per_m3) if prices.subsidy_per_m3 else 0
+    season = tariff.rates.season_for(period.bill_month)
+    table = choose_table((season or tariff.rates).tables, usage, proration)
+    adjustment, subsidy = price_changes(tariff, prices)
     unit_price = table.unit_sen + adjustment.sen - subsidy
-    basic, volumetric, before_discount, discount = rounded_charge(
-        tariff, basic_charge_sen(table, proration), unit_price * usage
+    amounts = add_up(
+        tariff,
+        discounts_of(tariff, period) if tariff.discounts else (),
+        usage=usage,
+        basic_sen=basic_charge_sen(table, proration),
+        volumetric_sen=unit_price * usage,
+        unadjusted_sen=table.unit_sen * usage,
     )
     return GasCharge(
-        tariff,
-        prices,
-        proration,
-        table,
-        adjustment,
-        subsidy,
-        unit_price,
-        basic,
-        volumetric,
-        before_discount,
-        discount,
-        before_discount - discount,
+        tariff=tariff,
+        prices=prices,
+        proration=proration,
+        season=season,
+        table=table,
+        adjustment=adjustment,
+        subsidy_sen=subsidy,
+        unit_price_sen=unit_price,
+        **asdict(amounts),
+    )
+
+
+def add_up(
+    tariff: Tariff,
+    rules: Sequence[Discount],
+    *,
+    usage: int,
+    basic_sen: int,
+    volumetric_sen: int,
+    unadjusted_sen: int,
+) -> Amounts:
+    """Cut the two charges to the yen, take the discounts off, and add tax if the prices lack it.
+
+    `unadjusted_sen` is the volumetric charge at the table's own price.
+    """
+    shown_basic, shown_volumetric = basic_sen, volumetric_sen
+    if tariff.charge.cut_to_yen == "each_part":
+        shown_basic = cut(basic_sen, SEN_PER_YEN)
+        shown_volumetric = cut(volumetric_sen, SEN_PER_YEN)
+    charge = cut_to_yen(shown_basic + shown_volumetric)
+    discount = plain_discount = charge * tariff.discount.percent // 100 if tariff.discount else 0
+    discounts: tuple[Discounted, ...] = ()
+    if rules:
+        bases_sen = {
+            "charge": charge * SEN_PER_YEN,
+            "before_adjustment": basic_sen + unadjusted_sen,
+            "volumetric": volumetric_sen,
+        }
+        discounts = take_off(rules, bases_sen, usage=usage, at_most=charge - plain_discount)
+        discount += sum(each.yen for each in discounts)
+    net = charge - discount
+    tax_added = net * tariff.tax.percent // 100 if tariff.tax.is_added else None
+    return Amounts(
+        basic_sen=shown_basic,
+        volumetric_sen=shown_volumetric,
+        before_discount=charge,
+        plain_discount=plain_discount,
+        discounts=discounts,
+        discount=discount,
+        tax_added=tax_added,
+        yen=net + (tax_added or 0),
     )

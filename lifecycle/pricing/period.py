@@ -45,17 +45,34 @@ class Clawback(Struct, frozen=True, array_like=True, gc=False):
 
 
 class Exchange(Struct, frozen=True, array_like=True, gc=False):
+    """A meter exchange: the last reading of the old meter, and the first of the new."""
+
     on: date
     old_reading: int
     new_reading: int
 
 
 class Shared(Struct, frozen=True, array_like=True, gc=False):
-    """The real reading `event` was below the estimate, so `periods` share `usage` equally."""
+    """Usage shared equally among periods, after the real reading `event` undercut an estimate."""
 
     event: str
     usage: int
     periods: int
+
+
+class ChosenOption(Struct, frozen=True, array_like=True, gc=False):
+    """The option that picks a contract's discounts, and the event that chose it."""
+
+    name: str
+    event: str
+
+
+class FirstDiscounted(Struct, frozen=True, array_like=True, gc=False):
+    """The bill month in which a contract first had one of a plan's discounts."""
+
+    plan: str
+    discount: str
+    month: str
 
 
 class Expected(Struct, frozen=True, gc=False):
@@ -67,10 +84,13 @@ class Expected(Struct, frozen=True, gc=False):
 
     @property
     def is_own(self) -> bool:
+        """Whether it comes from this contract's own bills."""
         return self.basis in ("last_year", "last_bill")
 
 
 class Period(Struct, gc=False):
+    """算定期間: the days of one bill, with the gas used and all else that rides on it."""
+
     plan: str
     stay_start: date
     start: date
@@ -103,7 +123,11 @@ class Period(Struct, gc=False):
     confirmed_for: tuple[HeldReason, ...] = ()
     expected: Expected | None = None
     doubts: tuple[HeldReason, ...] = ()  # those that no confirmation has passed
+    delayed_by_retailer: bool = False
+    option: ChosenOption | None = None
+    discounts_since: tuple[FirstDiscounted, ...] = ()
 
     def passes(self, reason: HeldReason) -> bool:
+        """Whether the bill goes out despite this doubt: it was confirmed, or is historical."""
         by_flag = self.confirmed and reason in PASSED_BY_FLAG
         return by_flag or self.historical or reason in self.confirmed_for

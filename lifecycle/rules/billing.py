@@ -6,11 +6,13 @@ from msgspec.structs import replace
 
 from lifecycle.interface.events import FuelPrices
 from lifecycle.journal.decisions import Bill, Charges, Doubt, HeldReason
+from lifecycle.pricing.discounts import with_first_discounts
 from lifecycle.pricing.gas import GasCharge, price_gas
-from lifecycle.pricing.period import Clawback, Fee, Period
+from lifecycle.pricing.period import Clawback, Fee, FirstDiscounted, Period
 from lifecycle.pricing.revision import price_revised
 from lifecycle.reference import Reference
 from lifecycle.rules.doubts import alert_on_waiting_clawbacks, judge
+from lifecycle.rules.options import note_discounts
 from lifecycle.rules.state import ClawedBill, Priced, Run
 from lifecycle.rules.terms import note_waiting_codes
 from lifecycle.tariffs.model import Tariff
@@ -23,6 +25,7 @@ def bill_periods(run: Run) -> None:
             outcome.need_history()
             claws_back = True
         judge(run, period)
+        note_discounts(run, period)
     if run.supply.code_runs_to and run.reference.edition > 1:
         note_waiting_codes(run)
     outcome.priced = price_periods(outcome.periods, run.reference)
@@ -117,10 +120,8 @@ def _issued(
     clawback = 0
     for claim in period.clawbacks:
         stay = (*earlier, Priced(period, _bill(reference, period, None), gas))
-        bills = tuple(
-            _against_plain_plan(reference, claim, priced)
-            for priced in stay
-            if priced.period.stay_start == claim.stay_start
+        bills = _against_plain_plan(
+            reference, claim, [each for each in stay if each.period.stay_start == claim.stay_start]
         )
         clawed += bills
         clawback += sum(bill.yen for bill in bills) if all(bill.plain for bill in bills) else 0
@@ -137,9 +138,17 @@ def _issued(
         taxable + period.termination_fee,
         percent,
         taxable * percent // (100 + percent),
-        reference.due_on(period.closed_on, tariff.due.days),
+        reference.due_on(period.closed_on, tariff.due.days, tariff.due.more_holidays),
         gas.volumetric_sen if gas and not plain and reference.edition > 1 else None,
     )
+    if gas and (gas.season or period.option or gas.discounts or gas.tax_added is not None):
+        charges = replace(
+            charges,
+            season=gas.season.name if gas.season else None,
+            option=period.option.name if period.option else None,
+            discounts=tuple((each.rule.name, each.yen) for each in gas.discounts if each.yen),
+            tax_added=gas.tax_added,
+        )
     return Priced(period, _bill(reference, period, charges), gas, fees, clawed)
 
 
@@ -165,11 +174,22 @@ def _chargeable(fees: tuple[Fee, ...]) -> tuple[Fee, ...]:
     return tuple(charged.values())
 
 
-def _against_plain_plan(reference: Reference, claim: Clawback, priced: Priced) -> ClawedBill:
-    period, gas = priced.period, priced.gas
-    rule = reference.rules(period.plan, period.end).fallback
-    tariff = reference.in_force(rule.plan if rule else period.plan, period.end)
-    if gas is None or tariff is None or period.usage is None:
-        return ClawedBill(claim, priced.bill, gas, None, 0)
-    plain = _gas(reference, tariff, gas.prices, period, period.usage)
-    return ClawedBill(claim, priced.bill, gas, plain, plain.yen - gas.yen)
+def _against_plain_plan(
+    reference: Reference, claim: Clawback, stay: list[Priced]
+) -> tuple[ClawedBill, ...]:
+    """Price each bill of an S stay again, as if the stay had been on the plain plan."""
+    clawed = []
+    since: tuple[FirstDiscounted, ...] = ()
+    for priced in stay:
+        period, gas = priced.period, priced.gas
+        rule = reference.rules(period.plan, period.end).fallback
+        tariff = reference.in_force(rule.plan if rule else period.plan, period.end)
+        if gas is None or tariff is None or period.usage is None:
+            clawed.append(ClawedBill(claim, priced.bill, charged=gas, plain=None, yen=0))
+            continue
+        since = with_first_discounts(since, tariff, period)
+        on_plain = replace(period, discounts_since=since)
+        plain = _gas(reference, tariff, gas.prices, on_plain, period.usage)
+        yen = plain.yen - gas.yen
+        clawed.append(ClawedBill(claim, priced.bill, charged=gas, plain=plain, yen=yen))
+    return tuple(clawed)

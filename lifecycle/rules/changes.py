@@ -10,7 +10,7 @@ from lifecycle.interface.events import MeterRead, PlanChange, Signup
 from lifecycle.journal.decisions import ProblemCode
 from lifecycle.pricing.period import Period
 from lifecycle.reference import Reference
-from lifecycle.rules import metering
+from lifecycle.rules import metering, options
 from lifecycle.rules.state import Outcome, Run, WaitingChange
 from lifecycle.rules.stays import enter_plan, fallback_plan, leave_plan
 from lifecycle.rules.terms import in_fee_free_window
@@ -31,6 +31,8 @@ def objection_to_plan(
     has_electricity = electricity or event.electricity_contract_id is not None
     if tariff.fallback and event.plan != current and not has_electricity:
         return "electricity_contract_required", f"{event.plan} needs electricity_contract_id"
+    if message := options.why_not_offered(tariff, event.option, event.date):
+        return "option_not_on_plan", message
     return None
 
 
@@ -49,10 +51,13 @@ def choose_change(
         if objection := objection_to_plan(reference, change, current, electricity):
             outcome.refuse(change, *objection)
         elif change.plan == current and not waiting:
-            outcome.refuse(change, "same_plan", f"the contract is already on {current}")
+            message = f"the contract is already on {current}"
+            if change.option:
+                message = f"{current} is the contract's plan; send an option_change instead"
+            outcome.refuse(change, "same_plan", message)
         elif first is None:
             first = change
-        elif (change.plan, change.reading) == (first.plan, first.reading):
+        elif _request(change) == _request(first):
             first = replace(
                 first,
                 confirmed=first.confirmed or change.confirmed,
@@ -64,6 +69,10 @@ def choose_change(
         else:
             outcome.conflict(change, first)
     return first
+
+
+def _request(change: PlanChange) -> tuple[object, ...]:
+    return change.plan, change.option, change.reading
 
 
 def request_change(run: Run, changes: Sequence[PlanChange]) -> PlanChange | None:
@@ -83,8 +92,12 @@ def request_change(run: Run, changes: Sequence[PlanChange]) -> PlanChange | None
     supply.next_read_on = change.next_read_on or supply.next_read_on
     if change.plan == supply.stay.plan:
         supply.waiting = None
+        if change.option:
+            options.wait_for_read(run, change)
         return None
-    supply.waiting = WaitingChange(change.id, change.plan)
+    supply.waiting = WaitingChange(
+        event=change.id, plan=change.plan, on=change.date, option=options.asked_by(change)
+    )
     return change
 
 
@@ -95,6 +108,7 @@ def change_at_once(run: Run, change: PlanChange, reading: int) -> None:
     period = metering.close_period(run, change.date, last_day, change.confirmed)
     _charge_for_leaving(run, period or _last_period_of_stay(run), change.date)
     run.supply.waiting = None
+    options.start_option(run.supply, options.asked_by(change))
     enter_plan(run, change.plan, "plan_change", change.id)
 
 
@@ -103,6 +117,7 @@ def apply_read(run: Run, read: MeterRead) -> None:
     supply = run.supply
     last_day = metering.last_day_before(run, read.date)
     usage = metering.take_reading(run, read, read.reading)
+    option = options.coming_option(supply)
     successor = _successor(run, read, last_day)
     if successor:
         leave_plan(run, last_day)
@@ -110,6 +125,7 @@ def apply_read(run: Run, read: MeterRead) -> None:
     if read.estimated:
         metering.note_estimate(supply, period, usage)
     metering.note_regular_read(supply, read)
+    options.start_option(supply, option)
     if successor:
         plan, fell_back, event_id = successor
         _charge_for_leaving(run, period or _last_period_of_stay(run), read.date)

@@ -8,13 +8,14 @@ from lifecycle.interface.events import (
     MeterExchange,
     MeterRead,
     MoveOut,
+    OptionChange,
     PlanChange,
     Renewal,
     ServiceFee,
     SPlanConditionLost,
     SupplySuspension,
 )
-from lifecycle.rules import changes, fees_and_suspensions, metering, terms
+from lifecycle.rules import changes, fees_and_suspensions, metering, options, terms
 from lifecycle.rules.ending import move_out
 from lifecycle.rules.state import Run
 from lifecycle.rules.stays import lose_condition
@@ -91,6 +92,7 @@ def _change_plans(run: Run, events: Sequence[ContractEvent], *, has_read: bool) 
         changes.change_at_once(run, at_once, reading)
     for loss in losses if enters_s else ():
         lose_condition(run, loss)
+    options.request_option(run, [event for event in events if isinstance(event, OptionChange)])
     return reading is not None
 
 

@@ -86,6 +86,7 @@ def _standing(supply: Supply) -> Standing:
         supply.customer,
         supply.supply_point,
         renews_on,
+        option=supply.option_name,
     )
 
 

@@ -64,7 +64,7 @@ def _join_last_period(run: Run, event: MoveOut) -> Period | None:
     period.rolled_over = period.rolled_over or supply.rolled_over
     period.exchange = supply.exchange or period.exchange
     period.clawbacks += supply.clawbacks
-    supply.stay = outcome.stays[-1]
+    supply.stay, supply.option = outcome.stays[-1], period.option
     supply.term = next((t for t in outcome.terms[-1:] if t.plan == supply.stay.plan), None)
     return period
 

@@ -101,6 +101,7 @@ def merge_reads(reads: Sequence[MeterRead], outcome: Outcome) -> MeterRead | Non
         first = replace(
             first,
             confirmed=first.confirmed or read.confirmed,
+            delayed_by_retailer=first.delayed_by_retailer or read.delayed_by_retailer,
             bill_month=first.bill_month or read.bill_month,
             next_read_on=later(first.next_read_on, read.next_read_on),
         )
@@ -165,6 +166,8 @@ def close_period(
         supply.shared,
         supply.is_history(end),
     )
+    period.option = supply.option
+    period.delayed_by_retailer = bool(read and read.delayed_by_retailer)
     if run.outcome.confirmed_for:
         period.confirmed_for = run.outcome.confirmed_for.get(supply.readings[-1], ())
     run.outcome.periods.append(period)

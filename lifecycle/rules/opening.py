@@ -10,6 +10,7 @@ from lifecycle.interface.events import (
     ContractEvent,
     MeterRead,
     MoveOut,
+    OptionChange,
     PlanChange,
     Signup,
     SPlanConditionLost,
@@ -17,7 +18,7 @@ from lifecycle.interface.events import (
 from lifecycle.journal.decisions import Stay, StayCause
 from lifecycle.pricing.period import CycleEnd
 from lifecycle.reference import Reference
-from lifecycle.rules import metering
+from lifecycle.rules import metering, options
 from lifecycle.rules.changes import choose_change, objection_to_plan
 from lifecycle.rules.state import Outcome, Run, Supply
 from lifecycle.rules.stays import enter_plan, fallback_plan, with_report
@@ -37,6 +38,7 @@ def open_contract(
     run = Run(_new_supply(signup), outcome, reference)
     outcome.supply = run.supply
     _enter_first_plan(run, signup, rest)
+    _take_first_day_option(run, signup, rest)
     _take_opening_reading(run, signup, rest)
     for event in _take(rest, [event for event in rest if event.date < signup.date]):
         outcome.refuse(event, "before_signup", f"supply starts on {signup.date}")
@@ -80,6 +82,7 @@ def _with_first_day_change(
     return replace(
         signup,
         plan=change.plan,
+        option=change.option,
         electricity_contract_id=change.electricity_contract_id or electricity,
         next_read_on=change.next_read_on or signup.next_read_on,
     )
@@ -107,10 +110,21 @@ def _enter_first_plan(run: Run, signup: Signup, rest: list[ContractEvent]) -> No
     early = [e for e in rest if isinstance(e, SPlanConditionLost) and e.date < signup.date]
     if early and run.tariff(signup.date).fallback:
         _take(rest, early)
-        loss = with_report(None, min(early, key=lambda event: (event.date, event.id)))
+        loss = with_report(run, plan, None, min(early, key=lambda event: (event.date, event.id)))
         plan, cause, ground = fallback_plan(run, plan, loss, signup.date), "fallback", loss.event
         run.supply.electricity = False
     enter_plan(run, plan, cause, ground, signup.term_started_on)
+
+
+def _take_first_day_option(run: Run, signup: Signup, rest: list[ContractEvent]) -> None:
+    """Start the signup's option, or the one that an option change of the same day asks for."""
+    supply = run.supply
+    if signup.option in run.tariff(signup.date).options:  # an early fallback may lack it
+        options.start_option(supply, options.asked_by(signup))
+    changes = [e for e in rest if isinstance(e, OptionChange) and e.date == signup.date]
+    _take(rest, changes)
+    options.request_option(run, changes)
+    options.start_option(supply, supply.waiting_option)
 
 
 def _take_opening_reading(run: Run, signup: Signup, rest: list[ContractEvent]) -> None:

@@ -19,7 +19,17 @@ from lifecycle.journal.decisions import (
     Termination,
 )
 from lifecycle.pricing.gas import GasCharge
-from lifecycle.pricing.period import Clawback, CycleEnd, Exchange, Fee, Outage, Period, Shared
+from lifecycle.pricing.period import (
+    ChosenOption,
+    Clawback,
+    CycleEnd,
+    Exchange,
+    Fee,
+    FirstDiscounted,
+    Outage,
+    Period,
+    Shared,
+)
 from lifecycle.reference import Reference
 from lifecycle.tariffs.model import Tariff
 
@@ -34,11 +44,24 @@ class Loss(Struct, frozen=True, array_like=True, gc=False):
     event: str
     on: date
     never_supplied_by: str | None  # the event that said no electricity was ever supplied
+    to_plan: str
+    to_options: tuple[str, ...]  # those that `to_plan` has, and so survive the fallback
+
+
+class WaitingOption(Struct, frozen=True, array_like=True, gc=False):
+    """The option, or none, that was asked for on `on` and applies after the next read."""
+
+    option: ChosenOption | None
+    on: date
 
 
 class WaitingChange(Struct, frozen=True, array_like=True, gc=False):
+    """A plan change that was asked for on `on` and applies after the next read."""
+
     event: str
     plan: str
+    on: date
+    option: WaitingOption
     loss: Loss | None = None
 
 
@@ -78,9 +101,16 @@ class Supply(Struct, array_like=True, omit_defaults=True, gc=False):
     meter_stopped: bool = False
     estimates: int = 0  # periods closed by an estimate since the last real reading
     estimated_usage: int = 0  # their m³ since that reading
-    rolled_over: bool = False  # this and the rest are of the open period
+    rolled_over: bool = False  # this and the next two are of the open period
     exchange: Exchange | None = None
     shared: Shared | None = None
+    option: ChosenOption | None = None
+    waiting_option: WaitingOption | None = None  # on the current plan
+    discounts_since: tuple[FirstDiscounted, ...] = ()
+
+    @property
+    def option_name(self) -> str | None:
+        return self.option.name if self.option else None
 
     @property
     def turn(self) -> int:

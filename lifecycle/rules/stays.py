@@ -53,9 +53,10 @@ def fallback_plan(run: Run, plan: str, loss: Loss, effective_on: date) -> str:
 def lose_condition(run: Run, event: SPlanConditionLost) -> None:
     supply, waiting = run.supply, run.supply.waiting
     if run.tariff(event.date).fallback:
-        supply.loss = with_report(supply.loss, event)
+        supply.loss = with_report(run, supply.stay.plan, supply.loss, event)
     elif waiting and run.reference.rules(waiting.plan, event.date).fallback:
-        supply.waiting = replace(waiting, loss=with_report(waiting.loss, event))
+        loss = with_report(run, waiting.plan, waiting.loss, event)
+        supply.waiting = replace(waiting, loss=loss)
     elif event.electricity_never_supplied and supply.unclaimed_stay:
         _claw_back(run, supply.unclaimed_stay, event.id)
     else:
@@ -65,12 +66,20 @@ def lose_condition(run: Run, event: SPlanConditionLost) -> None:
     supply.electricity = False
 
 
-def with_report(loss: Loss | None, event: SPlanConditionLost) -> Loss:
-    """The first confirmation dates the loss; any report can add that supply never began."""
+def with_report(run: Run, plan: str, loss: Loss | None, event: SPlanConditionLost) -> Loss:
+    """Add a report to the loss of `plan`'s condition. The first report dates the loss."""
     never = event.id if event.electricity_never_supplied else None
-    if loss is None:
-        return Loss(event.id, event.date, never)
-    return replace(loss, never_supplied_by=loss.never_supplied_by or never)
+    if loss:
+        return replace(loss, never_supplied_by=loss.never_supplied_by or never)
+    rule = run.reference.rules(plan, event.date).fallback
+    plain = run.reference.rules(rule.plan if rule else plan, event.date)
+    return Loss(
+        event=event.id,
+        on=event.date,
+        never_supplied_by=never,
+        to_plan=plain.id,
+        to_options=tuple(plain.options),
+    )
 
 
 def _claw_back(run: Run, stay_start: date, event_id: str) -> None:

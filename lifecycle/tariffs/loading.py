@@ -1,4 +1,4 @@
-"""Tariff text to tariff."""
+"""Reads the text of a tariff file."""
 
 import tomllib
 from decimal import Decimal
@@ -9,18 +9,22 @@ import msgspec
 
 from lifecycle.errors import InvalidTariffError
 from lifecycle.tariffs.model import Tariff
+from lifecycle.tariffs.refusals import why_invalid, why_unreadable
 
 MAX_TARIFF_CHARACTERS = 64 * 1024
 
 
 @lru_cache(maxsize=256)
 def parse_tariff(text: str, name: str = "tariff") -> Tariff:
+    """Read a tariff file, or raise InvalidTariffError. `name` says which file it is."""
     if len(text) > MAX_TARIFF_CHARACTERS:
         raise InvalidTariffError(f"{name}: longer than {MAX_TARIFF_CHARACTERS:,} characters")
     try:
         return msgspec.convert(tomllib.loads(text, parse_float=Decimal), Tariff)
-    except (tomllib.TOMLDecodeError, msgspec.ValidationError, RecursionError) as error:
-        raise InvalidTariffError(f"{name}: {error}") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InvalidTariffError(why_unreadable(name, text, str(error))) from None
+    except (msgspec.ValidationError, RecursionError) as error:
+        raise InvalidTariffError(why_invalid(name, str(error))) from None
 
 
 def shipped_tariffs() -> list[str]:

@@ -2,18 +2,14 @@
 
 from datetime import date
 from decimal import Decimal
-from functools import cached_property
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from lifecycle.money import to_sen
+from lifecycle.tariffs.rates import Discount, Rates, check_no_discount_repeats
+from lifecycle.tariffs.section import Count, Percent, Positive, Section, Words, check_amount
 
 PlanId = Annotated[str, Meta(pattern="^[a-z0-9][a-z0-9-]{0,63}\\Z")]
-Words = Annotated[str, Meta(min_length=1, max_length=1000)]
-Count = Annotated[int, Meta(ge=0, le=10_000_000)]
-Positive = Annotated[int, Meta(ge=1, le=10_000_000)]
-Percent = Annotated[int, Meta(ge=0, le=100)]
 
 _LINES = (
     "period|bill_month|prices|average|price_change|adjustment|proration|table|basic_charge|"
@@ -23,62 +19,17 @@ _LINES = (
 LineName = Annotated[str, Meta(pattern=f"^({_LINES})(\\..+)?\\Z")]
 
 
-def _check_amount(name: str, value: Decimal, places: int) -> None:
-    if not (value.is_finite() and 0 <= value <= 10_000_000 and value == round(value, places)):
-        raise ValueError(f"{name} must be 0 to 10,000,000 with at most {places} decimals")
-
-
-class Section(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """Values with their source: a clause of the document, an assumption of ours, or both."""
-
-    clause: Words | None = None
-    assumed: Words | None = None
-    assumed_ja: Words | None = None
-
-    def __post_init__(self) -> None:
-        if self.clause is None and self.assumed is None:
-            raise ValueError("say where the values come from, with `clause` or `assumed`")
-
-
-class RateTable(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, dict=True):
-    name: Words
-    basic: Decimal
-    unit: Decimal
-    up_to: Count | None = None
-
-    def __post_init__(self) -> None:
-        _check_amount("basic", self.basic, 2)
-        _check_amount("unit", self.unit, 2)
-
-    @cached_property
-    def basic_sen(self) -> int:
-        return to_sen(self.basic)
-
-    @cached_property
-    def unit_sen(self) -> int:
-        return to_sen(self.unit)
-
-
-class Rates(Section, frozen=True, kw_only=True):
-    tables: Annotated[tuple[RateTable, ...], Meta(min_length=1)]
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        *bounded, last = self.tables
-        limits = [table.up_to for table in bounded if table.up_to is not None]
-        if last.up_to is not None or len(limits) != len(bounded):
-            raise ValueError("every table needs `up_to`, except the last, which must have none")
-        if limits != sorted(set(limits)):
-            raise ValueError("`up_to` must rise from table to table")
-
-
 class Periods(Section, frozen=True, kw_only=True):
+    """Which period a reading day belongs to, and the bill month of one that no read closes."""
+
     reading_day: Literal["ends_period", "starts_period"]
     month_without_read: Literal["next_read", "last_day"]
     read_missed_after_days: Positive | None = None
 
 
 class FuelAdjustment(Section, frozen=True, kw_only=True):
+    """原料費調整: how the LNG and LPG averages move the unit price."""
+
     lng_weight: Decimal
     lpg_weight: Decimal
     base_price: Positive
@@ -92,7 +43,7 @@ class FuelAdjustment(Section, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in ("lng_weight", "lpg_weight", "per_100_yen"):
-            _check_amount(name, getattr(self, name), 6)
+            check_amount(name, getattr(self, name), places=6)
 
 
 class CycleProration(Section, frozen=True, kw_only=True, tag_field="method", tag="reading_cycle"):
@@ -112,23 +63,59 @@ class FixedProration(Section, frozen=True, kw_only=True, tag_field="method", tag
 
 
 class Suspension(Section, frozen=True, kw_only=True):
+    """Days without supply come off the basic charge."""
+
     month_days: Positive
 
 
 class Charge(Section, frozen=True, kw_only=True):
+    """Where the basic and volumetric charges are cut to the yen."""
+
     cut_to_yen: Literal["each_part", "sum"]
 
 
 class Share(Section, frozen=True, kw_only=True):
+    """The plain `[discount]`: a whole percentage of every bill's gas charge."""
+
     percent: Percent
 
 
+class Tax(Section, frozen=True, kw_only=True):
+    """Consumption tax, and whether the gas prices include it. Fees always do."""
+
+    percent: Percent
+    prices: Literal["with_tax", "before_tax"] = "with_tax"
+
+    @property
+    def is_added(self) -> bool:
+        return self.prices == "before_tax"
+
+
 class Due(Section, frozen=True, kw_only=True):
+    """支払期日: days after the closing day, put off past holidays."""
+
     days: Annotated[int, Meta(ge=0, le=365)]
     days_to_pay: Annotated[int, Meta(ge=0, le=365)] = 10
+    more_holidays: Annotated[tuple[str, ...], Meta(max_length=20)] = ()  # MM-DD, in every year
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for day in self.more_holidays:
+            if not _is_day_of_year(day):
+                raise ValueError(f'more_holidays: write {day!r} as a month and day, like "12-29"')
+
+
+def _is_day_of_year(text: str) -> bool:
+    in_leap_year = f"2024-{text}"
+    try:
+        return date.fromisoformat(in_leap_year).isoformat() == in_leap_year
+    except ValueError:
+        return False
 
 
 class Holds(Section, frozen=True, kw_only=True):
+    """The limits beyond which a bill is held, or gets an alert."""
+
     longest_days: Positive
     highest_usage: Positive
     jump_over_usage: Count
@@ -167,6 +154,8 @@ class Revision(Section, frozen=True, kw_only=True):
 
 
 class Ending(Section, frozen=True, kw_only=True):
+    """The days on which the plan closes to new contracts, and ends."""
+
     closed_from: date | None = None  # no signup or change to the plan
     ended_from: date | None = None  # nobody should be on it
 
@@ -177,10 +166,14 @@ class Ending(Section, frozen=True, kw_only=True):
 
 
 class TermRule(Section, frozen=True, kw_only=True):
+    """契約期間: the day on which each term ends."""
+
     ends: Literal["day_before_anniversary", "march_31"]
 
 
 class TerminationFee(Section, frozen=True, kw_only=True):
+    """期中解約金, and when leaving is free of it."""
+
     amount: Count
     free_months: Annotated[int, Meta(ge=0, le=12)]
     free_reasons: tuple[Literal["relocation", "plan_withdrawn", "terminated_by_retailer"], ...]
@@ -201,6 +194,8 @@ class FeeKind(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
 
 class ServiceFees(Section, frozen=True, kw_only=True):
+    """The services that are charged for, beside the gas."""
+
     once_a_bill: bool
     kinds: tuple[FeeKind, ...]
 
@@ -215,6 +210,8 @@ class Citation(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
 
 class Tariff(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """One version of one plan: a whole tariff file."""
+
     format: Literal[1]
     id: PlanId
     name: Words
@@ -227,11 +224,12 @@ class Tariff(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     adjustment: FuelAdjustment
     proration: CycleProration | FixedProration
     charge: Charge
-    tax: Share
+    tax: Tax
     due: Due
     holds: Holds
     suspension: Suspension | None = None
     discount: Share | None = None
+    discounts: Annotated[tuple[Discount, ...], Meta(max_length=100)] = ()
     term: TermRule | None = None
     termination_fee: TerminationFee | None = None
     prime_code: Section | None = None
@@ -242,6 +240,7 @@ class Tariff(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     lines: dict[LineName, Words | Citation] = {}
 
     def __post_init__(self) -> None:
+        check_no_discount_repeats(self.discounts)
         for name, entry in self.lines.items():
             for section in entry.assumes if isinstance(entry, Citation) else ():
                 if section not in self.__struct_fields__:
@@ -259,6 +258,12 @@ class Tariff(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
         if self.fallback and self.fallback.plan == self.id:
             raise ValueError("a plan cannot fall back to itself")
 
+    @property
+    def options(self) -> list[str]:
+        """The options that a contract on this version can choose, in the file's order."""
+        return list(dict.fromkeys(rule.option for rule in self.discounts if rule.option))
+
     def sections(self) -> dict[str, Section]:
+        """The sections that a file has at most once, by name."""
         values = ((name, getattr(self, name)) for name in self.__struct_fields__)
         return {name: value for name, value in values if isinstance(value, Section)}

@@ -3,73 +3,81 @@
 from datetime import date
 from decimal import Decimal
 
-from lifecycle.interface.views import BillView
+from msgspec.structs import replace
+
+from lifecycle.interface.views import BillView, DiscountView
 from lifecycle.journal.decisions import Bill, BillDecision, Charges, Doubt, bill_id
 from lifecycle.money import from_sen
 from lifecycle.reference import Reference
 
+_PLAIN_DISCOUNT = "割引"  # a file's `[discount]` has no name of its own
+
 
 def bill_view(contract: str, row: BillDecision) -> BillView:
+    """A decision on a bill as readers see it."""
     bill, charges = row.bill, row.bill.charges
-    period = (
-        bill_id(contract, bill),
-        contract,
-        bill.start,
-        bill.end,
-        bill.days,
-        bill.bill_month,
-        bill.plan,
-        bill.usage,
+    view = BillView(
+        id=bill_id(contract, bill),
+        contract=contract,
+        start=bill.start,
+        end=bill.end,
+        days=bill.days,
+        bill_month=bill.bill_month,
+        plan=bill.plan,
+        usage=bill.usage,
+        status="issued" if charges else "held",
+        held_because=None if charges else bill.held_because,
+        previous_reading=bill.previous_reading,
+        reading=bill.reading,
+        estimated=bill.estimated,
+        historical=bill.historical,
     )
-    described = bill.previous_reading, bill.reading, bill.estimated, bill.historical
     if charges is None:
         doubt = bill.doubt or Doubt(())
-        return BillView(
-            *period,
-            "held",
-            bill.held_because,
-            previous_reading=bill.previous_reading,
-            reading=bill.reading,
-            estimated=bill.estimated,
-            historical=bill.historical,
-            held_for=bill.held_for,
-            usual_usage=doubt.usual_usage,
-            total_if_issued=doubt.total,
+        return replace(
+            view, held_for=bill.held_for, usual_usage=doubt.usual_usage, total_if_issued=doubt.total
         )
-    return BillView(
-        *period,
-        "issued",
-        None,
-        row.revision,
-        charges.tariff_version,
-        charges.table,
-        charges.prorated,
-        from_sen(charges.basic_sen),
-        from_sen(charges.adjustment_sen),
-        from_sen(charges.subsidy_sen),
-        from_sen(charges.unit_price_sen),
-        charges.discount,
-        charges.gas_charge,
-        charges.service_fees,
-        charges.clawback,
-        charges.termination_fee,
-        charges.total,
-        charges.tax_percent,
-        charges.tax_included,
-        charges.due_on,
-        _volumetric_charge(bill, charges),
-        *described,
+    return replace(
+        view,
+        revision=row.revision,
+        tariff_version=charges.tariff_version,
+        season=charges.season,
+        table=charges.table,
+        prorated=charges.prorated,
+        basic_charge=from_sen(charges.basic_sen),
+        adjustment_per_m3=from_sen(charges.adjustment_sen),
+        subsidy_per_m3=from_sen(charges.subsidy_sen),
+        unit_price=from_sen(charges.unit_price_sen),
+        volumetric_charge=_volumetric_charge(bill, charges),
+        option=charges.option,
+        discount=charges.discount,
+        discounts=_discounts(charges) if charges.discount else (),
+        tax_added=charges.tax_added,
+        gas_charge=charges.gas_charge,
+        service_fees=charges.service_fees,
+        clawback=charges.clawback,
+        termination_fee=charges.termination_fee,
+        total=charges.total,
+        tax_percent=charges.tax_percent,
+        tax_included=charges.tax_included,
+        due_on=charges.due_on,
     )
 
 
 def payable_by(bill: Bill, issued_on: date, reference: Reference) -> date | None:
-    """The due date; or, if too few days of it remain, one counted from the day of issue."""
+    """The day to pay by: the due date, or a later one if the bill was issued too near to it."""
     if bill.charges is None:
         return None
     due = reference.rules(bill.plan, bill.charges.tariff_version).due
     if (bill.charges.due_on - issued_on).days >= due.days_to_pay:
         return bill.charges.due_on
-    return max(bill.charges.due_on, reference.due_on(issued_on, due.days))
+    return max(bill.charges.due_on, reference.due_on(issued_on, due.days, due.more_holidays))
+
+
+def _discounts(charges: Charges) -> tuple[DiscountView, ...]:
+    named = tuple(DiscountView(name=name, amount=yen) for name, yen in charges.discounts)
+    plain = charges.discount - sum(each.amount for each in named)
+    return (DiscountView(name=_PLAIN_DISCOUNT, amount=plain), *named) if plain else named
 
 
 def _volumetric_charge(bill: Bill, charges: Charges) -> Decimal | None:

@@ -35,6 +35,7 @@ def contract_view(contract: str, ledger_rows: Iterable[Row]) -> ContractView:
         plan=standing.plan,
         customer=standing.customer,
         supply_point=standing.supply_point,
+        option=standing.option,
         parked=next((row.error for row in rows if isinstance(row, Parked)), None),
         plans=[PlanView(r.plan, r.start, r.cause) for r in rows if isinstance(r, Stay)],
         terms=[TermView(r.plan, r.start, r.end, r.fee_free_from) for r in terms],

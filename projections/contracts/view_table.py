@@ -52,7 +52,7 @@ class ViewTable:
         """Turn a ledger row into a row of this table."""
         fields = msgspec.to_builtins(self._render(contract, row))
         for name in self._lists:
-            fields[name] = msgspec.json.encode(fields[name]).decode() if fields[name] else None
+            fields[name] = msgspec.json.encode(fields[name]).decode() if fields.get(name) else None
         values = (contract, key, *map(fields.get, self._fields))
         if self.shape is BillView:  # it holds no free text, and most rows are bills
             return values

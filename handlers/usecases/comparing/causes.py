@@ -10,7 +10,8 @@ from lifecycle.dates import shift_month
 from lifecycle.money import from_sen
 from lifecycle.pricing.adjustment import adjust
 from lifecycle.reference import Reference
-from lifecycle.tariffs.model import RateTable, Tariff
+from lifecycle.tariffs.model import Tariff
+from lifecycle.tariffs.rates import RateTable
 
 Cause = Literal[
     "usage",
