@@ -24,8 +24,11 @@ from handlers.files import open_writer
 from handlers.usecases.closing import close_month
 from lifecycle.errors import InvalidEventError
 from lifecycle.store.store import Store
+from lifecycle.wording import Phrases
 from projections.months.closed import Closed
 from projections.months.figures import ALL_PLANS, MonthTable
+from projections.months.movements import Movement
+from projections.months.reads import MissingRead, missing_reads
 from projections.months.report import (
     REPORT_COLUMNS,
     AdjustedBill,
@@ -36,9 +39,7 @@ from projections.months.report import (
     report_rows,
 )
 from projections.months.status import (
-    MissingRead,
     MonthStatus,
-    missing_reads,
     month_status,
     working_month,
 )
@@ -145,7 +146,7 @@ async def _list(
     store: Store, month: str, output: Path | None, *, missing: bool, as_json: bool
 ) -> None:
     shape, rows = (
-        (MissingRead, await missing_reads(store, month, 0, _ALL))
+        (MissingRead, await missing_reads(store, month))
         if missing
         else (AdjustedBill, await adjusted_bills(store, month, 0, _ALL))
     )
@@ -207,7 +208,16 @@ def _show_open(month: str, items: dict[str, int], title: str) -> None:
         say(_OPEN[name].format(count=count, month=month), indent=2)
 
 
+def _show_movements(movements: dict[str, Movement]) -> None:
+    rows: list[tuple[str, int, int | None]] = []
+    for figure, movement in movements.items():
+        rows.append((Phrases("en").label("figure", figure), movement.count, movement.yen))
+        rows += [(f"  {cause}", one.count, one.yen) for cause, one in movement.by_cause.items()]
+    print_table("Contracts this month", ["", ">Count", ">Yen"], rows)
+
+
 def _show_report(found: MonthReport) -> None:
+    _show_movements(found.lifecycle)
     for part, bill_month, made_in, table in report_parts(found):
         title = _TITLES[part].format(bill_month=bill_month, made_in=made_in)
         lost = part == "adjustment" and made_in is None

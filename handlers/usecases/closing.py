@@ -18,8 +18,8 @@ from projections.audit.sealing import Seal, log_digest, make_seal
 from projections.follower.following import caught_up
 from projections.months.closed import CLOSE_MONTH, Closed, closed_months, read_close
 from projections.months.figures import MonthTable
-from projections.months.report import table_at
 from projections.months.status import month_status
+from projections.months.sums import table_at
 
 
 class Closing(Struct, frozen=True):
@@ -65,7 +65,7 @@ async def _details(store: Store, month: str, sealed_at: datetime) -> dict[str, A
         raise RefusedError(f"{month} has no bills, so there is nothing to close")
     seal = await make_seal(store, sealed_at)
     await caught_up(store)
-    totals = await table_at(store, month, seal.cuts)
+    totals = await table_at(store.database, month, seal.cuts)
     fixed = {"totals": totals, "open_items": status.open_items, "seal": seal}
     details: dict[str, Any] = msgspec.to_builtins(fixed, str_keys=True)
     return details

@@ -18,6 +18,8 @@ from projections.contracts.row_views import code_view, fallback_view, terminatio
 from projections.contracts.view_table import ViewTable
 from projections.months.totals import IS_CORRECTION
 
+IS_NO_READ = "days = 0 OR usage IS NULL OR historical"  # of a bill that shows no read of ours
+
 
 class ContractRow(NamedTuple):
     """A row of `contracts`. The columns that most entries change come last."""
@@ -81,6 +83,7 @@ CONTRACTS = Table.of(
         "(last_day) WHERE last_day IS NOT NULL",
         "(next_read_on) WHERE next_read_on IS NOT NULL AND last_day IS NULL",
         "(contract) WHERE parked IS NOT NULL",
+        "(first_day, billed_through)",
     ],
 )
 BILL_REVISIONS = Table.of(
@@ -98,6 +101,8 @@ BILLS = ViewTable(
         "(total)",
         '("end")',
         "(contract) WHERE status = 'held'",
+        '("end") WHERE termination_fee > 0',
+        f"(bill_month, contract) WHERE {IS_NO_READ}",
     ],
 )
 TERMINATIONS = ViewTable(
@@ -109,7 +114,12 @@ TERMINATIONS = ViewTable(
 )
 CODES = ViewTable("prime_codes", PrimeCodeView, code_view, indexes=["(term_start)", "(status)"])
 FALLBACKS = ViewTable("fallbacks", FallbackView, fallback_view, indexes=["(effective_on)"])
-STAYS = ViewTable("stays", PlanView, lambda _, row: PlanView(row.plan, row.start, row.cause))
+STAYS = ViewTable(
+    "stays",
+    PlanView,
+    lambda _, row: PlanView(row.plan, row.start, row.cause),
+    indexes=["(\"start\") WHERE cause = 'plan_change'"],
+)
 TERMS = ViewTable(
     "terms",
     TermView,

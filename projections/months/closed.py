@@ -16,7 +16,7 @@ CLOSE_MONTH = "close_month"
 
 
 class Closed(View, frozen=True):
-    """`open_items` counts what was still open then."""
+    """Who closed a month, when and why. `open_items` counts what was still open then."""
 
     by: str
     at: datetime
@@ -37,6 +37,7 @@ class Close(Struct, frozen=True):
 
 
 def read_close(entry: Logged[Action]) -> tuple[Closed, Close]:
+    """What a close's journal entry says: who made it, and what it fixed."""
     close = msgspec.convert(entry.item.details, Close)
     return Closed(entry.actor, in_japan(entry.at), entry.item.note, close.open_items), close
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
+from functools import reduce
+from operator import add, sub
 from typing import Self
 
 from msgspec.structs import astuple
@@ -14,7 +16,7 @@ ALL_PLANS = "合計"
 
 
 class Figures(View, frozen=True):
-    """Of issued bills. `subsidy` is each bill's m³ times its subsidy a m³, with no rounding."""
+    """The sums of issued bills. `subsidy` is each one's m³ times its subsidy a m³, unrounded."""
 
     contracts: int = 0
     bills: int = 0
@@ -28,8 +30,11 @@ class Figures(View, frozen=True):
     subsidised_usage: int = 0
     subsidy: Decimal = from_sen(0)
 
-    def plus(self, other: "Figures", times: int = 1) -> "Figures":
-        return Figures(*(a + times * b for a, b in zip(astuple(self), astuple(other), strict=True)))
+    def plus(self, other: "Figures") -> "Figures":
+        return Figures(*map(add, astuple(self), astuple(other)))
+
+    def minus(self, other: "Figures") -> "Figures":
+        return Figures(*map(sub, astuple(self), astuple(other)))
 
 
 class MonthTable(View, frozen=True):
@@ -40,20 +45,17 @@ class MonthTable(View, frozen=True):
 
     @classmethod
     def of(cls, plans: Mapping[str, Figures]) -> Self:
-        total = Figures()
-        for figures in plans.values():
-            total = total.plus(figures)
-        return cls({plan: plans[plan] for plan in sorted(plans) if plans[plan] != Figures()}, total)
+        """The table of the plans that have any figure, in order, with their total."""
+        kept = {plan: figures for plan, figures in sorted(plans.items()) if figures != Figures()}
+        return cls(plans=kept, total=reduce(Figures.plus, kept.values(), Figures()))
 
     @classmethod
     def of_sums(cls, rows: Iterable[Values]) -> Self:
+        """From rows of a plan and the fields of Figures, with the subsidy in sen."""
         return cls.of({plan: Figures(*[*sums, from_sen(sen)]) for plan, *sums, sen in rows})
 
     def minus(self, other: "MonthTable") -> "MonthTable":
-        none = Figures()
-        return self.of(
-            {
-                plan: self.plans.get(plan, none).plus(other.plans.get(plan, none), -1)
-                for plan in self.plans.keys() | other.plans.keys()
-            }
-        )
+        plans = dict(self.plans)
+        for plan, figures in other.plans.items():
+            plans[plan] = plans.get(plan, Figures()).minus(figures)
+        return self.of(plans)

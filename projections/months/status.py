@@ -4,22 +4,27 @@ import datetime as dt
 from collections import Counter
 from typing import Literal
 
-from lifecycle.dates import add_months, month_of, shift_month
+from lifecycle.dates import month_of, shift_month
 from lifecycle.interface.views import View
 from lifecycle.store.store import Store
-from projections.follower.following import caught_up
 from projections.lists.queries import Filter, monthly_totals
-from projections.months import reads
 from projections.months.closed import Closed, closed_months, read_close
 from projections.months.figures import MonthTable
-from projections.months.report import present_cuts, table_at
+from projections.months.reads import count_reads
+from projections.months.report import present_cuts
+from projections.months.sums import table_at
 from projections.queue.items import QueueFilter
 from projections.queue.listing import queue_counts
 from projections.reference.prices import PricesView, list_prices
 
+_DAYS_TO_CLOSE = 10  # for so long into a month, the work at hand is usually the last one's
+
 
 class MonthStatus(View, frozen=True):
-    """Holds, alerts and problems are the month's own. `open_items` has all that is not zero."""
+    """How far a month has come. `open_items` names and counts all that is left to do.
+
+    Held bills, alerts and problems are the month's own; dead letters and parked contracts are not.
+    """
 
     month: str
     prices: Literal["standing", "waiting", "none"]
@@ -39,42 +44,51 @@ class MonthStatus(View, frozen=True):
     closed: Closed | None
 
 
-class MissingRead(View, frozen=True):
-    contract: str
-    plan: str
-    customer: str | None
-    last_read_on: dt.date
-    reading: int | None
-    expected_on: dt.date
-
-
 async def working_month(store: Store, today: dt.date) -> str:
-    """The month after the last closed one; before any close, the latest that has bills."""
-    months = [shift_month(month, 1) for month in await closed_months(store)]
-    months = months or [row.bill_month for row in await monthly_totals(store, Filter())]
-    return min(max(months, default=month_of(today)), month_of(today))
+    """The month to close next: the one after the last close, or else the latest that has bills."""
+    if closed := await closed_months(store):
+        month = shift_month(max(closed), 1)
+    else:
+        month = max(await billed_months(store), default=month_of(today))
+    return min(month, month_of(today))
+
+
+async def month_at_hand(store: Store, today: dt.date) -> str:
+    """The month that a clerk expects to find open: this one, once the last is out of the way.
+
+    A store that has billed neither month, such as the demo's, gives the month to close next.
+    """
+    this_month = month_of(today)
+    last_month, billed = shift_month(this_month, -1), await billed_months(store)
+    if not billed & {this_month, last_month}:
+        return await working_month(store, today)
+    still_open = last_month in billed and last_month not in await closed_months(store)
+    return last_month if still_open and today.day <= _DAYS_TO_CLOSE else this_month
+
+
+async def billed_months(store: Store) -> set[str]:
+    return {row.bill_month for row in await monthly_totals(store, Filter())}
 
 
 async def month_status(store: Store, month: str, today: dt.date) -> MonthStatus:
+    """The month's prices, reads and open items, and its figures beside earlier months'."""
     close = (await closed_months(store)).get(month)
     now = await present_cuts(store)
     sent = [prices for prices in await list_prices(store) if prices.bill_month == month]
     in_use = next((prices for prices in sent if prices.status == "standing"), None)
     waiting = sum(prices.status == "waiting" for prices in sent)
-    received, missing = await reads.count_reads(store.database, month)
-    own = await _waiting(store, today, QueueFilter(month=month))
-    parked = await _waiting(store, today, QueueFilter(kind="parked"))
+    received, missing = await count_reads(store.database, month)
+    queued = await _count_queue(store, today, QueueFilter(month=month))
     counts = {
-        "held_bills": own["held"],
-        "alerts": own["alert"],
-        "problems": own["problem"],
+        "no_prices": 0 if in_use else 1,
+        "waiting_prices": waiting,
+        "missing_reads": missing,
+        "held_bills": queued["held"],
+        "alerts": queued["alert"],
+        "problems": queued["problem"],
         "dead_letters": await store.dead_letters.count(),
-        "parked": parked["parked"],
+        "parked": (await _count_queue(store, today, QueueFilter(kind="parked")))["parked"],
     }
-    left = {"no_prices": int(not in_use), "waiting_prices": waiting, "missing_reads": missing}
-    this_month, last_month, last_year = [
-        await table_at(store, shift_month(month, -back), now) for back in (0, 1, 12)
-    ]
     return MonthStatus(
         month=month,
         prices="waiting" if waiting else "standing" if in_use else "none",
@@ -82,27 +96,21 @@ async def month_status(store: Store, month: str, today: dt.date) -> MonthStatus:
         reads_received=received,
         reads_expected=received + missing,
         reads_missing=missing,
-        **counts,
-        open_items={name: count for name, count in (left | counts).items() if count},
-        this_month=this_month,
-        last_month=last_month,
-        last_year=last_year,
+        held_bills=counts["held_bills"],
+        alerts=counts["alerts"],
+        problems=counts["problems"],
+        dead_letters=counts["dead_letters"],
+        parked=counts["parked"],
+        open_items={name: count for name, count in counts.items() if count},
+        this_month=await table_at(store.database, month, now),
+        last_month=await table_at(store.database, shift_month(month, -1), now),
+        last_year=await table_at(store.database, shift_month(month, -12), now),
         closed=read_close(close)[0] if close else None,
     )
 
 
-async def missing_reads(store: Store, month: str, offset: int, limit: int) -> list[MissingRead]:
-    """Longest unread first. A read is expected on its announced day, or a month after the last."""
-    rows = await reads.unread_contracts(await caught_up(store), month, offset, limit)
-    missing = []
-    for contract, plan, customer, read_on, reading, announced in rows:
-        last = dt.date.fromisoformat(read_on)
-        expected = dt.date.fromisoformat(announced) if announced else add_months(last, 1)
-        missing.append(MissingRead(contract, plan, customer, last, reading, expected))
-    return missing
-
-
-async def _waiting(store: Store, today: dt.date, wanted: QueueFilter) -> Counter[str]:
+async def _count_queue(store: Store, today: dt.date, wanted: QueueFilter) -> Counter[str]:
+    """How many items of each kind wait in the queue."""
     by_kind: Counter[str] = Counter()
     for cause in await queue_counts(store, today, wanted):
         by_kind[cause.kind] += cause.count

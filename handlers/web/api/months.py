@@ -27,8 +27,9 @@ from lifecycle.explain.lines import Language
 from projections.audit.action_log import LogEntry, LogFilter, log_page
 from projections.audit.sample import LARGEST_SAMPLE, Sample, draw_sample
 from projections.audit.sealing import Seal
+from projections.months.reads import MissingRead, missing_reads
 from projections.months.report import AdjustedBill, MonthReport, adjusted_bills, month_report
-from projections.months.status import MissingRead, MonthStatus, missing_reads, month_status
+from projections.months.status import MonthStatus, month_status
 
 T = TypeVar("T")
 
@@ -83,7 +84,7 @@ async def get_month_seal(request: Call, month: FromPath[str]) -> Seal:
 
 @get(_MONTH + "/report", opt=STAFF)
 async def get_month_report(request: Call, month: FromPath[str]) -> MonthReport:
-    """Figures by plan: as closed, the adjustments since, and today's."""
+    """Figures by plan: as closed, the adjustments since, and today's; and who came and left."""
     return await month_report(request.store, _checked(month))
 
 

@@ -17,10 +17,13 @@ from handlers.web.console.downloads import wording_for
 from handlers.web.console.forms import as_typed, finished
 from handlers.web.console.paging import PAGE_ROWS, PageNumber, paging, uncounted_paging
 from handlers.web.console.rendering import Page, asked, link, phrases_for, redirect, render
+from lifecycle.dates import month_of, shift_month
 from projections.audit.sample import Sample, draw_sample
+from projections.follower.following import caught_up
 from projections.months.closed import closed_months
+from projections.months.reads import count_reads, missing_reads
 from projections.months.report import REPORT_COLUMNS, adjusted_bills, month_report, report_rows
-from projections.months.status import missing_reads, month_status, working_month
+from projections.months.status import billed_months, month_at_hand, month_status
 from projections.reference.prices import list_prices
 
 _Month = Annotated[str, Meta(pattern=r"^(19|20|21)[0-9]{2}-(0[1-9]|1[0-2])\Z")]
@@ -41,18 +44,22 @@ class _Close(Struct):
 
 async def _asked(request: Call) -> tuple[str, _Asked]:
     wanted = asked(as_typed(request.query_params), _Asked)
-    return wanted.month or await working_month(request.store, clock.today()), wanted
+    return wanted.month or await month_at_hand(request.store, clock.today()), wanted
 
 
 @get("/month", opt=STAFF)
 async def show_month(request: Call) -> Page:
     month, _ = await _asked(request)
     sent = await list_prices(request.store)
+    still_open = await billed_months(request.store) - (await closed_months(request.store)).keys()
+    last_month = shift_month(month, -1)
     return render(
         request,
         "month",
         found=await month_status(request.store, month, clock.today()),
         waiting_prices=[p for p in sent if p.bill_month == month and p.status == "waiting"],
+        earlier_open=last_month if last_month in still_open else None,
+        has_begun=month <= month_of(clock.today()),
         here=link("/month", month=month),  # the month in hand moves on, by a close for one
     )
 
@@ -60,10 +67,11 @@ async def show_month(request: Call) -> Page:
 @get("/month/unread", opt=STAFF)
 async def show_unread(request: Call) -> Page:
     month, wanted = await _asked(request)
-    found = await month_status(request.store, month, clock.today())
-    place = paging(request, wanted.page, found.reads_missing)
+    _, missing = await count_reads(await caught_up(request.store), month)
+    place = paging(request, wanted.page, missing)
     rows = await missing_reads(request.store, month, place.offset, PAGE_ROWS)
-    return render(request, "unread", month=month, closed=found.closed, rows=rows, paging=place)
+    closed = month in await closed_months(request.store)
+    return render(request, "unread", month=month, closed=closed, rows=rows, paging=place)
 
 
 @get("/month/close", opt=OPERATOR)

@@ -10,8 +10,11 @@ from handlers.web.common.access import STAFF
 from handlers.web.common.call import Call
 from handlers.web.console.charts import plan_styles, totals_chart
 from handlers.web.console.rendering import Page, link, phrases_for, redirect, render
+from lifecycle.dates import month_of, shift_month
+from lifecycle.store.store import Store
 from projections.follower.health import health
 from projections.lists.queries import Filter, monthly_totals, search_contracts
+from projections.months.movements import Movement, movements
 from projections.queue.summary import attention, code_status
 
 _MOST_FOUND = 50
@@ -32,8 +35,17 @@ async def show_overview(request: Call) -> Page:
         codes=await code_status(store),
         chart=totals_chart(phrases_for(request), totals, styles) if totals else None,
         legend={plan: styles[plan] for plan in sorted({row.plan for row in totals})},
+        trend=await _trend(store, billed),
         latest=[row for row in totals if row.bill_month == billed],
     )
+
+
+async def _trend(store: Store, billed: str | None) -> dict[str, dict[str, Movement]]:
+    """A year of the lifecycle's figures, up to this month or the one after the last bills."""
+    last = month_of(clock.today())
+    if billed:
+        last = min(last, shift_month(billed, 1))
+    return await movements(store, shift_month(last, -11), last)
 
 
 @get("/search", opt=STAFF)

@@ -23,8 +23,10 @@ from projections.audit.sealing import check_seal
 from projections.audit.verifying import verify
 from projections.lists.queries import Filter, every
 from projections.months.figures import Figures
+from projections.months.reads import missing_reads
 from projections.months.report import adjusted_bills, month_report
-from projections.months.status import missing_reads, month_status, working_month
+from projections.months.status import month_at_hand, month_status, working_month
+from projections.months.totals import sum_again
 from tests.support.database import change, move_all_to_disk
 from tests.support.events import AP, event, prices, publish, read, signup
 
@@ -107,6 +109,36 @@ async def test_what_changes_after_a_close_is_an_adjustment_of_its_own_month(stor
     assert (again.already, again.totals, again.closed.by) == (True, closed.totals, "clerk")
 
 
+async def test_an_adjustment_after_this_months_close_belongs_to_the_next(store, june, travel):
+    await publish(store, prices("2025-07"), read("2025-07-10", 1070))
+    await close_month(store, JUNE, CLERK)
+    await publish(store, read("2025-06-10", 1030, contract="C-2"))  # while July is open
+    await close_month(store, "2025-07", CLERK)
+    july = await month_report(store, "2025-07")
+    assert [each.figures.total.total for each in july.carried_in] == [YEN[30]]
+
+    wrong = event("retraction", "2025-07-15", retracts="meter_read-2025-06-10")
+    await publish(store, wrong, read("2025-06-10", 1040, id="right"))
+    for day in ("2025-07-16", "2025-09-01"):
+        travel(day)
+        now = await month_report(store, "2025-07")
+        assert (now.fixed, now.carried_in) == (july.fixed, july.carried_in)
+        august = (await month_report(store, "2025-08")).carried_in
+        assert [(each.bill_month, each.made_in, each.figures.total.total) for each in august] == [
+            (JUNE, "2025-08", YEN[40] - YEN[30]),
+            ("2025-07", "2025-08", 5754 - 7332),
+        ]
+    made_in = [each.made_in for each in (await month_report(store, JUNE)).adjustments]
+    assert made_in == ["2025-07", "2025-08"]
+
+
+async def test_the_console_opens_on_this_month_once_the_last_is_out_of_the_way(store, june):
+    days = date(2025, 6, 20), date(2025, 7, 3), date(2025, 7, 20), date(2026, 1, 20)
+    assert [await month_at_hand(store, day) for day in days] == [JUNE, JUNE, "2025-07", JUNE]
+    await close_month(store, JUNE, CLERK)
+    assert await month_at_hand(store, date(2025, 7, 3)) == "2025-07"
+
+
 async def test_two_closes_at_once_are_one(store, june):
     both = await asyncio.gather(*(close_month(store, JUNE, CLERK) for _ in range(2)))
     assert sorted(each.already for each in both) == [False, True]
@@ -145,7 +177,9 @@ async def test_a_close_outlasts_compaction_a_rebuild_and_a_restore(
 
 async def test_bills_lost_from_under_a_close_are_shown_and_not_hidden(store, june):
     await close_month(store, JUNE, CLERK)
-    await change(store, "DELETE FROM bill_revisions WHERE contract = 'C-1'")
+    for table in ("bill_revisions", "bills"):
+        await change(store, f"DELETE FROM {table} WHERE contract = 'C-1'")
+    await store.database.write(sum_again)
     (lost,) = (await month_report(store, JUNE)).adjustments
     assert (lost.made_in, lost.figures.total.total) == (None, -YEN[30])
 
