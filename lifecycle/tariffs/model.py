@@ -139,6 +139,11 @@ class Holds(Section, frozen=True, kw_only=True):
     usual_fee: Count = 5000
     overdue_after_announced_days: Count = 5
     overdue_after_read_days: Positive = 40
+    # From edition 3.
+    no_usage_expected: Positive = 10
+    back_billed_over: Count = 30_000
+    largest_credit: Count = 30_000
+    cooling_off_days: Count = 40
 
 
 class Revision(Section, frozen=True, kw_only=True):

@@ -8,12 +8,13 @@ from itertools import pairwise
 import msgspec
 from msgspec.structs import replace
 
-from lifecycle.dates import DAY, add_months, month_length, month_of
+from lifecycle.dates import DAY, add_months, month_of
+from lifecycle.interface.events import FuelPrices
 from lifecycle.interface.messages import NoticeDue
 from lifecycle.interface.views import NoticeView
 from lifecycle.journal.decisions import Term
-from lifecycle.money import from_sen, to_sen
-from lifecycle.pricing.adjustment import adjust
+from lifecycle.money import from_sen
+from lifecycle.pricing.gas import unit_prices
 from lifecycle.reference import Reference
 from lifecycle.tariffs.model import Tariff
 
@@ -85,24 +86,55 @@ def _is_revision(older: Tariff, tariff: Tariff) -> bool:
 
 
 def _adjustment_notices(reference: Reference) -> Iterator[NoticeView]:
-    """By month and plan, at the version in force on the month's last day."""
+    """Each month's unit prices for each plan.
+
+    Where an earlier version still charges other prices in that month, they come first, in a notice
+    whose `end` is that version's last day.
+    """
     for month, prices in sorted(reference.prices.items()):
-        first = date.fromisoformat(f"{month}-01")
-        for plan in sorted(reference.tariffs):
-            if tariff := reference.in_force(plan, first.replace(day=month_length(first))):
-                rule = tariff.adjustment
-                adjustment = adjust(rule, tariff.tax.percent, prices.lng, prices.lpg)
-                change = adjustment.sen - to_sen(prices.subsidy_per_m3 or from_sen(0))
-                yield NoticeView(
-                    "fuel_adjustment",
-                    plan,
-                    month,
-                    lng=prices.lng,
-                    lpg=prices.lpg,
-                    adjustment_per_m3=from_sen(adjustment.sen),
-                    subsidy_per_m3=prices.subsidy_per_m3 or from_sen(0),
-                    clause=rule.notice_clause,
-                    unit_prices={
-                        t.name: from_sen(t.unit_sen + change) for t in tariff.rates.tables
-                    },
-                )
+        for _, versions in sorted(reference.tariffs.items()):
+            notices: list[NoticeView] = []
+            for tariff, last_day in _versions_charged(versions, month):
+                notice = _adjustment_notice(tariff, prices)
+                if all(notice.unit_prices != later.unit_prices for later in notices):
+                    notices.append(replace(notice, end=last_day))
+            yield from reversed(notices)
+
+
+def _versions_charged(versions: list[Tariff], month: str) -> Iterator[tuple[Tariff, date | None]]:
+    """The versions that price bills of a month, newest first, each with its last day."""
+    first_day = date.fromisoformat(f"{month}-01")
+    begun = [tariff for tariff in versions if tariff.in_force_from < add_months(first_day, 1)]
+    if begun:
+        yield begun[0], None
+    for newer, older in pairwise(begun):
+        if not _leaves_days_to_older(newer, first_day):
+            return
+        yield older, newer.in_force_from - DAY
+
+
+def _leaves_days_to_older(tariff: Tariff, first_day: date) -> bool:
+    """Whether the version before this one prices any day of a bill of `first_day`'s month."""
+    since, rule = tariff.in_force_from, tariff.revision
+    if since > first_day:
+        return True
+    if since == first_day and tariff.periods.reading_day == "starts_period":
+        return True  # a read on the 1st closes a period that ended the day before
+    if rule is None or (rule.until and rule.until < first_day):
+        return False
+    return since > add_months(first_day, -1)  # a bill's period begins in the month before
+
+
+def _adjustment_notice(tariff: Tariff, prices: FuelPrices) -> NoticeView:
+    charged = unit_prices(tariff, prices)
+    return NoticeView(
+        kind="fuel_adjustment",
+        plan=tariff.id,
+        month=prices.bill_month,
+        lng=prices.lng,
+        lpg=prices.lpg,
+        adjustment_per_m3=from_sen(charged.adjustment.sen),
+        subsidy_per_m3=from_sen(charged.subsidy_sen),
+        clause=tariff.adjustment.notice_clause,
+        unit_prices={table: from_sen(sen) for table, sen in charged.by_table.items()},
+    )
