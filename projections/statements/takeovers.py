@@ -7,7 +7,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from lifecycle.journal.decisions import BillDecision, bill_id
-from projections.contracts.replacements import replacements
+from lifecycle.rules.replacements import replacements
 from projections.history.workings import Recorded, Workings
 
 

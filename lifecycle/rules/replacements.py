@@ -46,11 +46,16 @@ def replacements(
     ]
 
 
+def share_most_days(one: Bill, other: Bill) -> bool:
+    """Whether two bills have at least half of the shorter one's days in common."""
+    return 2 * _shared_days(one, other) >= max(min(one.days, other.days), 1)
+
+
 def _closest(row: BillDecision, others: Sequence[BillDecision]) -> BillDecision | None:
     closest, most = None, 0
     for other in others:
         shared = _shared_days(row.bill, other.bill)
-        if shared > most and 2 * shared >= min(row.bill.days, other.bill.days):
+        if shared > most and share_most_days(row.bill, other.bill):
             closest, most = other, shared
     return closest
 
