@@ -6,7 +6,8 @@ from typing import Annotated
 from cyclopts import App, Parameter
 
 from handlers import clock
-from handlers.cli.bulk import NO_FILTER, UNSIGNED, Acting, Many, act
+from handlers.cli.acting import UNSIGNED, Acting
+from handlers.cli.bulk import NO_FILTER, Many, act_on_queue
 from handlers.cli.output import print_json, print_table, say
 from handlers.cli.running import AsJson, Month, connected
 from lifecycle.interface.views import AlertView
@@ -73,4 +74,4 @@ async def acknowledge(
     if selection is None or acting.lacks_reason():
         return 2
     async with connected() as store:
-        return await act(store, "acknowledge", selection, acting, ask=not contract)
+        return await act_on_queue(store, "acknowledge", selection, acting, needs_yes=not contract)

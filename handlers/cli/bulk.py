@@ -4,18 +4,18 @@ import csv
 import io
 from collections import Counter
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from handlers.cli.effects import DryRun, Yes, agreed, show_forecast, summary
+from handlers.cli.acting import Acting, act, has_terminal
+from handlers.cli.effects import show_plan, summary
 from handlers.cli.inputs import seekable
 from handlers.cli.output import complain, print_json, print_line
-from handlers.cli.queue import show_held
-from handlers.cli.running import AsJson, By, Month, signed
-from handlers.usecases.queue.bulk import Bulk, Selection, preview_bulk, run_bulk
-from handlers.usecases.queue.corrections import Signature
-from lifecycle.errors import InvalidEventError, RefusedError
+from handlers.cli.running import Month
+from handlers.usecases.change import Plan
+from handlers.usecases.queue.bulk import ActOnQueue, Bulk, Selection
+from lifecycle.errors import InvalidEventError
 from lifecycle.store.store import Store
 from projections.queue.items import BulkAction, QueueFilter, Target
 
@@ -26,27 +26,6 @@ _DONE: dict[BulkAction, str] = {
     "dismiss": "letters dismissed",
 }
 _SKIPS_NAMED = 20
-_LARGEST_SHOWN = 10
-
-
-@Parameter(name="*")
-@dataclass(frozen=True, kw_only=True)
-class Acting:
-    reason: Annotated[str | None, Parameter(alias="--why", help="Why; it is journalled.")] = None
-    dry_run: DryRun = False
-    yes: Yes = False
-    by: By = None
-    as_json: AsJson = False
-
-    @property
-    def signature(self) -> Signature:
-        return signed(self.by, self.reason or "")
-
-    def lacks_reason(self) -> bool:
-        if self.reason is None and not self.dry_run:
-            complain("lifecycle: say why, with --reason")
-            return True
-        return False
 
 
 @Parameter(name="*")
@@ -78,7 +57,7 @@ class Many:
         return None
 
 
-NO_FILTER, UNSIGNED = Many(), Acting()
+NO_FILTER = Many()
 
 
 def _read_list(name: str) -> list[Target]:
@@ -94,28 +73,24 @@ def _read_list(name: str) -> list[Target]:
     raise InvalidEventError(f"{shown}: save it as CSV, in UTF-8 or Shift_JIS")
 
 
-async def act(
-    store: Store, action: BulkAction, selection: Selection, acting: Acting, *, ask: bool = True
+async def act_on_queue(
+    store: Store, action: BulkAction, selection: Selection, acting: Acting, *, needs_yes: bool
 ) -> int:
     """Exits 1 if anything that was named could not be acted on, unless it was done before."""
-    result = await preview_bulk(store, action, selection)
-    if not acting.as_json and ((ask and result.count) or acting.dry_run):
-        print_line(f"{result.count:,} {_DONE[action].replace(' ', ' would be ')}.")
-        show_held("The largest, as they are held", result.largest[:_LARGEST_SHOWN])
-        if action in ("confirm", "retract") and result.count:
-            show_forecast(result.effect, bills=action == "retract")
-    if not acting.dry_run:
-        if ask and result.count and not (acting.yes or agreed("Go on?")):
-            _name_skipped(result)
-            raise RefusedError("nothing was done; confirm it with --yes")
-        result = await run_bulk(store, action, selection, acting.signature, result.fingerprint)
+    change = ActOnQueue(action, selection)
+
+    def show(plan: Plan[Any]) -> None:
+        if acting.dry_run or (plan.count and (needs_yes or has_terminal())):
+            show_plan(plan)
+        _name_skipped(change.previewed(plan))
+
+    plan, done = await act(store, change, acting, needs_yes=needs_yes, show=show)
+    result = done or change.previewed(plan)
     if acting.as_json:
         print_json(result)
-    else:
-        _name_skipped(result)
-        if not acting.dry_run:
-            changed = f": {summary(result.effect)}" if result.effect.bills else ""
-            print_line(f"{result.count:,} {_DONE[action]}{changed}")
+    elif done:
+        changed = f": {summary(result.effect)}" if result.effect.bills else ""
+        print_line(f"{result.count:,} {_DONE[action]}{changed}")
     return int(any(skipped.why != "already_done" for skipped in result.skipped))
 
 

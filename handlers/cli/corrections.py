@@ -2,14 +2,14 @@
 
 from cyclopts import App
 
-from handlers.cli.bulk import NO_FILTER, UNSIGNED, Acting, Many, act
-from handlers.cli.effects import agreed, has_terminal
+from handlers.cli.acting import UNSIGNED, Acting, act
+from handlers.cli.bulk import NO_FILTER, Many, act_on_queue
 from handlers.cli.inputs import Encoding, EventType, event_rows, warn
 from handlers.cli.output import complain, print_json, print_line, say
-from handlers.cli.queue import Limit, show_held, show_letters
+from handlers.cli.queue import Limit, show_letters
 from handlers.cli.queue import queue as queue
 from handlers.cli.running import AsJson, By, Reason, connected, signed
-from handlers.streams.admission import Receipt
+from handlers.usecases.changing import Preview
 from handlers.usecases.publishing.supply_points import matched
 from handlers.usecases.queue import corrections
 from handlers.usecases.queue.bulk import stored_as_sent
@@ -55,9 +55,8 @@ async def retract(
         if events:
             selection = await _events_in(store, events, event_type, encoding)
         if not (contract and event) or acting.dry_run or acting.as_json:
-            return await act(store, "retract", selection, acting, ask=one is None)
-        receipt = await corrections.retract(store, contract, event, acting.signature)
-        await _show_effect(store, contract, receipt)
+            return await act_on_queue(store, "retract", selection, acting, needs_yes=one is None)
+        await _amend(store, corrections.Retract(contract, event), acting)
     return 0
 
 
@@ -98,15 +97,10 @@ async def confirm(
         return 2
     async with connected() as store:
         if contract is None or acting.dry_run or acting.as_json:
-            return await act(store, "confirm", selection, acting, ask=contract is None)
-        held = await corrections.doubtful_bill(store, contract, bill)
-        show_held("Held", [held])
-        unasked = len(held.held_for) > 1 and not (only or acting.yes) and has_terminal()
-        if unasked and not agreed("Pass all these reasons?"):
-            raise RefusedError("nothing was done")
-        shown = only or held.held_for, held.usage
-        receipt = await corrections.confirm(store, contract, held.id, acting.signature, *shown)
-        await _show_effect(store, contract, receipt)
+            return await act_on_queue(
+                store, "confirm", selection, acting, needs_yes=contract is None
+            )
+        await _amend(store, corrections.Confirm(contract, bill, only or None), acting)
     return 0
 
 
@@ -119,11 +113,18 @@ async def retry(contract: str, /, *, reason: Reason, by: By = None) -> None:
     print_line(f"{contract} is up to date")
 
 
-async def _show_effect(store: Store, contract: str, receipt: Receipt) -> None:
+async def _amend(
+    store: Store, change: corrections.Retract | corrections.Confirm, acting: Acting
+) -> None:
+    """Make one retraction or confirmation, and say what it led to."""
+    _, receipt = await act(store, change, acting)
+    if receipt is None:
+        return
     print_line(f"{'Recorded' if receipt.status == 'accepted' else 'Already done'} as {receipt.id}")
-    for step in replay(await load_past(store, contract)).steps:
-        for change in step.changes if step.id == receipt.id else ():
-            say(f"→ {change.text}", indent=2)
+    for step in replay(await load_past(store, change.contract)).steps:
+        if step.id == receipt.id:
+            for decided in step.changes:
+                say(f"→ {decided.text}", indent=2)
 
 
 @dead_letters.default
@@ -143,11 +144,17 @@ async def list_letters(*, limit: Limit = 50, as_json: AsJson = False) -> None:
 
 
 @dead_letters.command(name="retry")
-async def retry_letter(letter: str, /, *, reason: Reason, by: By = None) -> None:
+async def retry_letter(letter: str, /, *, acting: Acting = UNSIGNED) -> int:
     """Send a letter's bytes in again, and close it if they are taken."""
+    if acting.lacks_reason():
+        return 2
     async with connected() as store:
-        receipt = await corrections.retry_dead_letter(store, letter, signed(by, reason))
-    print_line(f"{receipt.id}: {receipt.status}")
+        plan, receipt = await act(store, corrections.RetryDeadLetter(letter), acting)
+    if acting.as_json:
+        print_json(receipt or Preview.of(plan))
+    elif receipt:
+        print_line(f"{receipt.id}: {receipt.status}")
+    return 0
 
 
 @dead_letters.command
@@ -158,7 +165,7 @@ async def dismiss(*letters: str, many: Many = NO_FILTER, acting: Acting = UNSIGN
         return 2
     async with connected() as store:
         if len(letters) != 1 or acting.dry_run or acting.as_json:
-            return await act(store, "dismiss", selection, acting, ask=not letters)
+            return await act_on_queue(store, "dismiss", selection, acting, needs_yes=not letters)
         await corrections.dismiss_dead_letter(store, letters[0], acting.signature)
     print_line(f"{letters[0]} dismissed")
     return 0

@@ -23,9 +23,10 @@ from handlers.samples import (
 )
 from handlers.settings import Settings
 from handlers.streams.worker import run_worker
-from handlers.usecases.queue.bulk import run_bulk
+from handlers.usecases.changing import carry_out, plan_change
+from handlers.usecases.queue.bulk import ActOnQueue
 from handlers.usecases.queue.corrections import Signature
-from handlers.usecases.reference.prices import preview_approval, reject_prices
+from handlers.usecases.reference.prices import ApprovePrices, RejectPrices
 from handlers.usecases.tokens import create_token
 from handlers.wiring import open_store
 from lifecycle.store.redis.tokens import Role
@@ -84,7 +85,9 @@ async def _serve(port: int) -> int:
 async def _tell(store: Store) -> int:
     say("All fuel prices, gift codes and customers below are samples, not real ones.", "bold")
     reference = await store.reference.current()
-    await run_bulk(store, "acknowledge", QueueFilter(cause="read_overdue"), _SAMPLES_END)
+    await carry_out(
+        store, ActOnQueue("acknowledge", QueueFilter(cause="read_overdue")), _SAMPLES_END
+    )
     for number, story in enumerate(STORIES, 1):
         say()
         say(f"{number}. {story.title}", "bold reverse")
@@ -112,8 +115,8 @@ async def _mend_a_price(store: Store) -> None:
     show_bills("So the bill is held", (await get_contract(store, MISTYPED)).bills)
     say()
     say("Had they been approved:", "bold")
-    show_forecast(await preview_approval(store, prices.id), bills=False)
-    await reject_prices(store, prices.id, Signature("demo", "an extra zero"))
+    show_forecast((await plan_change(store, ApprovePrices(prices.id))).effect, bills=False)
+    await carry_out(store, RejectPrices(prices.id), Signature("demo", "an extra zero"))
     await send_right_prices(store)
     title = "They are rejected, the right ones are sent, and the bill issues itself"
     show_bills(title, (await get_contract(store, MISTYPED)).bills)

@@ -1,28 +1,46 @@
 """Saying what something changed, or would change."""
 
-import sys
-from typing import Annotated
+from decimal import Decimal
+from typing import Any
 
-from cyclopts import Parameter
-from rich.console import Console
-from rich.prompt import Confirm
+from msgspec import UNSET
 
 from handlers.cli.output import print_line, print_table
+from handlers.usecases.change import Plan, Table
 from handlers.usecases.preview import Effect
-
-DryRun = Annotated[bool, Parameter(help="Only show what it would change.")]
-Yes = Annotated[bool, Parameter(alias=["-y", "--confirm"], help="Go on without being asked.")]
+from lifecycle.wording import Phrases, Sentence
 
 _SHOWN = 10
 
 
-def agreed(question: str) -> bool:
-    """False when there is nobody to ask."""
-    return has_terminal() and Confirm.ask(question, console=Console(stderr=True))
+def show_plan(plan: Plan[Any]) -> None:
+    """Print a change's preview: its notes and tables, then its bills and yen."""
+    for note in plan.notes:
+        print_line(str(note))
+    for table in plan.tables:
+        _show_table(table)
+    if plan.moves_money:
+        show_forecast(plan.effect)
+    if plan.refusal:
+        print_line(str(plan.refusal))
+    if plan.needs_approval:
+        print_line(str(Sentence("changing.needs_approval", because=plan.needs_approval)))
 
 
-def has_terminal() -> bool:
-    return not sys.stdin.closed and sys.stdin.isatty()
+def _show_table(table: Table) -> None:
+    english = Phrases("en")
+    rows = [[_cell(row.get(name)) for name in table.columns] for row in table.rows]
+    headings = []
+    for number, name in enumerate(table.columns):
+        is_figure = any(isinstance(row[number], int | Decimal) for row in rows)
+        headings.append((">" if is_figure else "~") + english.label("field", name))
+    print_table(english(table.title), headings, rows)
+
+
+def _cell(value: object) -> object:
+    if value is UNSET:
+        return None
+    return list(value) if isinstance(value, tuple) else value
 
 
 def summary(effect: Effect) -> str:
@@ -30,6 +48,8 @@ def summary(effect: Effect) -> str:
     parts = [f"{effect.issued:,} bills issued{idle}", f"{effect.corrected:,} corrected"]
     parts += [f"{effect.withdrawn:,} withdrawn"] if effect.withdrawn else []
     text = f"{', '.join(parts)}, {effect.held:,} held; {effect.difference:+,} yen"
+    if effect.increases and effect.decreases:
+        text += f" ({effect.increases:+,} and {-effect.decreases:+,})"
     if effect.alerts:
         text += f"; {effect.alerts:,} alerts"
     return text + (f"; {effect.problems:,} events could not apply" if effect.problems else "")
@@ -52,6 +72,9 @@ def show_forecast(effect: Effect, *, bills: bool = True) -> None:
             for c in effect.first_bills[:_SHOWN]
         ),
     )
+    if 1 < effect.contracts < effect.bills:
+        rows = ((c.contract, f"{c.difference:+,}") for c in effect.first_contracts[:_SHOWN])
+        print_table("Contracts that move most", ["~Contract", ">Yen"], rows)
     show_problems(effect)
 
 

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 import msgspec
 from cyclopts import App
 
-from handlers.cli.bulk import UNSIGNED, Acting
-from handlers.cli.effects import agreed, has_terminal, show_forecast
+from handlers.cli.acting import UNSIGNED, Acting, act
+from handlers.cli.effects import show_forecast
 from handlers.cli.output import print_json, print_line, print_table, say
-from handlers.cli.running import AsJson, By, Month, Reason, connected, signed
-from handlers.streams.applying import apply_all
+from handlers.cli.running import AsJson, Month, connected
 from handlers.streams.price_admission import price_limits
-from handlers.usecases.reference import prices as deciding
-from lifecycle.errors import RefusedError, UnavailableError
-from projections.months.closed import closed_months
-from projections.reference.prices import PricesView, get_prices, list_prices
+from handlers.usecases.changing import figures_of, plan_change
+from handlers.usecases.reference.prices import ApprovePrices, RejectPrices, SetPriceLimits
+from handlers.validating import validated
+from lifecycle.errors import UnavailableError
+from projections.reference.prices import PricesView, list_prices
 
 prices = App(name="prices", help="List fuel prices, and approve or reject those that wait.")
 
@@ -35,7 +35,8 @@ async def list_all(*, month: Month = None, as_json: AsJson = False) -> None:
                 say()
                 say(f"{view.id} waits: {'; '.join(doubt.message for doubt in view.doubts)}", "bold")
                 try:
-                    show_forecast(await deciding.preview_approval(store, view.id), bills=False)
+                    plan = await plan_change(store, ApprovePrices(view.id))
+                    show_forecast(plan.effect, bills=False)
                 except UnavailableError as error:
                     say(f"What it would change is not known: {error}")
     if not views:
@@ -53,40 +54,25 @@ def _show_prices(views: Sequence[PricesView]) -> None:
 @prices.command
 async def approve(prices_id: str, /, *, acting: Acting = UNSIGNED) -> int:
     """Use prices that wait, after showing the bills and yen that they change."""
-    return await _decide(prices_id, acting, approving=True)
+    return await _decide(ApprovePrices(prices_id), acting)
 
 
 @prices.command
 async def reject(prices_id: str, /, *, acting: Acting = UNSIGNED) -> int:
     """Reject prices that wait, or take back prices in use: the month returns to those before."""
-    return await _decide(prices_id, acting, approving=False)
+    return await _decide(RejectPrices(prices_id), acting)
 
 
-async def _decide(name: str, acting: Acting, *, approving: bool) -> int:
+async def _decide(change: ApprovePrices | RejectPrices, acting: Acting) -> int:
     if acting.lacks_reason():
         return 2
-    dry_run, yes, as_json = acting.dry_run, acting.yes, acting.as_json
-    foresee = deciding.preview_approval if approving else deciding.preview_rejection
-    decide = deciding.approve_prices if approving else deciding.reject_prices
     async with connected() as store:
-        view = await get_prices(store, name)
-        if not dry_run:
-            await apply_all(store)  # so that the figures include what is still in the streams
-        effect = await foresee(store, name)
-        if not as_json:
-            figures = f"LNG {view.lng:,}, LPG {view.lpg:,}, subsidy {view.subsidy_per_m3 or 0}"
-            print_line(f"{view.id} for {view.bill_month} ({view.status}): {figures}")
-            show_forecast(effect)
-            if effect.bills and view.bill_month in await closed_months(store):
-                print_line(f"{view.bill_month} is closed, so these would be adjustments.")
-        if not dry_run:
-            if effect.bills and not (yes or as_json) and has_terminal() and not agreed("Go on?"):
-                raise RefusedError("nothing was changed")
-            view = await decide(store, name, acting.signature)
-    if as_json:
-        print_json({"prices": view, "effect": effect})
-    elif not dry_run:
-        print_line("Approved." if approving else f"{view.status.replace('_', ' ').capitalize()}.")
+        plan, view = await act(store, change, acting)
+    if acting.as_json:
+        print_json({"prices": view or plan.details, "effect": plan.effect, **figures_of(plan)})
+    elif view:
+        status = "approved" if view.status == "standing" else view.status.replace("_", " ")
+        print_line(f"{status.capitalize()}.")
     return 0
 
 
@@ -99,9 +85,7 @@ async def limits(
     highest_subsidy: int | None = None,
     correction_percent: int | None = None,
     corrected_bills: int | None = None,
-    reason: Reason = "",
-    by: By = None,
-    as_json: AsJson = False,
+    acting: Acting = UNSIGNED,
 ) -> None:
     """Show the limits beyond which prices wait, or change some.
 
@@ -116,11 +100,12 @@ async def limits(
     given = lowest, highest, step_percent, highest_subsidy, correction_percent, corrected_bills
     async with connected() as store:
         found = await price_limits(store)
-        named = zip(found.__struct_fields__, given, strict=True)
-        if changes := {name: value for name, value in named if value is not None}:
-            found = msgspec.structs.replace(found, **changes)
-            await deciding.set_price_limits(store, found, signed(by, reason))
-    if as_json:
+        if any(value is not None for value in given):
+            fields = dict(zip(found.__struct_fields__, given, strict=True))
+            change = validated(lambda: msgspec.convert(fields, SetPriceLimits))
+            plan, _ = await act(store, change, acting, show=lambda plan: None)
+            found = plan.work
+    if acting.as_json:
         print_json(found)
     else:
         print_table(

@@ -5,14 +5,15 @@ from pathlib import Path
 
 from cyclopts import App
 
-from handlers.cli.effects import Yes, agreed, show_forecast
+from handlers.cli.acting import Acting, Yes, ask
+from handlers.cli.effects import show_forecast
 from handlers.cli.inputs import read_tariff, warn
 from handlers.cli.output import print_json, print_line, print_table
 from handlers.cli.running import AsJson, By, actor, connected
 from handlers.streams.applying import apply_all
 from handlers.usecases.reference import tariffs as publishing
 from handlers.usecases.reference.upgrading import pending_upgrade
-from lifecycle.errors import NotFoundError, RefusedError
+from lifecycle.errors import NotFoundError
 from lifecycle.reference import shipped_reference
 from projections.reference.plans import plan_versions
 
@@ -79,10 +80,8 @@ async def publish(
         await apply_all(store)  # so that the figures include what is still in the streams
         impact = await publishing.impact_of(store, version)
         _show_impact(impact, as_json)
-        if impact.needs_confirming and not (yes or agreed("Publish?")):
-            short = impact.short_notice and not impact.backdated
-            why = "the notice is short" if short else "the version is backdated"
-            raise RefusedError(f"not published: {why}; confirm it with --yes")
+        if impact.needs_confirming and not yes:
+            ask(Acting(), needs_yes=True)
         await publishing.publish_tariff(store, version, actor(by))
     if not (as_json or impact.already_published):
         print_line("Published.")

@@ -3,7 +3,6 @@
 import asyncio
 from collections.abc import Sequence
 
-import msgspec
 from msgspec import Struct
 
 from handlers import clock
@@ -43,7 +42,8 @@ async def price_limits(store: Store) -> PriceLimits:
     await store.actions.refresh()
     for entry in reversed(store.actions.entries):
         if entry.item.action == SET_LIMITS:
-            return msgspec.convert(entry.item.details, PriceLimits)
+            details = entry.item.details or {}  # it may also name a second person
+            return PriceLimits(**{name: details[name] for name in PriceLimits.__struct_fields__})
     return USUAL_LIMITS
 
 

@@ -1,10 +1,11 @@
 """How many bills and yen something changes: the one shape of previews and of results."""
 
 from bisect import insort
-from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Literal, NamedTuple, TypeVar
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from lifecycle.interface.views import ProblemView
 from projections.reference.prices import PricesView
@@ -26,6 +27,16 @@ class BillChange(Struct, frozen=True):
     @property
     def difference(self) -> int:
         return (self.after or 0) - (self.before or 0)
+
+
+class ContractChange(Struct, frozen=True):
+    """The yen that one customer owes more, over all their bills."""
+
+    contract: str
+    difference: int
+
+
+_Moved = TypeVar("_Moved", BillChange, ContractChange)
 
 
 class Step(NamedTuple):
@@ -56,25 +67,39 @@ class Effect(Struct):
     first_bills: list[BillChange] = field(default_factory=list)  # the largest changes
     first_problems: list[ProblemView] = field(default_factory=list)
     prices: list[PricesView] = field(default_factory=list)  # those sent that are not in use
+    increases: int = 0  # the bills that rise, added up
+    decreases: int = 0  # those that fall, also as a positive number
+    first_contracts: list[ContractChange] = field(default_factory=list)  # those that move most
+    fingerprint: str | None = None  # of a preview: sent back with the act, it must still hold
 
-    def add_bill(self, contract: str, bill: str, steps: Sequence[Step]) -> bool:
-        """Counts what the steps come to, and says whether that is anything."""
-        if (change := _net_change(contract, bill, steps)) is None:
-            return False
+    def add_contract(self, contract: str, bills: Mapping[str, Sequence[Step]]) -> bool:
+        """Count what the steps of each bill come to, and say whether that is anything."""
+        netted = (_net_change(contract, bill, steps) for bill, steps in bills.items())
+        changes = [change for change in netted if change]
+        for change in changes:
+            self._add_bill(change, bills[change.bill][-1].usage)
+        if difference := sum(change.difference for change in changes):
+            _keep_largest(self.first_contracts, ContractChange(contract, difference))
+        return bool(changes)
+
+    def essence(self) -> object:
+        """All of it that a person confirms. When it was worked out is no part of that."""
+        prices = [(each.id, each.status, each.waits_for) for each in self.prices]
+        return replace(self, prices=[], fingerprint=None), prices
+
+    def _add_bill(self, change: BillChange, usage: int | None) -> None:
         self.bills += 1
         self.issued += change.action == "issued"
         self.corrected += change.action == "corrected"
         self.held += change.action == "held"
         self.withdrawn += change.before is not None and change.after is None
         self.difference += change.difference
-        self.without_usage += change.action == "issued" and steps[-1].usage == 0
+        self.without_usage += change.action == "issued" and usage == 0
+        self.increases += max(change.difference, 0)
+        self.decreases += max(-change.difference, 0)
         if change.before != change.after and change.bill_month not in self.months:
             self.months = sorted([*self.months, change.bill_month])
-        shown = self.first_bills
-        if len(shown) < EXAMPLES or _rank(change) < _rank(shown[-1]):
-            insort(shown, change, key=_rank)
-            del shown[EXAMPLES:]
-        return True
+        _keep_largest(self.first_bills, change)
 
     def add_problem(self, problem: ProblemView) -> None:
         self.problems += 1
@@ -82,8 +107,15 @@ class Effect(Struct):
             self.first_problems.append(problem)
 
 
-def _rank(change: BillChange) -> tuple[int, str]:
-    return -abs(change.difference), change.bill
+def _keep_largest(kept: list[_Moved], change: _Moved) -> None:
+    if len(kept) < EXAMPLES or _rank(change) < _rank(kept[-1]):
+        insort(kept, change, key=_rank)
+        del kept[EXAMPLES:]
+
+
+def _rank(change: BillChange | ContractChange) -> tuple[int, str]:
+    name = change.bill if isinstance(change, BillChange) else change.contract
+    return -abs(change.difference), name
 
 
 def _net_change(contract: str, bill: str, steps: Sequence[Step]) -> BillChange | None:

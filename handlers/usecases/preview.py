@@ -83,8 +83,8 @@ class Forecast:
                 figures = bill.total, bill.bill_month, bill.held_for, bill.usage
                 step = Step(row.action, row.difference, *figures)
                 bills[bill_id(contract, bill)].append(step)
-        changed = [self.effect.add_bill(contract, bill, steps) for bill, steps in bills.items()]
-        self.effect.contracts += any(changed) or bool(others)
+        if self.effect.add_contract(contract, bills) or others:
+            self.effect.contracts += 1
         for row in others.values():
             if isinstance(row, Problem):
                 self.effect.add_problem(problem_view(contract, row))

@@ -9,6 +9,7 @@ from litestar.datastructures import State
 
 from handlers.web.api import (
     actions,
+    changes,
     contracts,
     documents,
     entries,
@@ -33,6 +34,7 @@ def _api_routes() -> list[Any]:
         events,
         contracts,
         actions,
+        changes,
         entries,
         prices,
         queue,

@@ -53,12 +53,13 @@ async def _add_bills(
     since: Sequence[int],
     causes: Container[str] | None,
 ) -> None:
-    bills: dict[tuple[str, str], list[Step]] = defaultdict(list)
+    bills: dict[str, dict[str, list[Step]]] = defaultdict(lambda: defaultdict(list))
     for row in await revisions_since(store.database, contracts, min(since)):
         is_new = row.at > since[store.partition_of(row.contract).number]
         if is_new and (causes is None or row.caused_by in causes):
             held_for = msgspec.json.decode(row.held_for) if row.held_for else ()
             step = Step(row.action, row.difference, row.total, row.bill_month, held_for, row.usage)
-            bills[row.contract, row.bill].append(step)
-    changed = {name[0] for name, steps in bills.items() if effect.add_bill(*name, steps)}
-    effect.contracts += len(changed)
+            bills[row.contract][row.bill].append(step)
+    for contract, steps in bills.items():
+        if effect.add_contract(contract, steps):
+            effect.contracts += 1

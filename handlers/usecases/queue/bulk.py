@@ -4,21 +4,22 @@ import asyncio
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
-from hashlib import sha256
 from heapq import nlargest
 
-import msgspec
 from msgspec import Struct, field
 from msgspec.structs import replace
 
 from handlers import clock
-from handlers.streams.applying import apply_queued
+from handlers.streams.applying import apply_all, apply_queued
+from handlers.usecases.change import Change, Plan
+from handlers.usecases.changing import figures_of
 from handlers.usecases.effects import EXAMPLES, Effect
 from handlers.usecases.preview import Forecast
 from handlers.usecases.queue import settling_facts
 from handlers.usecases.queue.alerts import announce_alerts
-from handlers.usecases.queue.corrections import Signature, dismiss_dead_letters
+from handlers.usecases.queue.corrections import dismiss_dead_letters, guards_of_held, held_table
 from handlers.usecases.queue.settling_facts import Skip
+from handlers.usecases.signature import Signature
 from lifecycle.errors import DatabaseUnavailableError, RefusedError
 from lifecycle.interface.events import Confirmation, ContractEvent, Retraction
 from lifecycle.interface.views import AlertView, BillView
@@ -26,6 +27,7 @@ from lifecycle.journal.records import Action
 from lifecycle.store.concurrency import finish_all
 from lifecycle.store.redis.partition import Partition
 from lifecycle.store.store import Store
+from lifecycle.wording import Sentence
 from projections.contracts.bills import bill_view
 from projections.history.known_history import Past, load_pasts
 from projections.queue.alerts import open_alerts
@@ -36,9 +38,10 @@ from projections.queue.listing import queue_page
 MOST_AT_ONCE = 50_000
 _CONTRACTS_A_STEP = 200
 _LETTERS_A_STEP = 16
+_LARGEST_SHOWN = 10
 _TOO_MANY = f"more than {MOST_AT_ONCE:,} at once; narrow it by month, plan or cause"
 
-Selection = Sequence[Target] | QueueFilter
+Selection = list[Target] | QueueFilter
 _Fact = Confirmation | Retraction | Action
 _KINDS: dict[BulkAction, tuple[Kind, ...]] = {
     "confirm": ("held",),
@@ -63,9 +66,13 @@ class Bulk(Struct, frozen=True):
     effect: Effect
     fingerprint: str
     largest: list[BillView] = field(default_factory=list)  # of the bills to confirm, as held
+    increases: int = 0
+    decreases: int = 0
 
 
-class _Plan(Struct):
+class _Chosen(Struct):
+    """What acting on a selection would journal, and what it leaves out."""
+
     facts: dict[str, dict[str, _Fact]] = field(default_factory=dict)  # by contract and id
     bills: dict[str, BillView] = field(default_factory=dict)
     letters: list[str] = field(default_factory=list)
@@ -75,48 +82,72 @@ class _Plan(Struct):
     def count(self) -> int:
         return sum(map(len, self.facts.values())) + len(self.letters)
 
-    @property
-    def fingerprint(self) -> str:
-        names = sorted((contract, sorted(facts)) for contract, facts in self.facts.items())
-        shown = names, sorted(self.letters), [self.bills[bill] for bill in sorted(self.bills)]
-        return sha256(msgspec.json.encode(shown)).hexdigest()[:24]
 
+class ActOnQueue(Change[_Chosen, Bulk], frozen=True, tag="bulk"):
+    """Confirm bills, acknowledge alerts, retract events or dismiss letters, by list or filter."""
 
-async def preview_bulk(store: Store, action: BulkAction, selection: Selection) -> Bulk:
-    plan = await _plan(store, action, selection, "")
-    largest = nlargest(EXAMPLES, plan.bills.values(), key=lambda bill: bill.total_if_issued or 0)
-    effect = await _effect(store, plan)
-    return Bulk(action, plan.count, plan.skipped, effect, plan.fingerprint, largest)
+    action: BulkAction
+    selection: list[Target] | QueueFilter
 
+    async def catch_up(self, store: Store) -> None:
+        if isinstance(self.selection, QueueFilter):
+            await apply_all(store)
+        else:
+            await apply_queued(store, {t.contract for t in self.selection if t.contract})
 
-async def run_bulk(
-    store: Store,
-    action: BulkAction,
-    selection: Selection,
-    signature: Signature,
-    fingerprint: str | None = None,
-) -> Bulk:
-    """With a preview's `fingerprint`, it acts on what that showed or not at all."""
-    plan = await _plan(store, action, selection, signature.why)
-    if plan.count and fingerprint not in (None, plan.fingerprint):
-        raise RefusedError("the queue has changed since the preview; look at it again")
-    effect = await _effect(store, plan)
-    routed: dict[Partition, list[_Fact]] = defaultdict(list)
-    for contract, facts in plan.facts.items():
-        routed[store.partition_of(contract)] += facts.values()
-    results = await finish_all(p.admit(facts, signature.who) for p, facts in routed.items())
-    done = await dismiss_dead_letters(store, plan.letters, signature)
-    for admitted, admissions in zip(routed.values(), results, strict=True):
-        for fact, admission in zip(admitted, admissions, strict=True):
-            done += admission == "accepted"
-            if admission != "accepted":
-                why: Skip = "refused" if admission == "contract_full" else "already_done"
-                plan.skipped.append(Skipped(fact.contract, _subject_of(fact), why))
-    await apply_queued(store, plan.facts)
-    if done and action in ("acknowledge", "retract"):
-        with suppress(DatabaseUnavailableError):  # a worker will do it
-            await announce_alerts(store)
-    return Bulk(action, done, plan.skipped, effect if done else Effect(), plan.fingerprint)
+    async def make_plan(self, store: Store) -> Plan[_Chosen]:
+        chosen = await _choose(store, self.action, self.selection)
+        bills = [chosen.bills[name] for name in sorted(chosen.bills)]
+        largest = nlargest(EXAMPLES, bills, key=lambda bill: bill.total_if_issued or 0)
+        facts = sorted((contract, sorted(ids)) for contract, ids in chosen.facts.items())
+        return Plan(
+            work=chosen,
+            effect=await _effect(store, chosen),
+            notes=[Sentence(f"review.would_{self.action}", n=chosen.count)],
+            tables=[held_table("review.largest", largest[:_LARGEST_SHOWN])],
+            details=largest,
+            binds=(facts, sorted(chosen.letters), bills),
+            guards=guards_of_held(bills),
+            idle=not chosen.count,
+            moves_money=self.action in ("confirm", "retract"),
+            done=self.action,
+            count=chosen.count,
+            subject=self.action,
+            contract=next(iter(chosen.facts)) if len(chosen.facts) == 1 else None,
+        )
+
+    def previewed(self, plan: Plan[_Chosen]) -> Bulk:
+        """A plan in the shape of the result."""
+        return Bulk(
+            action=self.action,
+            count=plan.work.count,
+            skipped=plan.work.skipped,
+            effect=plan.effect,
+            largest=plan.details,
+            **figures_of(plan),
+        )
+
+    async def commit(self, store: Store, plan: Plan[_Chosen], signature: Signature) -> Bulk:
+        chosen = plan.work
+        routed: dict[Partition, list[_Fact]] = defaultdict(list)
+        for contract, facts in chosen.facts.items():
+            signed = (replace(fact, note=signature.why) for fact in facts.values())
+            routed[store.partition_of(contract)] += signed
+        results = await finish_all(p.admit(facts, signature.who) for p, facts in routed.items())
+        done = await dismiss_dead_letters(store, chosen.letters, signature)
+        for admitted, admissions in zip(routed.values(), results, strict=True):
+            for fact, admission in zip(admitted, admissions, strict=True):
+                if admission == "accepted":
+                    done += 1
+                else:
+                    why: Skip = "refused" if admission == "contract_full" else "already_done"
+                    chosen.skipped.append(Skipped(fact.contract, _subject_of(fact), why))
+        if done and self.action in ("acknowledge", "retract"):
+            await apply_queued(store, chosen.facts)
+            with suppress(DatabaseUnavailableError):  # a worker will do it
+                await announce_alerts(store)
+        plan.logged = not plan.moves_money  # each acknowledgement and dismissal is a line already
+        return replace(self.previewed(plan), count=done, largest=[])
 
 
 async def stored_as_sent(store: Store, events: Sequence[ContractEvent]) -> list[Target]:
@@ -138,9 +169,9 @@ def _subject_of(fact: _Fact) -> str | None:
     return fact.confirms if isinstance(fact, Confirmation) else fact.retracts
 
 
-async def _effect(store: Store, plan: _Plan) -> Effect:
+async def _effect(store: Store, chosen: _Chosen) -> Effect:
     forecast = Forecast(store, await store.reference.current(), ())
-    facts = (fact for each in plan.facts.values() for fact in each.values())
+    facts = (fact for each in chosen.facts.values() for fact in each.values())
     await forecast.add(fact for fact in facts if not isinstance(fact, Action))
     return await forecast.finish()
 
@@ -166,62 +197,61 @@ async def _targets(store: Store, action: BulkAction, selection: Selection) -> Se
     ]
 
 
-async def _plan(store: Store, action: BulkAction, selection: Selection, why: str) -> _Plan:
+async def _choose(store: Store, action: BulkAction, selection: Selection) -> _Chosen:
     targets = list(dict.fromkeys(await _targets(store, action, selection)))
     if len(targets) > MOST_AT_ONCE:
         raise RefusedError(_TOO_MANY)
     if action == "dismiss":
-        return await _plan_letters(store, targets)
-    plan, by_contract = _Plan(), defaultdict(list)
+        return await _choose_letters(store, targets)
+    chosen, by_contract = _Chosen(), defaultdict(list)
     for target in targets:
         by_contract[target.contract or ""].append(target)
     contracts = list(by_contract)
     for start in range(0, len(contracts), _CONTRACTS_A_STEP):
-        chosen = contracts[start : start + _CONTRACTS_A_STEP]
-        alerts = await open_alerts(store, chosen, clock.today()) if action == "acknowledge" else {}
-        pasts = await load_pasts(store, chosen)
-        for contract in chosen:
+        some = contracts[start : start + _CONTRACTS_A_STEP]
+        alerts = await open_alerts(store, some, clock.today()) if action == "acknowledge" else {}
+        pasts = await load_pasts(store, some)
+        for contract in some:
             for target in by_contract[contract]:
                 past, known = pasts.get(contract), alerts.get(contract, ())
-                if skip := _add(plan, action, past, target, known, why) if past else "not_found":
-                    plan.skipped.append(Skipped(target.contract, target.subject, skip))
+                if skip := _add(chosen, action, past, target, known) if past else "not_found":
+                    chosen.skipped.append(Skipped(target.contract, target.subject, skip))
             await asyncio.sleep(0)
-    return plan
+    return chosen
 
 
 def _add(
-    plan: _Plan,
+    chosen: _Chosen,
     action: BulkAction,
     past: Past,
     target: Target,
     alerts: Sequence[AlertView],
-    why: str,
 ) -> Skip | None:
     facts: Sequence[_Fact] | Skip
     if action == "acknowledge":
-        facts = settling_facts.acknowledgements(past, target, alerts, why)
+        facts = settling_facts.acknowledgements(past, target, alerts, "")
     elif action == "retract":
-        retraction = settling_facts.retraction(past, target, clock.today(), why)
+        retraction = settling_facts.retraction(past, target, clock.today(), "")
         facts = retraction if isinstance(retraction, str) else [retraction]
-    elif isinstance(made := settling_facts.confirmation(past, target, clock.today(), why), str):
+    elif isinstance(made := settling_facts.confirmation(past, target, clock.today(), ""), str):
         facts = made
     else:
         facts, held = [made[0]], bill_view(past.contract, made[1])
-        plan.bills[held.id] = held
+        chosen.bills[held.id] = held
     if isinstance(facts, str):
         return facts
-    plan.facts.setdefault(past.contract, {}).update((fact.id, fact) for fact in facts)
+    chosen.facts.setdefault(past.contract, {}).update((fact.id, fact) for fact in facts)
     return None
 
 
-async def _plan_letters(store: Store, targets: Sequence[Target]) -> _Plan:
-    plan = _Plan()
+async def _choose_letters(store: Store, targets: Sequence[Target]) -> _Chosen:
+    chosen = _Chosen()
     for start in range(0, len(targets), _LETTERS_A_STEP):
         names = [t.subject or t.contract or "" for t in targets[start : start + _LETTERS_A_STEP]]
         letters = await finish_all(map(store.dead_letters.find_open, names))
         for name, letter in zip(names, letters, strict=True):
             if letter:
-                plan.letters.append(name)
+                chosen.letters.append(name)
             else:
-                plan.skipped.append(Skipped(None, name, "already_done"))
-    return plan
+                chosen.skipped.append(Skipped(None, name, "already_done"))
+    return chosen

@@ -1,15 +1,22 @@
 """The operator's actions. Each is journalled with who and why, and applied before it returns."""
 
-from collections.abc import Sequence
-from secrets import token_hex
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
-from msgspec import Struct
+from msgspec.structs import replace
 
 from handlers import clock
 from handlers.streams.admission import Receipt, admit
 from handlers.streams.applying import apply_queued
+from handlers.usecases.change import Change, Plan, Table, guards_of
+from handlers.usecases.preview import preview
 from handlers.usecases.queue import settling_facts
+from handlers.usecases.signature import Signature as Signature
+from handlers.usecases.signature import new_id
+from handlers.usecases.signature import record as record
 from lifecycle.errors import InvalidEventError, NotFoundError, RefusedError
+from lifecycle.interface.events import Name
+from lifecycle.interface.parsing import parse_event
 from lifecycle.interface.views import BillView
 from lifecycle.journal.account import RETRY, WRITE_OFF
 from lifecycle.journal.decisions import HeldReason, PrimeCode, bill_id
@@ -20,64 +27,88 @@ from lifecycle.store.redis.outbox import DeadLetter
 from lifecycle.store.store import Store
 from projections.contracts.bills import bill_view
 from projections.history.known_history import Past, load_past
+from projections.queue.approvals import Guard
 from projections.queue.items import Target
 
-_LONGEST_REASON = 2000
 _DISMISS = "dismiss_dead_letter"
 _LETTERS_AT_ONCE = 16
 
 
-class Signature(Struct, frozen=True):
-    who: str
-    why: str
+class _Amend(Change[Amendment, Receipt], frozen=True):
+    """A change that adds one retraction or confirmation to a contract."""
 
-    def __post_init__(self) -> None:
-        if not self.why.strip() or len(self.why) > _LONGEST_REASON:
-            raise InvalidEventError(
-                f"reason: say why, in up to {_LONGEST_REASON} characters", "reason"
-            )
+    contract: Name
 
+    async def catch_up(self, store: Store) -> None:
+        await apply_queued(store, [self.contract])
 
-async def retract(store: Store, contract: str, event: str, signature: Signature) -> Receipt:
-    """An event that is already retracted gives a duplicate of that retraction."""
-    past = await load_past(store, contract)
-    if earlier := settling_facts.retraction_of(past, event):
-        return Receipt("duplicate", earlier.id, contract)
-    made = settling_facts.retraction(past, Target(contract, event), clock.today(), signature.why)
-    if isinstance(made, str):
-        raise NotFoundError(f"contract {contract} has no event {event}")
-    return await _amend(store, made, signature)
+    async def commit(self, store: Store, plan: Plan[Amendment], signature: Signature) -> Receipt:
+        duplicate = Receipt("duplicate", plan.work.id, self.contract)
+        if plan.idle:
+            return duplicate
+        (receipt,) = await admit(store, [replace(plan.work, note=signature.why)], signature.who)
+        if receipt.field == "id":  # somebody did the same a moment ago, with another reason
+            return duplicate
+        if receipt.error:
+            raise RefusedError(receipt.error)
+        return receipt
 
 
-async def confirm(
-    store: Store,
-    contract: str,
-    bill: str | None,
-    signature: Signature,
-    held_for: tuple[HeldReason, ...] | None = None,
-    usage: int | None = None,
-) -> Receipt:
+class Retract(_Amend, frozen=True, tag="retract"):
+    """Take back a wrong event. It stays in the journal, and no longer counts."""
+
+    event: Name
+
+    async def make_plan(self, store: Store) -> Plan[Amendment]:
+        past = await load_past(store, self.contract)
+        if earlier := settling_facts.retraction_of(past, self.event):
+            return Plan(work=earlier, idle=True)
+        made = settling_facts.retraction(past, Target(self.contract, self.event), clock.today(), "")
+        if isinstance(made, str):
+            raise NotFoundError(f"contract {self.contract} has no event {self.event}")
+        effect = await preview(store, [made])
+        return Plan(work=made, effect=effect, binds=made.id, done="retract", contract=self.contract)
+
+
+class Confirm(_Amend, frozen=True, tag="confirm"):
     """Release a doubtful bill, which need not be named if it is the only one.
 
     `held_for` and `usage` are what the person was shown. No other reason is passed.
     """
-    past = await load_past(store, contract)
-    target = Target(contract, bill, held_for, usage)
-    made = settling_facts.confirmation(past, target, clock.today(), signature.why)
-    if made == "changed":
-        raise RefusedError("the bill is no longer as it was shown; look at it again")
-    if isinstance(made, str):
-        raise RefusedError(_name_one(past))
-    return await _amend(store, made[0], signature)
+
+    bill: str | None = None
+    held_for: tuple[HeldReason, ...] | None = None
+    usage: int | None = None
+
+    async def make_plan(self, store: Store) -> Plan[Amendment]:
+        past = await load_past(store, self.contract)
+        target = Target(self.contract, self.bill, self.held_for, self.usage)
+        made = settling_facts.confirmation(past, target, clock.today(), "")
+        if made == "changed":
+            raise RefusedError("the bill is no longer as it was shown; look at it again")
+        if isinstance(made, str):
+            raise RefusedError(_name_one(past))
+        confirmation, held = made[0], [bill_view(self.contract, made[1])]
+        return Plan(
+            work=confirmation,
+            effect=await preview(store, [confirmation]),
+            tables=[held_table("review.held", held)],
+            binds=(confirmation.id, held),
+            guards=guards_of_held(held),
+            done="confirm",
+            contract=self.contract,
+        )
 
 
-async def doubtful_bill(store: Store, contract: str, bill: str | None) -> BillView:
-    """The bill that `confirm` would release, to be shown first."""
-    past = await load_past(store, contract)
-    found = settling_facts.doubtful_bills(past, bill)
-    if len(found) != 1:
-        raise RefusedError(_name_one(past))
-    return bill_view(contract, found[0][0])
+def held_table(title: str, bills: Iterable[BillView]) -> Table:
+    """Held bills for a preview, each with its reasons and what it would come to."""
+    columns = "contract", "id", "usage", "usual_usage", "total_if_issued", "held_for"
+    return Table(title, columns, [{name: getattr(b, name) for name in columns} for b in bills])
+
+
+def guards_of_held(bills: Iterable[BillView]) -> set[Guard]:
+    """Releasing a bill that gives money back is giving a credit."""
+    return {"credit"} if any((bill.total_if_issued or 0) < 0 for bill in bills) else set()
 
 
 def _name_one(past: Past) -> str:
@@ -102,15 +133,30 @@ async def write_off_code(store: Store, contract: str, ref: str, signature: Signa
     raise NotFoundError(f"contract {contract} has no flagged code {ref}")
 
 
-async def retry_dead_letter(store: Store, letter_id: str, signature: Signature) -> Receipt:
-    letter = await _open_letter(store, letter_id)
-    (receipt,) = await admit(store, [letter.data], signature.who)
-    await record(store, "retry_dead_letter", letter_id, signature)
-    if receipt.error:
-        raise RefusedError(f"still rejected: {receipt.error}")
-    await store.dead_letters.close(letter_id)
-    await apply_queued(store, [receipt.contract] if receipt.contract else [])
-    return receipt
+class RetryDeadLetter(Change[bytes, Receipt], frozen=True, tag="retry_dead_letter"):
+    """Send a dead letter's bytes in again, and close it if they are taken."""
+
+    letter: Name
+
+    async def make_plan(self, store: Store) -> Plan[bytes]:
+        data, events = (await _open_letter(store, self.letter)).data, []
+        with suppress(InvalidEventError):  # `commit` says why
+            events.append(parse_event(data))
+        return Plan(
+            work=data,
+            effect=await preview(store, events),
+            guards=guards_of(events),
+            done="retry_letter",
+            subject=self.letter,
+        )
+
+    async def commit(self, store: Store, plan: Plan[bytes], signature: Signature) -> Receipt:
+        (receipt,) = await admit(store, [plan.work], signature.who)
+        if receipt.error:
+            await record(store, self.kind(), self.letter, signature)
+            raise RefusedError(f"still rejected: {receipt.error}")
+        await store.dead_letters.close(self.letter)
+        return receipt
 
 
 async def dismiss_dead_letter(store: Store, letter_id: str, signature: Signature) -> None:
@@ -135,30 +181,14 @@ async def dismiss_dead_letters(store: Store, letters: Sequence[str], signature: 
     return len(fresh)
 
 
-async def record(store: Store, action: str, subject: str | None, signature: Signature) -> None:
-    """Journal something that concerns no one contract."""
-    fact = Action(_new_id(action), action, None, subject, signature.why)
-    await store.actions.record(fact, signature.who, clock.now())
-
-
 async def record_on_contract(
     store: Store, contract: str, action: str, subject: str | None, signature: Signature
 ) -> None:
-    fact = Action(_new_id(action), action, contract, subject, signature.why)
+    fact = Action(new_id(action), action, contract, subject, signature.why)
     (admission,) = await store.partition_of(contract).admit([fact], signature.who)
     if admission not in ("accepted", "duplicate"):
         raise RefusedError(f"the journal of {contract} is full, so this cannot be recorded")
     await apply_queued(store, [contract])
-
-
-async def _amend(store: Store, event: Amendment, signature: Signature) -> Receipt:
-    (receipt,) = await admit(store, [event], signature.who)
-    if receipt.field == "id":  # somebody did the same a moment ago, with another reason
-        receipt = Receipt("duplicate", event.id, event.contract)
-    if receipt.error:
-        raise RefusedError(receipt.error)
-    await apply_queued(store, [event.contract])
-    return receipt
 
 
 async def _open_letter(store: Store, letter_id: str) -> DeadLetter:
@@ -166,7 +196,3 @@ async def _open_letter(store: Store, letter_id: str) -> DeadLetter:
     if letter is None:
         raise NotFoundError(f"there is no open dead letter {letter_id}")
     return letter
-
-
-def _new_id(kind: str) -> str:
-    return f"{kind}-{token_hex(6)}"

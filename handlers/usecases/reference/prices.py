@@ -1,79 +1,146 @@
-"""Approving and rejecting fuel prices that wait, and taking back wrong ones."""
+"""Approving and rejecting fuel prices that wait, taking back wrong ones, and setting the limits."""
 
-from collections.abc import Callable
-from secrets import token_hex
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
 
-import msgspec
+from msgspec import Meta
+from msgspec.structs import asdict, replace
 
 from handlers import clock
-from handlers.streams.applying import apply_all
-from handlers.streams.price_admission import SET_LIMITS
-from handlers.usecases.preview import Effect, preview
-from handlers.usecases.queue.corrections import Signature
+from handlers.streams.price_admission import SET_LIMITS, price_limits
+from handlers.usecases.change import Change, Form, Plan, Table
+from handlers.usecases.changing import log_change
+from handlers.usecases.preview import preview
+from handlers.usecases.signature import Signature, new_id
+from lifecycle.dates import shift_month
 from lifecycle.errors import InvalidEventError, RefusedError
+from lifecycle.interface.events import Name
 from lifecycle.journal.records import Action
 from lifecycle.reference import PricesVerdict
 from lifecycle.rules.prices import PriceLimits
 from lifecycle.store.store import Store
-from projections.reference.prices import PricesView, get_prices
+from lifecycle.wording import Sentence
+from projections.months.closed import closed_months
+from projections.reference.prices import PricesView, get_prices, list_prices
 
-_Verdicts = Callable[[Store, PricesView, str | None], list[PricesVerdict]]
+_Verdict = Literal["approved", "rejected", "taken_back"]
+_Limit = Annotated[int, Meta(ge=0, le=10**9)] | None
 
-
-async def preview_approval(store: Store, prices_id: str) -> Effect:
-    return await preview(store, items=_approval(store, await get_prices(store, prices_id), None))
-
-
-async def preview_rejection(store: Store, prices_id: str) -> Effect:
-    return await preview(store, items=_rejection(store, await get_prices(store, prices_id), None))
-
-
-async def approve_prices(store: Store, prices_id: str, signature: Signature) -> PricesView:
-    return await _decide(store, prices_id, _approval, signature)
+_DONE: dict[_Verdict, str] = {
+    "approved": "approve",
+    "rejected": "reject",
+    "taken_back": "take_back",
+}
+_COLUMNS = ("bill_month", "lng", "lpg", "subsidy_per_m3", "status")
 
 
-async def reject_prices(store: Store, prices_id: str, signature: Signature) -> PricesView:
-    """Prices in use are taken back: the month returns to those before, or to none."""
-    return await _decide(store, prices_id, _rejection, signature)
+class _DecidePrices(Change[list[PricesVerdict], PricesView], frozen=True):
+    prices_id: Name
 
+    def _verdict(self, prices: PricesView) -> _Verdict | None:
+        """What to journal of prices in this state. None if it holds already."""
+        raise NotImplementedError
 
-async def _decide(
-    store: Store, prices_id: str, verdicts: _Verdicts, signature: Signature
-) -> PricesView:
-    prices = await get_prices(store, prices_id)
-    await store.reference.append(
-        lambda: verdicts(store, prices, signature.why), signature.who, clock.now()
-    )
-    await apply_all(store)
-    return await get_prices(store, prices_id)
-
-
-def _approval(store: Store, prices: PricesView, note: str | None) -> list[PricesVerdict]:
-    status = store.reference.cached.price_status[prices.id]
-    if status not in ("waiting", "standing"):
-        raise RefusedError(
-            f"prices {prices.id} do not wait: they were {status.replace('_', ' ')}; "
-            "to use them, send them under a new id"
+    async def make_plan(self, store: Store) -> Plan[list[PricesVerdict]]:
+        prices = await get_prices(store, self.prices_id)
+        verdict = self._verdict(prices)
+        verdicts = [PricesVerdict(prices.id, prices.bill_month, verdict, None)] if verdict else []
+        effect = await preview(store, items=verdicts)
+        notes = [Sentence("prices.of_month", month=prices.bill_month, status=prices.status)]
+        if effect.bills and prices.bill_month in await closed_months(store):
+            notes.append(Sentence("prices.month_closed", month=prices.bill_month))
+        return Plan(
+            work=verdicts,
+            effect=effect,
+            notes=notes,
+            tables=[Table("prices.title", _COLUMNS, await _with_neighbours(store, prices))],
+            details=prices,
+            binds=verdicts,
+            # Rejecting what was never used changes nothing that a second person must see.
+            guards=set() if verdict == "rejected" else {"prices"},
+            idle=not verdict,
+            done=_DONE[verdict or "approved"],
+            subject=prices.bill_month,
         )
-    return [PricesVerdict(prices.id, prices.bill_month, "approved", note)] * (status == "waiting")
+
+    async def commit(
+        self, store: Store, plan: Plan[list[PricesVerdict]], signature: Signature
+    ) -> PricesView:
+        def verdicts() -> list[PricesVerdict]:
+            # A CRM's own prices do not wait their turn, and may have settled these meanwhile.
+            if store.reference.cached.price_status[self.prices_id] != plan.details.status:
+                return []
+            return [replace(verdict, note=signature.why) for verdict in plan.work]
+
+        await store.reference.append(verdicts, signature.who, clock.now())
+        return await get_prices(store, self.prices_id)
 
 
-def _rejection(store: Store, prices: PricesView, note: str | None) -> list[PricesVerdict]:
-    status = store.reference.cached.price_status[prices.id]
-    if status in ("rejected", "taken_back"):
-        return []
-    if status == "waiting":
-        return [PricesVerdict(prices.id, prices.bill_month, "rejected", note)]
-    return [PricesVerdict(prices.id, prices.bill_month, "taken_back", note)]
+class ApprovePrices(_DecidePrices, frozen=True, tag="approve_prices"):
+    """Use fuel prices that wait."""
+
+    def _verdict(self, prices: PricesView) -> _Verdict | None:
+        if prices.status not in ("waiting", "standing"):
+            status = prices.status.replace("_", " ")
+            raise RefusedError(
+                f"prices {prices.id} do not wait: they were {status}; "
+                "to use them, send them under a new id"
+            )
+        return "approved" if prices.status == "waiting" else None
 
 
-async def set_price_limits(store: Store, limits: PriceLimits, signature: Signature) -> None:
-    """For prices sent from now on. Those that wait go on waiting."""
-    details = msgspec.structs.asdict(limits)
-    for name, value in details.items():
-        if not 0 <= value <= 10**9:
-            raise InvalidEventError(f"{name}: must be 0 to 1,000,000,000", name)
-    if limits.lowest >= limits.highest:
-        raise InvalidEventError("lowest: must be below highest", "lowest")
-    action = Action(f"{SET_LIMITS}-{token_hex(6)}", SET_LIMITS, None, None, signature.why, details)
-    await store.actions.record(action, signature.who, clock.now())
+class RejectPrices(_DecidePrices, frozen=True, tag="reject_prices"):
+    """Reject fuel prices that wait, or take back those in use: the month returns to the earlier."""
+
+    def _verdict(self, prices: PricesView) -> _Verdict | None:
+        if prices.status in ("rejected", "taken_back"):
+            return None
+        return "rejected" if prices.status == "waiting" else "taken_back"
+
+
+async def _with_neighbours(store: Store, prices: PricesView) -> list[dict[str, Any]]:
+    """These prices, and those in use in their month and the months beside it."""
+    near = [shift_month(prices.bill_month, months) for months in (-1, 0, 1)]
+    return [
+        {name: getattr(each, name) for name in _COLUMNS}
+        for each in await list_prices(store)
+        if each.id == prices.id or (each.status == "standing" and each.bill_month in near)
+    ]
+
+
+class SetPriceLimits(Change[PriceLimits, PriceLimits], frozen=True, tag=SET_LIMITS):
+    """The limits beyond which fuel prices wait, from now on. One that is left out stays."""
+
+    lowest: _Limit = None
+    highest: _Limit = None
+    step_percent: _Limit = None
+    highest_subsidy: _Limit = None
+    correction_percent: _Limit = None
+    corrected_bills: _Limit = None
+
+    @classmethod
+    async def form(cls, store: Store, given: Mapping[str, str]) -> Form:
+        return Form(defaults=asdict(await price_limits(store)))
+
+    async def make_plan(self, store: Store) -> Plan[PriceLimits]:
+        old = await price_limits(store)
+        new = replace(old, **{name: v for name, v in asdict(self).items() if v is not None})
+        if new.lowest >= new.highest:
+            raise InvalidEventError(Sentence("prices.limits_crossed"), "lowest")
+        table = Table("enter.set_price_limits", new.__struct_fields__, [asdict(new)])
+        return Plan(
+            work=new,
+            tables=[table],
+            binds=new,
+            guards={"prices"},
+            idle=new == old,
+            moves_money=False,
+        )
+
+    async def commit(
+        self, store: Store, plan: Plan[PriceLimits], signature: Signature
+    ) -> PriceLimits:
+        if not plan.idle:
+            action = Action(new_id(SET_LIMITS), SET_LIMITS, details=asdict(plan.work))
+            await log_change(store, plan, signature, action)
+        return plan.work

@@ -12,12 +12,13 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from handlers import clock
-from handlers.streams.applying import apply_all
-from handlers.usecases.preview import Effect, preview
-from handlers.usecases.queue.corrections import Signature
+from handlers.usecases.change import Change, Plan
+from handlers.usecases.preview import preview
+from handlers.usecases.signature import Signature
 from lifecycle.reference import Edition, ReferenceItem, TariffVersion, shipped_reference
 from lifecycle.store.redis.logs import ReferenceLog
 from lifecycle.store.store import SETUP, Store
+from lifecycle.wording import Sentence
 
 _AS_SHIPPED = "As shipped: "  # starts the note of a version that an upgrade adopted
 _WORDING = re.compile(r"^lines\.|(clause|assumed|assumed_ja)$")
@@ -54,15 +55,35 @@ async def pending_upgrade(store: Store) -> Upgrade | None:
     return upgrade if upgrade.waits else None
 
 
-async def preview_upgrade(store: Store, upgrade: Upgrade) -> Effect:
-    return await preview(store, items=_items(upgrade, ""))
+class AdoptUpgrade(Change[Upgrade, None], frozen=True, tag="upgrade"):
+    """Adopt the installed rules and the shipped tariffs' settings."""
 
+    async def make_plan(self, store: Store) -> Plan[Upgrade]:
+        upgrade = await upgrade_of(store)
+        notes = []
+        if not upgrade.waits:
+            notes.append(Sentence("upgrade.up_to_date", edition=upgrade.to_edition))
+        elif upgrade.from_edition < upgrade.to_edition:
+            old, new = upgrade.from_edition, upgrade.to_edition
+            notes.append(Sentence("upgrade.editions", old=old, new=new))
+        if upgrade.kept:
+            notes.append(Sentence("upgrade.kept", plans=sorted({v.plan for v in upgrade.kept})))
+        return Plan(
+            work=upgrade,
+            effect=await preview(store, items=_items(upgrade, "")),
+            notes=notes,
+            details=upgrade,
+            binds=upgrade,
+            guards={"tariff"},
+            idle=not upgrade.waits,
+            moves_money=upgrade.waits,
+            done="upgrade",
+        )
 
-async def adopt_upgrade(store: Store, signature: Signature) -> None:
-    """In one append, so that no contract is decided on half of it."""
-    log = store.reference
-    await log.append(lambda: _items(_upgrade(log), signature.why), signature.who, clock.now())
-    await apply_all(store)
+    async def commit(self, store: Store, plan: Plan[Upgrade], signature: Signature) -> None:
+        # In one append, so that no contract is decided on half of it.
+        log = store.reference
+        await log.append(lambda: _items(_upgrade(log), signature.why), signature.who, clock.now())
 
 
 def _items(upgrade: Upgrade, why: str) -> list[ReferenceItem]:

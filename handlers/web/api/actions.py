@@ -1,32 +1,23 @@
 """The operator's queue and actions. Each is journalled under the token's name."""
 
-from typing import Annotated
-
-import msgspec
 from litestar import get, post
 from litestar.params import FromPath
-from msgspec import Meta, Struct
+from msgspec import Struct
 
 from handlers import clock
 from handlers.streams.admission import Receipt
 from handlers.usecases.queue import corrections
+from handlers.usecases.signature import Signature
+from handlers.web.api.changes import Reason as Reason
+from handlers.web.api.changes import changing, make
 from handlers.web.api.events import Answer, answer, outcome_of
 from handlers.web.common.access import OPERATOR, STAFF
 from handlers.web.common.call import Call
-from handlers.web.common.inputs import validated
 from lifecycle.interface.views import ContractView
 from lifecycle.journal.decisions import HeldReason
 from projections.follower.health import Health, health
 from projections.lists.queries import get_contract
 from projections.queue.summary import Attention, CodeStatus, attention, code_status
-
-Why = Annotated[str, Meta(min_length=1, max_length=2000)]
-
-
-class Reason(Struct, frozen=True, forbid_unknown_fields=True):
-    """Why; it goes into the journal."""
-
-    reason: Why
 
 
 class ReasonToConfirm(Reason, frozen=True):
@@ -43,14 +34,12 @@ class Status(Struct, frozen=True):
 
 
 ACTION = {**OPERATOR, "body": lambda: Reason}
-_CONFIRMING = {**OPERATOR, "body": lambda: ReasonToConfirm}
 _CONTRACT = "/v1/contracts/{contract:str}"
 _LETTER = "/v1/dead-letters/{letter:str}"
 
 
-async def signature_in(request: Call) -> corrections.Signature:
-    body = await request.body()
-    return request.signed(validated(lambda: msgspec.json.decode(body, type=Reason)).reason)
+async def signature_in(request: Call) -> Signature:
+    return request.signed((await request.body_as(Reason)).reason)
 
 
 async def _answer(request: Call, receipt: Receipt) -> Answer:
@@ -68,21 +57,19 @@ async def get_status(request: Call) -> Status:
     )
 
 
-@post(_CONTRACT + "/events/{event:str}/retract", opt=ACTION, status_code=200)
+@post(_CONTRACT + "/events/{event:str}/retract", opt=changing(), status_code=200)
 async def retract_event(request: Call, contract: FromPath[str], event: FromPath[str]) -> Answer:
     """Take back a wrong event. It stays in the journal, and no longer counts."""
-    receipt = await corrections.retract(request.store, contract, event, await signature_in(request))
+    receipt = await make(request, corrections.Retract(contract, event))
     return await _answer(request, receipt)
 
 
-@post(_CONTRACT + "/bills/{bill:str}/confirm", opt=_CONFIRMING, status_code=200)
+@post(_CONTRACT + "/bills/{bill:str}/confirm", opt=changing(ReasonToConfirm), status_code=200)
 async def confirm_bill(request: Call, contract: FromPath[str], bill: FromPath[str]) -> Answer:
     """Release a bill that is held only because it is doubtful."""
-    body = await request.body()
-    asked = validated(lambda: msgspec.json.decode(body, type=ReasonToConfirm))
-    receipt = await corrections.confirm(
-        request.store, contract, bill, request.signed(asked.reason), asked.held_for, asked.usage
-    )
+    asked = await request.body_as(ReasonToConfirm)
+    change = corrections.Confirm(contract, bill, asked.held_for, asked.usage)
+    receipt = await make(request, change, asked)
     return await _answer(request, receipt)
 
 
@@ -102,12 +89,10 @@ async def write_off_code(
     return await get_contract(request.store, contract)
 
 
-@post(_LETTER + "/retry", opt=ACTION, status_code=200)
+@post(_LETTER + "/retry", opt=changing(), status_code=200)
 async def retry_dead_letter(request: Call, letter: FromPath[str]) -> Answer:
     """Send a letter's bytes in again, and close it if they are taken."""
-    receipt = await corrections.retry_dead_letter(
-        request.store, letter, await signature_in(request)
-    )
+    receipt = await make(request, corrections.RetryDeadLetter(letter))
     return await _answer(request, receipt)
 
 

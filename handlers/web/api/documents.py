@@ -10,6 +10,7 @@ from litestar.handlers import BaseRouteHandler, HTTPRouteHandler
 from litestar.openapi import OpenAPIConfig
 from litestar.routes import HTTPRoute
 
+from handlers.usecases.changing import Waiting
 from handlers.web.api.schemas import SCHEMAS, Json, mended, name_unions
 from handlers.web.common import problems
 from handlers.web.common.access import OPEN
@@ -80,7 +81,10 @@ def _webhook() -> Json:
 def _complete(operation: Json, route: HTTPRouteHandler, schemas: Json) -> None:
     def content(media_type: str, shape: Any) -> Json:
         (schema,), found = msgspec.json.schema_components([shape], ref_template=SCHEMAS)
-        schemas.update(mended(found))
+        for name, described in mended(found).items():
+            # What we answer with is Litestar's to describe, and what we are sent is msgspec's.
+            if shape not in (Waiting, problems.Problem) or name not in schemas:
+                schemas[name] = described
         return {media_type: {"schema": schema}}
 
     options, responses = route.opt, operation["responses"]
@@ -109,6 +113,9 @@ def _complete(operation: Json, route: HTTPRouteHandler, schemas: Json) -> None:
     for response in responses.values():
         if response["description"].startswith("Request fulfilled"):
             response["description"] = "Applied" if also else "Done"
+    if options.get("change"):
+        waiting = content("application/json", Waiting)
+        responses.setdefault("202", {"description": "Waits for approval", "content": waiting})
     problem = content(problems.MEDIA_TYPE, problems.Problem)
     responses["4XX"] = {"description": "Refused", "content": problem}
     responses["503"] = {"description": "Try again", "content": problem}

@@ -2,23 +2,23 @@
 
 from typing import Annotated
 
-import msgspec
 from litestar import get, post
 from litestar.params import FromPath, FromQuery, QueryParameter
-from msgspec import Meta, Struct
+from msgspec import Struct
 
 from handlers.usecases import code_files
+from handlers.usecases.changing import plan_change
 from handlers.usecases.codes import Imported
 from handlers.usecases.preview import Effect
 from handlers.usecases.publishing import manual_entries, uploads
+from handlers.usecases.publishing.entering import Entered
 from handlers.usecases.publishing.upload_state import Upload
+from handlers.web.api.changes import Reason, Why, changing, make
 from handlers.web.common.access import OPERATOR, STAFF
 from handlers.web.common.call import Call
-from handlers.web.common.inputs import validated
 from handlers.web.common.problems import ProblemError
 from lifecycle.explain.lines import Language
 
-Why = Annotated[str, Meta(min_length=1, max_length=2000, description="It goes into the journal")]
 FileName = Annotated[str, QueryParameter(description="What to call the file in messages.")]
 
 
@@ -27,9 +27,8 @@ class EntryToPreview(Struct, frozen=True, forbid_unknown_fields=True):
     reason: Why | None = None
 
 
-class EntryToMake(Struct, frozen=True, forbid_unknown_fields=True):
+class EntryToMake(Reason, frozen=True, kw_only=True):
     entry: manual_entries.OperatorEntry
-    reason: Why
 
 
 class UploadToPublish(Struct, frozen=True, forbid_unknown_fields=True):
@@ -51,17 +50,15 @@ _FILE = {**OPERATOR, "file_body": True}
 @post("/v1/entries/preview", opt={**OPERATOR, "body": lambda: EntryToPreview}, status_code=200)
 async def preview_entry(request: Call) -> Effect:
     """The bills and yen that an entry would change. Nothing is stored."""
-    body = await request.body()
-    asked = validated(lambda: msgspec.json.decode(body, type=EntryToPreview))
-    return await manual_entries.preview_entry(request.store, asked.entry)
+    asked = await request.body_as(EntryToPreview)
+    return (await plan_change(request.store, asked.entry)).effect
 
 
-@post("/v1/entries", opt={**OPERATOR, "body": lambda: EntryToMake}, status_code=200)
-async def make_entry(request: Call) -> manual_entries.Entered:
+@post("/v1/entries", opt=changing(EntryToMake), status_code=200)
+async def make_entry(request: Call) -> Entered:
     """Journal and apply an entry under the token's name. The same `id` again does nothing."""
-    body = await request.body()
-    asked = validated(lambda: msgspec.json.decode(body, type=EntryToMake))
-    return await manual_entries.enter(request.store, asked.entry, request.signed(asked.reason))
+    asked = await request.body_as(EntryToMake)
+    return await make(request, asked.entry, asked)
 
 
 @post("/v1/uploads", opt=_FILE, status_code=202, request_max_body_size=None)
@@ -99,8 +96,7 @@ async def get_upload(request: Call, upload: FromPath[str]) -> Upload:
 )
 async def publish_upload(request: Call, upload: FromPath[str]) -> Upload:
     """Publish a file that is `ready`. Poll it until it is `done`."""
-    body = await request.body()
-    asked = validated(lambda: msgspec.json.decode(body, type=UploadToPublish))
+    asked = await request.body_as(UploadToPublish)
     return await uploads.send_upload(
         request.store, upload, request.signed(asked.reason), skip_invalid=asked.skip_invalid
     )
@@ -119,8 +115,7 @@ async def check_code_file(
 @post("/v1/prime-codes/import", opt={**OPERATOR, "body": lambda: CodesToImport}, status_code=200)
 async def import_code_file(request: Call) -> Imported:
     """Add the valid codes of a checked file to the pool, and issue those that are owed."""
-    body = await request.body()
-    ticket = validated(lambda: msgspec.json.decode(body, type=CodesToImport)).ticket
+    ticket = (await request.body_as(CodesToImport)).ticket
     settings = request.runtime.settings
     return await code_files.import_code_file(request.store, settings, ticket, request.user.name)
 

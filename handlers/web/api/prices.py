@@ -8,11 +8,12 @@ from litestar.params import FromPath, FromQuery
 from msgspec import Meta, Struct
 
 from handlers.files import Row
+from handlers.usecases.changing import figures_of, plan_change
 from handlers.usecases.preview import Effect
 from handlers.usecases.publishing.sending import check_rows, preview_rows
 from handlers.usecases.publishing.spool import Spool
 from handlers.usecases.reference import prices, upgrading
-from handlers.web.api.actions import ACTION, signature_in
+from handlers.web.api.changes import changing, make
 from handlers.web.api.events import Batch
 from handlers.web.common.access import ANY_ROLE, STAFF
 from handlers.web.common.call import Call
@@ -36,6 +37,9 @@ class UpgradePreview(Struct, frozen=True):
     waits: bool
     upgrade: upgrading.Upgrade
     effect: Effect
+    fingerprint: str
+    increases: int
+    decreases: int
 
 
 class Rejection(Struct, frozen=True):
@@ -61,39 +65,38 @@ async def list_fuel_prices(
 @get(_PRICES + "/approve", opt=STAFF)
 async def preview_approval(request: Call, prices_id: FromPath[str]) -> Effect:
     """The bills and yen that approving would change."""
-    return await prices.preview_approval(request.store, prices_id)
+    return (await plan_change(request.store, prices.ApprovePrices(prices_id))).effect
 
 
-@post(_PRICES + "/approve", opt=ACTION, status_code=200)
+@post(_PRICES + "/approve", opt=changing(), status_code=200)
 async def approve_prices(request: Call, prices_id: FromPath[str]) -> PricesView:
     """Use prices that wait."""
-    return await prices.approve_prices(request.store, prices_id, await signature_in(request))
+    return await make(request, prices.ApprovePrices(prices_id))
 
 
 @get(_PRICES + "/reject", opt=STAFF)
 async def preview_rejection(request: Call, prices_id: FromPath[str]) -> Effect:
     """The bills and yen that rejecting would change."""
-    return await prices.preview_rejection(request.store, prices_id)
+    return (await plan_change(request.store, prices.RejectPrices(prices_id))).effect
 
 
-@post(_PRICES + "/reject", opt=ACTION, status_code=200)
+@post(_PRICES + "/reject", opt=changing(), status_code=200)
 async def reject_prices(request: Call, prices_id: FromPath[str]) -> PricesView:
     """Reject prices that wait, or take back prices in use: the month returns to those before."""
-    return await prices.reject_prices(request.store, prices_id, await signature_in(request))
+    return await make(request, prices.RejectPrices(prices_id))
 
 
 @get("/v1/upgrade", opt=STAFF)
 async def preview_upgrade(request: Call) -> UpgradePreview:
     """What adopting the installed rules and shipped tariffs would change."""
-    upgrade = await upgrading.upgrade_of(request.store)
-    effect = await upgrading.preview_upgrade(request.store, upgrade)
-    return UpgradePreview(upgrade.waits, upgrade, effect)
+    plan = await plan_change(request.store, upgrading.AdoptUpgrade())
+    return UpgradePreview(plan.work.waits, plan.work, plan.effect, **figures_of(plan))
 
 
-@post("/v1/upgrade", opt=ACTION, status_code=204)
+@post("/v1/upgrade", opt=changing(), status_code=204)
 async def adopt_upgrade(request: Call) -> None:
     """Adopt them."""
-    await upgrading.adopt_upgrade(request.store, await signature_in(request))
+    await make(request, upgrading.AdoptUpgrade())
 
 
 @post("/v1/events/preview", opt={**ANY_ROLE, "body": lambda: Batch}, status_code=200)

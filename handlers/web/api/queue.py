@@ -2,17 +2,18 @@
 
 from typing import Annotated, Literal
 
-import msgspec
 from litestar import get, post
 from litestar.params import FromPath, FromQuery, QueryParameter
 from msgspec import Meta, Struct
 
 from handlers import clock
+from handlers.usecases.changing import plan_change
 from handlers.usecases.queue import bulk
-from handlers.web.api.actions import ACTION, Why, signature_in
-from handlers.web.common.access import OPERATOR, STAFF
+from handlers.web.api.actions import ACTION
+from handlers.web.api.changes import Reason, Why, changing, make
+from handlers.web.common.access import STAFF
 from handlers.web.common.call import Call
-from handlers.web.common.inputs import Cursor, Limit, refusal, validated
+from handlers.web.common.inputs import Cursor, Limit, refusal
 from lifecycle.errors import NotFoundError
 from lifecycle.interface.views import AlertView, ContractView
 from projections.lists.queries import get_contract
@@ -109,8 +110,7 @@ async def acknowledge_alert(
     request: Call, contract: FromPath[str], key: FromPath[str]
 ) -> ContractView:
     """Close an alert that needs no mending. A code in place of a key closes all of that code."""
-    signature = await signature_in(request)
-    done = await bulk.run_bulk(request.store, "acknowledge", [Target(contract, key)], signature)
+    done = await make(request, bulk.ActOnQueue("acknowledge", [Target(contract, key)]))
     if any(skipped.why == "not_found" for skipped in done.skipped):
         raise NotFoundError(f"contract {contract} has no open alert {key}")
     return await get_contract(request.store, contract)
@@ -121,20 +121,17 @@ async def acknowledge_alert(
 )
 async def preview_bulk(request: Call, action: FromPath[BulkAction]) -> bulk.Bulk:
     """What acting on many at once would do. Nothing is stored."""
-    body = await request.body()
-    asked = validated(lambda: msgspec.json.decode(body, type=BulkToPreview))
-    return await bulk.preview_bulk(request.store, action, asked.selection())
+    asked = await request.body_as(BulkToPreview)
+    change = bulk.ActOnQueue(action, asked.selection())
+    return change.previewed(await plan_change(request.store, change))
 
 
-@post("/v1/bulk/{action:str}", opt={**OPERATOR, "body": lambda: BulkToRun}, status_code=200)
+@post("/v1/bulk/{action:str}", opt=changing(BulkToRun), status_code=200)
 async def run_bulk(request: Call, action: FromPath[BulkAction]) -> bulk.Bulk:
     """Confirm bills, acknowledge alerts, retract events or dismiss letters. Safe to repeat."""
-    body = await request.body()
-    asked = validated(lambda: msgspec.json.decode(body, type=BulkToRun))
-    signature = request.signed(asked.reason)
-    return await bulk.run_bulk(
-        request.store, action, asked.selection(), signature, asked.fingerprint
-    )
+    asked = await request.body_as(BulkToRun)
+    change = bulk.ActOnQueue(action, asked.selection())
+    return await make(request, change, Reason(asked.reason, asked.fingerprint))
 
 
 ROUTES = [get_queue, list_alerts, acknowledge_alert, preview_bulk, run_bulk]

@@ -2,14 +2,18 @@
 
 import asyncio
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
+import msgspec
 from litestar import Request
 
 from handlers.settings import Settings
-from handlers.usecases.queue.corrections import Signature
+from handlers.usecases.signature import Signature
 from handlers.usecases.tokens import Holder
+from handlers.validating import validated
 from lifecycle.store.store import Store
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,11 @@ class Call(Request[Holder, None, Any]):
     def holder(self) -> Holder | None:
         holder: Holder | None = self.scope.get("user")
         return holder
+
+    async def body_as(self, shape: type[T]) -> T:
+        """The JSON body, or a refusal that names the field at fault."""
+        body = await self.body()
+        return validated(lambda: msgspec.json.decode(body, type=shape))
 
     def signed(self, reason: str) -> Signature:
         return Signature(self.user.name, reason)

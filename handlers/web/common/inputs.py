@@ -2,14 +2,15 @@
 
 import base64
 import re
-from collections.abc import Callable
 from datetime import date
-from typing import Annotated, TypeVar
+from typing import Annotated
 
 import msgspec
 from litestar.params import QueryParameter
 
 from handlers import clock
+from handlers.validating import refusal as refusal
+from handlers.validating import validated as validated
 from lifecycle.errors import InvalidEventError
 from lifecycle.interface.limits import FIRST_DAY, LAST_DAY
 from lifecycle.store.store import Store
@@ -20,29 +21,10 @@ MAX_BODY_BYTES = 2 * 1024 * 1024
 MAX_BATCH_EVENTS = 1000
 MAX_PAGE = 1000
 
-T = TypeVar("T")
 Limit = Annotated[int, QueryParameter(ge=1, le=MAX_PAGE, description="The most items to return.")]
 Cursor = Annotated[str | None, QueryParameter(description="`next` from the page before.")]
 
 _MONTH = re.compile("[0-9]{4}-(0[1-9]|1[0-2])")
-_FIELD = re.compile(r"at `\$\.(\w+)|field `([^`]{1,128})")
-
-
-def refusal(field: str, message: str) -> InvalidEventError:
-    return InvalidEventError(f"{field}: {message}", field)
-
-
-def validated(read: Callable[[], T]) -> T:
-    """Runs a msgspec decoding or conversion of something that a client sent."""
-    try:
-        return read()
-    except msgspec.ValidationError as error:
-        message = str(error).partition(" - at `$")[0][:300]
-        if found := _FIELD.search(str(error)):
-            raise refusal(found[1] or found[2], message) from None
-        raise InvalidEventError(message) from None
-    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-        raise InvalidEventError(f"the body is not JSON: {error}") from None
 
 
 def checked_day(day: date | None, field: str) -> date | None:

@@ -7,7 +7,9 @@ import structlog
 from litestar import Response
 from litestar.exceptions import HTTPException, ValidationException
 from msgspec import Struct
+from msgspec.structs import replace
 
+from handlers.usecases.changing import AwaitingApprovalError, Preview, StalePreviewError, Waiting
 from handlers.web.common.inputs import MAX_BODY_BYTES
 from lifecycle.errors import (
     DatabaseUnavailableError,
@@ -37,6 +39,7 @@ class Problem(Struct, frozen=True, omit_defaults=True):
     status: int
     detail: str
     field: str | None = None
+    preview: Preview | None = None  # the new one, when the effect has changed
 
 
 def problem(status: int, detail: str, field: str | None = None) -> Problem:
@@ -57,6 +60,8 @@ def problem_of(error: Exception) -> Problem:
             return problem(400, str(error), error.field)
         case NotFoundError():
             return problem(404, str(error))
+        case StalePreviewError():
+            return replace(problem(409, str(error)), preview=Preview.of(error.plan))
         case RefusedError():
             return problem(409, str(error))
         case DatabaseUnavailableError():
@@ -91,7 +96,9 @@ def headers_of(error: Exception) -> Mapping[str, str]:
     return (error.headers if isinstance(error, HTTPException) else None) or {}
 
 
-def problem_response(error: Exception) -> Response[Problem]:
+def problem_response(error: Exception) -> Response[Problem | Waiting]:
+    if isinstance(error, AwaitingApprovalError):
+        return Response(Waiting(error.approval), status_code=202, media_type="application/json")
     found = problem_of(error)
     return Response(
         found, status_code=found.status, media_type=MEDIA_TYPE, headers=headers_of(error)

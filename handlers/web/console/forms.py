@@ -22,10 +22,11 @@ _GROUPED = re.compile(r"-?[0-9]{1,3}(,[0-9]{3})+")
 
 def as_typed(fields: Mapping[str, Any]) -> dict[str, Any]:
     """Figures as a Japanese keyboard gives them, such as ９０，０００, made plain."""
-    return {name: _plain(str(v)) if name in _FIGURES else v for name, v in fields.items()}
+    return {name: plain_figure(str(v)) if name in _FIGURES else v for name, v in fields.items()}
 
 
-def _plain(text: str) -> str:
+def plain_figure(text: str) -> str:
+    """Half-width, and without its commas."""
     text = normalize("NFKC", text).strip()
     return text.replace(",", "") if _GROUPED.fullmatch(text) else text
 

@@ -19,13 +19,14 @@ _MESSAGE_FIELDS = ("message", "error", "cause")
 # The fields that hold a code, and the sections that name its values.
 _CODED: dict[str, tuple[str, ...]] = {
     **{name: (name,) for name in ("status", "held_because", "reason", "waived_because", "role")},
-    **{name: (name,) for name in ("opening", "cause", "type", "area", "journal", "waits_for")},
+    **{name: (name,) for name in ("opening", "type", "area", "journal", "waits_for")},
     **{name: (name,) for name in ("part", "verdict")},
     **dict.fromkeys(("held_for", "reasons"), ("held_because",)),
     **dict.fromkeys(("by", "actor"), ("by",)),
+    "cause": ("cause", "reason"),
     "code": ("code", "alert"),
     "action": ("action", "status"),
-    "kind": ("kind", "action", "type"),
+    "kind": ("kind", "action", "type", "enter"),
 }
 
 
@@ -38,6 +39,10 @@ class PagePhrases(Phrases):
         if f"plan.{plan}" in catalogue() or plan not in self._reference.tariffs:
             return super().plan(plan)
         return self._reference.tariffs[plan][0].name
+
+    def first(self, *keys: str) -> str:
+        """The first of these phrases that the catalogue has."""
+        return self(next((key for key in keys if key in catalogue()), keys[-1]))
 
     def named(self, field: str, value: object) -> str:
         """A field's value in words, if it is a plan, a code or a message. Other text stays."""

@@ -7,7 +7,9 @@ from litestar import get, post
 from msgspec import Struct
 
 from handlers import clock
+from handlers.usecases.changing import AwaitingApprovalError, carry_out
 from handlers.usecases.queue import corrections
+from handlers.usecases.signature import Signature
 from handlers.web.common.access import OPERATOR, STAFF
 from handlers.web.common.call import Call
 from handlers.web.console.forms import finished
@@ -110,17 +112,20 @@ async def show_dead_letter(request: Call) -> Page:
 @post("/act", opt=OPERATOR)
 async def act(request: Call) -> Page:
     form = asked(await request.form(), _Act)
-    await _perform(request.store, form, request.signed(form.reason))
+    try:
+        await _perform(request.store, form, request.signed(form.reason))
+    except AwaitingApprovalError:
+        return finished(form.back, "waiting")
     return finished(form.back, form.action)
 
 
-async def _perform(store: Store, form: _Act, signature: corrections.Signature) -> None:
+async def _perform(store: Store, form: _Act, signature: Signature) -> None:
     contract, subject = form.contract, unquote(form.subject)
     match form.action:
         case "confirm":
-            await corrections.confirm(store, contract, subject, signature)
+            await carry_out(store, corrections.Confirm(contract, subject), signature)
         case "retract":
-            await corrections.retract(store, contract, subject, signature)
+            await carry_out(store, corrections.Retract(contract, subject), signature)
         case "write_off":
             await corrections.write_off_code(store, contract, subject, signature)
         case "retry":
@@ -128,7 +133,7 @@ async def _perform(store: Store, form: _Act, signature: corrections.Signature) -
             if error := (await get_contract(store, contract)).parked:
                 raise RefusedError(f"{contract} is still parked: {error}")
         case "retry_letter":
-            await corrections.retry_dead_letter(store, subject, signature)
+            await carry_out(store, corrections.RetryDeadLetter(subject), signature)
         case "dismiss":
             await corrections.dismiss_dead_letter(store, subject, signature)
 

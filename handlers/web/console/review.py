@@ -4,18 +4,16 @@ from collections.abc import Sequence
 
 from litestar import get, post
 from msgspec import Struct
-from msgspec.structs import asdict
 
 from handlers import clock
-from handlers.usecases.queue.bulk import preview_bulk, run_bulk
+from handlers.usecases.changing import plan_change
+from handlers.usecases.queue.bulk import ActOnQueue
 from handlers.web.common.access import OPERATOR
 from handlers.web.common.call import Call
-from handlers.web.common.inputs import refusal
-from handlers.web.console.forms import finished
+from handlers.web.console.changes import change_page
 from handlers.web.console.paging import PAGE_ROWS
 from handlers.web.console.queue import SECTIONS, Matching, Section
-from handlers.web.console.rendering import Page, asked, link, render
-from handlers.web.console.session import own_page
+from handlers.web.console.rendering import Page, asked, link
 from lifecycle.errors import InvalidEventError
 from projections.history.known_history import load_past
 from projections.queue.items import BulkAction, QueueFilter, QueueItem, Target
@@ -40,8 +38,6 @@ class _One(Struct):
 class _Many(Matching, kw_only=True):
     action: BulkAction
     everything: bool = False
-    fingerprint: str | None = None
-    reason: str = ""
     back: str = link("/queue")
 
 
@@ -67,16 +63,6 @@ async def review_many(request: Call) -> Page:
     else:
         rows = await _queued(request, form.action, selection[:PAGE_ROWS])
     return await _review(request, form, selection, rows)
-
-
-@post("/queue/act", opt=OPERATOR)
-async def act_on_many(request: Call) -> Page:
-    form, selection = await _chosen(request)
-    if form.everything and not form.fingerprint:
-        raise refusal("fingerprint", "see the preview first")
-    signature = request.signed(form.reason)
-    done = await run_bulk(request.store, form.action, selection, signature, form.fingerprint)
-    return finished(form.back, form.action if done.count else "nothing", done.count or None)
 
 
 async def _chosen(request: Call) -> tuple[_Many, list[Target] | QueueFilter]:
@@ -106,19 +92,21 @@ async def _review(
     rows: Sequence[QueueItem],
     events: Sequence[object] = (),
 ) -> Page:
-    bulk = await preview_bulk(request.store, form.action, selection)
-    unsigned = {name: v for name, v in asdict(form).items() if name not in ("reason", "back")}
-    return render(
+    change = ActOnQueue(form.action, selection)
+    plan = await plan_change(request.store, change)
+    return change_page(
         request,
-        "review",
-        bulk=bulk,
+        change,
+        plan,
+        back=form.back,
+        template="review",
+        post_to="/queue/act",
+        bulk=change.previewed(plan),
         section=_SECTION_OF[form.action],
         rows=rows,
         events=events,
-        fields=unsigned | {"fingerprint": bulk.fingerprint},
-        tickets=[] if isinstance(selection, QueueFilter) else [t.ticket for t in selection],
-        back=own_page(form.back),
+        by_filter=isinstance(selection, QueueFilter),
     )
 
 
-ROUTES = [review_one, review_many, act_on_many]
+ROUTES = [review_one, review_many]

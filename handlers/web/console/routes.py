@@ -11,8 +11,8 @@ from handlers.web.common.call import Call
 from handlers.web.common.problems import cause_of, headers_of, problem_of
 from handlers.web.console import (
     bill,
+    changes,
     contract,
-    entries,
     log,
     month,
     overview,
@@ -45,7 +45,7 @@ async def get_asset(name: FromPath[str]) -> Response[bytes]:
 
 def console_routes() -> list[Any]:
     looking = session, overview, contract, bill, records, log
-    modules = *looking, month, queue, review, entries, prices, uploads
+    modules = *looking, month, queue, review, changes, prices, uploads
     pages = [get_asset, *(route for module in modules for route in module.ROUTES)]
     return [go_to_console, Router(ROOT, route_handlers=pages, guards=[session.session_guard])]
 

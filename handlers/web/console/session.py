@@ -1,6 +1,7 @@
 """Signing in and out, and the checks on every page and form."""
 
 import re
+from collections.abc import Mapping
 from hmac import compare_digest
 from typing import Any
 
@@ -56,18 +57,28 @@ def own_page(address: str) -> str:
 async def session_guard(connection: Any, route: BaseRouteHandler) -> None:
     request: Call = connection
     session = request.cookies.get(SESSION_COOKIE)
+    if route.opt.get("resumes"):
+        _check_body(request, None)
+        request.state.back = _resuming(await request.form())
     if not route.opt.get("open"):
         admit(request, await tokens.holder_of_session(request.store, session or ""), route.opt)
         await request.store.reference.refresh()  # pages name plans from it
     if request.method == "POST":
         _check_body(request, route.opt.get("most_bytes"))
         form = await request.form()
-        request.state.back = own_page(str(form.get("back", "")))
+        back = own_page(str(form.get("back", "")))
+        request.state.setdefault("back", back)
         sent = str(form.get("csrf", "")).encode()
         # Cookies are shared by all ports of a host, so the browser's own word counts too.
         from_here = request.headers.get("sec-fetch-site", "same-origin") == "same-origin"
         if not (session and from_here and compare_digest(sent, csrf_token(session).encode())):
             raise StaleFormError("the form's CSRF token is missing or is another session's")
+        request.state.back = back
+
+
+def _resuming(form: Mapping[str, Any]) -> str:
+    """Where a change that was typed in is shown again, once its author has signed in again."""
+    return link("/change", **{name: form.get(name) for name in ("change", "reason", "back")})
 
 
 def _check_body(request: Call, most_bytes: int | None) -> None:

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from handlers.usecases import code_files
 from handlers.usecases.publishing import uploads
-from handlers.usecases.publishing.manual_entries import new_entry_id
+from handlers.usecases.signature import new_id
 from handlers.web.common.access import OPERATOR, STAFF
 from handlers.web.common.call import Call
 from handlers.web.console.forms import finished, uploaded_file
@@ -50,7 +50,7 @@ async def show_uploads(request: Call) -> Page:
         request,
         "uploads",
         recent=await uploads.recent_uploads(request.store),
-        key=new_entry_id(),
+        key=new_id("upload"),
         most_bytes=uploads.MAX_UPLOAD_BYTES,
         types=EVENT_TYPES,
         encodings=get_args(_Encoding),

@@ -21,8 +21,10 @@ from handlers.streams.admission import submit
 from handlers.usecases.closing import close_month
 from handlers.usecases.codes import reveal_code
 from handlers.usecases.queue import corrections
-from handlers.usecases.queue.bulk import run_bulk
-from handlers.usecases.reference.prices import reject_prices
+from handlers.usecases.queue.bulk import ActOnQueue
+from handlers.usecases.queue.corrections import Confirm
+from handlers.usecases.reference.prices import RejectPrices
+from handlers.usecases.signature import Signature
 from handlers.usecases.webhooks import add_webhook
 from handlers.wiring import open_store
 from lifecycle.dates import in_japan
@@ -34,10 +36,11 @@ from projections.audit.sealing import make_seal
 from projections.queue.items import QueueFilter
 from tests.faults.load import views
 from tests.faults.rig import CODE_KEY
+from tests.support.changes import make
 from tests.support.events import AP, as_bytes, event, prices, publish, read, signup, stored
 from tests.support.paths import DATA
 
-CLERK = corrections.Signature("clerk", "for the sample")
+CLERK = Signature("clerk", "for the sample")
 
 
 def sample(version, ending):
@@ -67,19 +70,19 @@ async def other_events(store):
     )
     undo = event("retraction", "2025-09-12", retracts="meter_read-2025-09-10")
     await publish(store, *of("X-1", undo))
-    await corrections.confirm(store, "SAMPLE-7", None, CLERK)
+    await make(store, Confirm("SAMPLE-7", None), CLERK)
     await publish(store, prices("2025-06", id="corrected-prices", subsidy_per_m3="1.5"))
 
 
 async def doubts(store):
     """Prices that wait and are rejected, a contract that moved in, an alert, and a closed month."""
     await publish(store, prices("2025-07", id="mistyped", lng=900_000))
-    await reject_prices(store, "mistyped", CLERK)
+    await make(store, RejectPrices("mistyped"), CLERK)
     await publish(store, prices("2025-07", id="waiting", lng=9000))
     moved_in = signup("2025-02-11", billed_through="2025-03-10")
     reads = read("2025-03-10", 1030), read("2025-04-10", 1060), read("2025-05-10", 1260)
     await publish(store, *of("X-6", moved_in, *reads))
-    await run_bulk(store, "acknowledge", QueueFilter(contract="X-6"), CLERK)
+    await make(store, ActOnQueue("acknowledge", QueueFilter(contract="X-6")), CLERK)
     await close_month(store, "2025-04", CLERK)
 
 

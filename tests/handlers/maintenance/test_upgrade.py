@@ -12,11 +12,15 @@ import pytest
 from handlers.usecases.queue.corrections import Signature
 from handlers.usecases.reference import upgrading
 from handlers.usecases.reference.tariffs import publish_tariff
-from handlers.usecases.reference.upgrading import adopt_upgrade, pending_upgrade, preview_upgrade
+from handlers.usecases.reference.upgrading import (
+    AdoptUpgrade,
+    pending_upgrade,
+)
 from handlers.wiring import open_store
 from lifecycle.reference import EDITION, TariffVersion, shipped_reference
 from projections.audit.verifying import verify
 from projections.queue.listing import QueueFilter, queue_page
+from tests.support.changes import effect_of, make
 from tests.support.events import outbox, stored
 from tests.support.paths import DATA
 
@@ -38,8 +42,8 @@ async def last_bill(store, contract, field):
 
 async def test_nothing_changes_until_it_is_adopted_and_then_what_was_shown(released, cli):
     store = released
-    upgrade, sent = await pending_upgrade(store), len(await outbox(store))
-    effect = await preview_upgrade(store, upgrade)
+    sent = len(await outbox(store))
+    effect = await effect_of(store, AdoptUpgrade())
     assert sorted(change.contract for change in effect.first_bills) == ["M-1", "M-2"]
     assert "--yes" in cli("upgrade", status=1).stderr
     assert await last_bill(store, "M-1", "bill_month") == "2025-07"
@@ -67,7 +71,7 @@ async def test_the_retailers_own_versions_are_kept_and_named(released):
     assert (held.held_for, held.yen) == (("long_period", "high_usage"), 1369371)
 
     for _ in range(2):
-        await adopt_upgrade(released, CLERK)
+        await make(released, AdoptUpgrade(), CLERK)
     reference = await released.reference.current()
     assert [item.id for item in reference.items].count(f"edition:{EDITION}") == 1
     assert reference.rules("tokyo-gas-area", date(2025, 1, 1)).due.days == 25
@@ -87,7 +91,7 @@ async def test_a_later_release_replaces_what_was_shipped_but_never_ends_an_own_v
         assert [c.settings for c in (await pending_upgrade(store)).adopted] == [
             [f"due.days = {days}"]
         ]
-        await adopt_upgrade(store, CLERK)
+        await make(store, AdoptUpgrade(), CLERK)
 
     own = TariffVersion.of(GENERAL.text.replace('"128.15"', '"120.00"'))
     await publish_tariff(store, own, "clerk")

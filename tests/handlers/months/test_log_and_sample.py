@@ -2,12 +2,13 @@ from hashlib import sha256
 
 from handlers import clock
 from handlers.usecases.codes import import_codes
-from handlers.usecases.publishing.manual_entries import CorrectedReading, PricesEntry, enter
-from handlers.usecases.queue.corrections import Signature, retract
+from handlers.usecases.publishing.manual_entries import CorrectedReading, PricesEntry
+from handlers.usecases.queue.corrections import Retract, Signature
 from handlers.usecases.tokens import create_token
 from projections.audit.action_log import LogFilter, count_log, log_page, log_people, read_log
 from projections.audit.sample import draw_sample
 from projections.months import reads
+from tests.support.changes import make
 from tests.support.events import prices, publish, read, signup
 from tests.support.postgres import on_both_databases
 
@@ -18,16 +19,17 @@ async def test_the_log_has_what_people_did_and_not_what_a_crm_sent(store, settin
     await publish(store, signup(), read("2025-06-10", 1040), read("2025-07-10", 1070))
     start = clock.now()
     await create_token(store, "sato", "operator", "root")
-    await enter(store, PricesEntry("p", "2025-06", 90000, 95000), Signature("sato", "published"))
+    await make(store, PricesEntry("p", "2025-06", 90000, 95000), Signature("sato", "published"))
     wrong = "meter_read-2025-06-10"
-    await enter(store, CorrectedReading("e", "C-1", wrong, 1030), Signature("sato", "misread"))
-    await retract(store, "C-1", "meter_read-2025-07-10", Signature("ito", "another meter"))
+    await make(store, CorrectedReading("e", "C-1", wrong, 1030), Signature("sato", "misread"))
+    await make(store, Retract("C-1", "meter_read-2025-07-10"), Signature("ito", "another meter"))
     await import_codes(store, settings, ["AAAA-111111-AAAA"], "ito")
 
     log = await read_log(store, since := LogFilter(since=start), 0, 100)
     assert [(e.by, e.kind, e.contract, e.subject, e.reason) for e in reversed(log)] == [
         ("root", "create_token", None, "sato", "role operator"),
         ("sato", "fuel_prices", None, "2025-06", "published"),
+        ("sato", "entry", None, "2025-06", "published"),
         ("sato", "retraction", "C-1", wrong, "misread"),
         ("sato", "meter_read", "C-1", "2025-06-10", "misread"),
         ("ito", "retraction", "C-1", "meter_read-2025-07-10", "another meter"),

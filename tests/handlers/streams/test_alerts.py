@@ -8,7 +8,7 @@ import pytest
 from handlers import clock
 from handlers.jobs import alerts as announcing
 from handlers.usecases.queue.alerts import announce_alerts
-from handlers.usecases.queue.bulk import Target, run_bulk
+from handlers.usecases.queue.bulk import ActOnQueue, Target
 from handlers.usecases.queue.corrections import Signature
 from handlers.usecases.reference.tariffs import impact_of, publish_tariff
 from lifecycle.errors import InvalidEventError
@@ -16,6 +16,7 @@ from lifecycle.reference import TariffVersion, shipped_reference
 from projections.audit.verifying import verify
 from projections.queue.listing import QueueFilter, queue_counts, queue_page
 from projections.queue.summary import attention
+from tests.support.changes import make
 from tests.support.events import AP, event, outbox, prices, publish, read, signup, stored
 from tests.support.postgres import on_both_databases
 
@@ -83,7 +84,7 @@ async def test_an_acknowledgement_covers_only_the_read_that_was_missing(store, o
     await publish(store, *JUNE)
     on("2025-07-25")
     await told(store)
-    await run_bulk(store, "acknowledge", [Target("C-1", "read_overdue")], CLERK)
+    await make(store, ActOnQueue("acknowledge", [Target("C-1", "read_overdue")]), CLERK)
     assert (await codes(store), (await told(store))[1:]) == ([], [("closed", True)])
 
     await publish(store, read("2025-07-10", 1060))

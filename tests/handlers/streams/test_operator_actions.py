@@ -6,14 +6,17 @@ import pytest
 
 from handlers import clock
 from handlers.usecases.queue import corrections
+from handlers.usecases.queue.corrections import Confirm, Retract, RetryDeadLetter
+from handlers.usecases.signature import Signature
 from lifecycle.errors import InvalidEventError, NotFoundError, RefusedError
 from lifecycle.rules import billing
 from projections.audit.verifying import verify
 from projections.history.known_history import load_past
 from projections.queue.summary import Attention, attention
+from tests.support.changes import make
 from tests.support.events import outbox, prices, publish, read, signup, stored
 
-OPERATOR = corrections.Signature("operator-1", "checked on site")
+OPERATOR = Signature("operator-1", "checked on site")
 JUNE = [prices("2025-06"), prices("2025-07"), signup(), read("2025-06-10", 1030)]
 
 
@@ -25,19 +28,19 @@ def _july(monkeypatch):
 async def test_confirm_releases_a_doubtful_bill_and_says_who_and_why(store):
     await publish(store, *JUNE, read("2025-07-10", 1510))
     assert await attention(store) == Attention(1, 0, 0, 0, 0)
-    await corrections.confirm(store, "C-1", None, OPERATOR)
+    await make(store, Confirm("C-1", None), OPERATOR)
 
     assert (await stored(store))["bills"][1]["total"] == 74929  # 1,859 + 152.23 × 480
     last = (await load_past(store, "C-1")).entries[-1]
     assert (last.actor, last.fact.note) == ("operator-1", "checked on site")
     with pytest.raises(RefusedError):
-        await corrections.confirm(store, "C-1", None, OPERATOR)
+        await make(store, Confirm("C-1", None), OPERATOR)
 
 
 async def test_a_confirmation_does_not_outlive_its_reading(store):
     await publish(store, *JUNE, read("2025-07-10", 1510))
-    await corrections.confirm(store, "C-1", "2025-07", OPERATOR)
-    await corrections.retract(store, "C-1", "meter_read-2025-07-10", OPERATOR)
+    await make(store, Confirm("C-1", "2025-07"), OPERATOR)
+    await make(store, Retract("C-1", "meter_read-2025-07-10"), OPERATOR)
     await publish(store, read("2025-07-10", 1060, id="again"))
 
     assert [bill["total"] for bill in (await stored(store))["bills"]] == [5754, 5754]
@@ -47,9 +50,9 @@ async def test_a_confirmation_does_not_outlive_its_reading(store):
 async def test_an_action_needs_a_reason_and_something_to_act_on(store):
     await publish(store, *JUNE)
     with pytest.raises(InvalidEventError, match="reason"):
-        corrections.Signature("operator-1", " ")
+        Signature("operator-1", " ")
     with pytest.raises(NotFoundError, match="no event typo"):
-        await corrections.retract(store, "C-1", "typo", OPERATOR)
+        await make(store, Retract("C-1", "typo"), OPERATOR)
     with pytest.raises(NotFoundError, match="no contract"):
         await corrections.retry_contract(store, "C-2", OPERATOR)
 
@@ -59,10 +62,10 @@ async def test_a_dead_letter_is_retried_once_its_cause_is_gone_or_dismissed(stor
     await publish(store, signup(), read(str(day), 1030), {"id": "junk"})
     early, junk = sorted(await store.dead_letters.page(None, 9), key=lambda d: d.event == "junk")
     with pytest.raises(RefusedError, match="still rejected"):
-        await corrections.retry_dead_letter(store, early.id, OPERATOR)
+        await make(store, RetryDeadLetter(early.id), OPERATOR)
 
     monkeypatch.setattr(clock, "today", lambda: day)
-    await corrections.retry_dead_letter(store, early.id, OPERATOR)
+    await make(store, RetryDeadLetter(early.id), OPERATOR)
     await corrections.dismiss_dead_letter(store, junk.id, OPERATOR)
 
     assert (await stored(store))["bills"][0]["usage"] == 30

@@ -12,12 +12,12 @@ from handlers import clock
 from handlers.streams import price_admission
 from handlers.streams.applying import apply_all
 from handlers.usecases.queue.corrections import Signature
-from handlers.usecases.reference import prices as pricing
+from handlers.usecases.reference.prices import ApprovePrices, RejectPrices, SetPriceLimits
 from lifecycle.errors import DatabaseUnavailableError, NotFoundError, RefusedError
 from lifecycle.journal.records import Action
-from lifecycle.rules.prices import PriceLimits
 from projections.audit.verifying import verify
 from projections.reference.prices import get_prices, list_prices, why_unused
+from tests.support.changes import effect_of, make
 from tests.support.events import outbox, prices, publish, read, signup, stored
 
 CLERK = Signature("clerk", "checked against the source")
@@ -39,11 +39,11 @@ async def test_approving_shows_its_consequence_and_happens_once(store):
     await publish(store, *JUNE)
     await publish(store, DEAR)
     assert (await waits_for(store, "dear"), await total(store)) == (["large_step"], 5754)
-    effect = await pricing.preview_approval(store, "dear")
+    effect = await effect_of(store, ApprovePrices("dear"))
     assert (effect.corrected, effect.difference, await total(store)) == (1, 783, 5754)
 
     for _ in range(2):
-        view = await pricing.approve_prices(store, "dear", CLERK)
+        view = await make(store, ApprovePrices("dear"), CLERK)
     assert (view.status, view.decided_by, view.reason) == ("standing", "clerk", CLERK.why)
     (message,) = await outbox(store, "bill_corrected")
     assert (message["total"], message["caused_by"]) == (6537, "dear")
@@ -52,11 +52,11 @@ async def test_approving_shows_its_consequence_and_happens_once(store):
 
 async def test_rejected_prices_change_nothing_and_cannot_then_be_approved(store):
     await publish(store, *JUNE, DEAR)
-    await pricing.reject_prices(store, "dear", CLERK)
+    await make(store, RejectPrices("dear"), CLERK)
     with pytest.raises(RefusedError, match="rejected"):
-        await pricing.approve_prices(store, "dear", CLERK)
+        await make(store, ApprovePrices("dear"), CLERK)
     with pytest.raises(NotFoundError):
-        await pricing.approve_prices(store, "typo", CLERK)
+        await make(store, ApprovePrices("typo"), CLERK)
     assert [receipt.status for receipt in await publish(store, DEAR)] == ["duplicate"]
     assert await total(store) == 5754
     assert "clerk rejected them" in why_unused(await get_prices(store, "dear"))
@@ -69,10 +69,10 @@ async def test_wrong_prices_are_taken_back_and_a_resend_says_why_it_did_nothing(
     assert await total(store) == 6537
     assert "dear has replaced them" in why_unused(await get_prices(store, "prices-2025-06"))
 
-    assert (await pricing.preview_rejection(store, "dear")).difference == -783
-    await pricing.reject_prices(store, "dear", CLERK)
+    assert (await effect_of(store, RejectPrices("dear"))).difference == -783
+    await make(store, RejectPrices("dear"), CLERK)
     assert await total(store) == 5754
-    await pricing.reject_prices(store, "prices-2025-06", CLERK)
+    await make(store, RejectPrices("prices-2025-06"), CLERK)
     assert await total(store) == "awaiting_prices"
     assert (await verify(store)).findings == []
 
@@ -124,6 +124,6 @@ async def test_not_even_confirmed_prices_change_a_closed_month(store):
 
 
 async def test_the_limits_can_be_changed(store):
-    await pricing.set_price_limits(store, PriceLimits(step_percent=40), CLERK)
+    await make(store, SetPriceLimits(step_percent=40), CLERK)
     await publish(store, *JUNE, DEAR)
     assert await total(store) == 6537

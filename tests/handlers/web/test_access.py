@@ -47,13 +47,18 @@ ALLOWED = {
         *("POST /v1/uploads", "POST /v1/uploads/{upload}/publish"),
         *("POST /v1/prime-codes/check", "POST /v1/prime-codes/import"),
         *(f"POST {path}" for path in PREVIEWED),
-        *("POST /console/act", "GET /console/enter/{kind}"),
+        *("POST /console/act", "GET /console/enter/{kind}", "GET /console/change/{kind}"),
+        *("GET /console/change", "POST /console/change", "POST /console/approval"),
+        *("POST /v1/changes", "POST /v1/changes/preview"),
+        *(f"POST /v1/approvals/{{approval_id}}/{verb}" for verb in ("approve", "decline")),
         *(f"{method} /console/{page}" for page in REVIEWS for method in ("GET", "POST")),
         *(f"POST /console/{page}" for page in ("enter", "queue/act", "codes/import", *FORMS)),
     ],
     STAFF: [
         *(f"GET {path}" for path in PREVIEWED),
         *("GET /v1/queue", "GET /v1/alerts", "POST /v1/bulk/{action}/preview", "GET /v1/log"),
+        *("GET /v1/policy", "GET /v1/approvals", "GET /v1/approvals/{approval_id}"),
+        *("GET /console/approvals", "GET /console/approval"),
         *("GET /v1/uploads", "GET /v1/uploads/{upload}"),
         *(
             f"GET /v1/months/{{month}}{part}"

@@ -15,7 +15,7 @@ async def test_every_link_leads_to_a_japanese_page_with_no_code_and_nothing_inli
     pages = await crawl(await site.signed_in("operator", **JAPANESE))
 
     paths = {address.partition("?")[0].removeprefix("/console") for address in pages}
-    assert {"/statement", "/queue/review", "/month/close", "/enter/meter_read", "/log"} <= paths
+    assert {"/statement", "/queue/review", "/month/close", "/change/meter_read", "/log"} <= paths
     for address, page in pages.items():
         assert "SAMPLE-CODE" not in page.text, address
         assert "default-src 'none'" in page.headers["content-security-policy"]
@@ -91,7 +91,7 @@ async def test_an_empty_store_and_a_bad_address_each_say_what_to_do(site):
         "/console/records/bills?sort=x": (400, "Check: Order"),
         "/console/month?month=9999-12": (400, "Check: Month"),
         "/console/log?date_to=9999-12-31": (400, "Check: Latest date"),
-        "/console/enter/signup": (404, "Not found"),
+        "/console/enter/nothing": (404, "Not found"),
         "/console/upload?id=x": (404, "Not found"),
         "/console/records/secrets": (404, "there is no list"),
         "/console/static/..%2Froutes.py": (404, "there is no file"),

@@ -11,11 +11,11 @@ from handlers import clock
 from handlers.usecases.publishing.uploads import MAX_UPLOAD_BYTES
 from handlers.usecases.queue.corrections import Signature
 from handlers.usecases.reference import upgrading
-from handlers.usecases.reference.prices import set_price_limits
+from handlers.usecases.reference.prices import SetPriceLimits
 from lifecycle.reference import TariffVersion, shipped_reference
-from lifecycle.rules.prices import PriceLimits
 from tests.handlers.web.pages import JAPANESE, Form, link_to, links_in, text_of
 from tests.handlers.web.support import JUNE
+from tests.support.changes import make
 from tests.support.events import AP, event, outbox, prices, read, signup, stored
 
 # On `general` at the usual prices, 30 m³ is 5,754 yen, 31 m³ is 5,912 and 480 m³ is 74,929.
@@ -125,7 +125,7 @@ async def test_the_log_shows_what_brings_a_clawback_and_the_limits_that_were_set
     await site.send(*JUNE[:2], signup(plan="earth-gas-s-osaka", electricity_contract_id="E-1"))
     lost = {"contract": "C-1", "date": "2025-07-01", "electricity_never_supplied": "true"}
     await Form(await preview(clerk, "s_plan_condition_lost", **lost), "/enter").post(clerk)
-    await set_price_limits(store, PriceLimits(highest=400_000), Signature("admin", "高騰"))
+    await make(store, SetPriceLimits(highest=400_000), Signature("admin", "高騰"))
     log = text_of(await clerk.get("/console/log"))
 
     assert "電気の供給実績なし はい" in log

@@ -1,0 +1,38 @@
+"""Every kind of change. One that is listed here is on the command line, the API and the console."""
+
+from collections.abc import Mapping
+from typing import Any, get_args
+
+import msgspec
+
+from handlers.usecases.change import Change
+from handlers.usecases.policy import SetPolicy
+from handlers.usecases.publishing.manual_entries import OperatorEntry
+from handlers.usecases.queue.bulk import ActOnQueue
+from handlers.usecases.queue.corrections import Confirm, Retract, RetryDeadLetter
+from handlers.usecases.reference.prices import ApprovePrices, RejectPrices, SetPriceLimits
+from handlers.usecases.reference.upgrading import AdoptUpgrade
+from handlers.validating import validated
+
+AnyChange = (
+    OperatorEntry
+    | ActOnQueue
+    | Retract
+    | Confirm
+    | RetryDeadLetter
+    | ApprovePrices
+    | RejectPrices
+    | SetPriceLimits
+    | AdoptUpgrade
+    | SetPolicy
+)
+
+CHANGE_TYPES: dict[str, type[Change[Any, Any]]] = {
+    change.kind(): change for change in get_args(AnyChange)
+}
+
+
+def change_from(fields: Mapping[str, Any]) -> Change[Any, Any]:
+    """The change that these fields describe. Numbers, days and flags may be given as text."""
+    change: Change[Any, Any] = validated(lambda: msgspec.convert(fields, AnyChange, strict=False))
+    return change

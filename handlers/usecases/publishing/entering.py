@@ -1,0 +1,130 @@
+"""What every entry by hand does: it becomes one event, and its id makes a resend harmless."""
+
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import Meta, Struct
+from msgspec.structs import replace
+
+from handlers import clock
+from handlers.streams.admission import admit
+from handlers.streams.applying import apply_queued
+from handlers.usecases.change import Change, Form, Plan, guards_of
+from handlers.usecases.preview import preview
+from handlers.usecases.signature import Signature
+from lifecycle.errors import InvalidEventError
+from lifecycle.interface.events import (
+    Event,
+    FuelPrices,
+    MeterRead,
+    MoveOut,
+    Name,
+    PlanChange,
+    Signup,
+)
+from lifecycle.interface.limits import id_reused
+from lifecycle.interface.parsing import event_from_fields
+from lifecycle.interface.refusals import refuse_inadmissible
+from lifecycle.rules.amendments import standing_events
+from lifecycle.rules.state import Outcome
+from lifecycle.store.store import Store
+from lifecycle.wording import Sentence
+from projections.follower.rows import OPERATOR
+from projections.history.known_history import Past, load_past
+from projections.reference.prices import PricesView
+
+WithReading = Signup | MeterRead | PlanChange | MoveOut
+
+
+class Entered(Struct, frozen=True):
+    """`duplicate`: this entry was made before, and nothing was done again."""
+
+    status: Literal["accepted", "duplicate"]
+    id: str
+    contract: str | None
+    prices: PricesView | None = None  # of fuel prices, which may be waiting for approval
+
+
+class ManualEntry(Change[list[Event], Entered], frozen=True):
+    """Its tag and fields are those of its event, unless `event_fields` says otherwise."""
+
+    id: Annotated[
+        str, Meta(min_length=1, max_length=100, description="Yours, and new for each entry")
+    ]
+
+    async def known_events(self, store: Store) -> list[Event]:
+        """The stored events that share its event's space of ids."""
+        raise NotImplementedError
+
+    def event_fields(self, known: list[Event]) -> dict[str, Any]:
+        return {name: v for name, v in msgspec.to_builtins(self).items() if v is not None}
+
+    def retractions(self, known: list[Event]) -> list[Event]:
+        """What is taken back in the same step."""
+        return []
+
+    async def make_plan(self, store: Store) -> Plan[list[Event]]:
+        known = await self.known_events(store)
+        event = event_from_fields({**self.event_fields(known), "source": OPERATOR})
+        refuse_inadmissible(event, clock.today())
+        contract = getattr(event, "contract", None)
+        if earlier := next((each for each in known if each.id == self.id), None):
+            if replace(earlier, note=None) != replace(event, note=None):
+                raise InvalidEventError(id_reused(self.id), "id")
+            return Plan(work=[], idle=True, contract=contract)
+        events = [*self.retractions(known), event]
+        effect = await preview(store, events)
+        # What could not apply is refused, while its author can still mend it.
+        problem = next((p for p in effect.first_problems if p.event == self.id), None)
+        return Plan(
+            work=events,
+            effect=effect,
+            guards=guards_of(events),
+            refusal=Sentence("enter.cannot_apply", why=problem.message) if problem else None,
+            done="enter",
+            contract=contract,
+        )
+
+    async def commit(self, store: Store, plan: Plan[list[Event]], signature: Signature) -> Entered:
+        signed = [replace(event, note=signature.why) for event in plan.work]
+        receipts = await admit(store, signed, signature.who)
+        if refused := next((receipt for receipt in receipts if receipt.error), None):
+            raise InvalidEventError(refused.error or "", refused.field)
+        is_new = bool(receipts) and receipts[-1].status == "accepted"
+        return Entered("accepted" if is_new else "duplicate", self.id, plan.contract)
+
+
+class ContractEntry(ManualEntry, frozen=True):
+    """An entry on a contract that exists."""
+
+    contract: Name
+
+    @classmethod
+    async def form(cls, store: Store, given: Mapping[str, str]) -> Form:
+        form = Form()
+        if "contract" in given:
+            cls.fill_form(form, await load_past(store, given["contract"]))
+        return form
+
+    @classmethod
+    def fill_form(cls, form: Form, past: Past) -> None:
+        """Add what the contract's history offers: by default, its last reading."""
+        for event in correctable_readings(past.events):
+            if event.reading is not None and "reading" in cls.__struct_fields__:
+                form.notes.append(Sentence("enter.last", day=event.date, reading=event.reading))
+                break
+
+    async def catch_up(self, store: Store) -> None:
+        await apply_queued(store, [self.contract])
+
+    async def known_events(self, store: Store) -> list[Event]:
+        return list((await load_past(store, self.contract)).events)
+
+
+def correctable_readings(events: Iterable[Event]) -> list[WithReading]:
+    """The events that count and have a reading, or may be given one; latest first."""
+    of_contract = [event for event in events if not isinstance(event, FuelPrices)]
+    found = [e for e in standing_events(of_contract, Outcome()) if isinstance(e, WithReading)]
+    found = [e for e in found if e.reading is not None or not isinstance(e, PlanChange)]
+    return sorted(found, key=lambda event: event.date, reverse=True)

@@ -1,0 +1,3 @@
+from tests.handlers.web.conftest import app, site
+
+__all__ = ["app", "site"]
