@@ -5,6 +5,7 @@ from datetime import date, datetime
 
 from lifecycle.dates import DAY, MICROSECOND, day_in_japan, instant_of
 from lifecycle.errors import InvalidEventError
+from lifecycle.wording import Sentence
 
 
 def now() -> int:
@@ -23,6 +24,4 @@ def parse_instant(text: str, *, start_of_day: bool = False) -> int:
         to_its_end = len(text) <= len("YYYY-MM-DD") and not start_of_day
         return instant_of(moment + DAY - MICROSECOND if to_its_end else moment)
     except (ValueError, OverflowError):
-        raise InvalidEventError(
-            f"{text[:40]!r} is no time; write 2025-06-10T09:30:00+09:00 or 2025-06-10"
-        ) from None
+        raise InvalidEventError(Sentence("refused.no_time", given=repr(text[:40]))) from None

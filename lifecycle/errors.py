@@ -1,6 +1,6 @@
 """Errors whose message is written for the person who will read it."""
 
-from lifecycle.wording import Text
+from lifecycle.wording import Sentence, Text
 
 
 class LifecycleError(Exception):
@@ -20,6 +20,11 @@ class InvalidEventError(LifecycleError, ValueError):
     def __init__(self, message: Text, field: str | None = None) -> None:
         super().__init__(message)
         self.field = field
+
+
+def refusal(field: str, cause: Text) -> InvalidEventError:
+    """The error for a bad value, which names its field and then says what is wrong."""
+    return InvalidEventError(Sentence("stored.field", field=field, cause=cause), field)
 
 
 class InvalidTariffError(LifecycleError, ValueError):

@@ -15,6 +15,7 @@ from handlers.files import Format, open_writer
 from lifecycle.errors import NotFoundError, RefusedError
 from lifecycle.interface.views import TotalsView
 from lifecycle.store.store import Store
+from lifecycle.wording import Sentence
 from projections.lists.exports import EXPORTS, columns_of, export_rows
 from projections.lists.listings import LISTINGS, checked_for
 from projections.lists.queries import Filter, get_contract, monthly_totals, tally
@@ -156,5 +157,5 @@ async def export(
 
 async def _filter(store: Store, month: str | None, plan: str | None) -> Filter:
     if plan is not None and plan not in (await store.reference.current()).tariffs:
-        raise NotFoundError(f"there is no plan {plan}; `lifecycle plans` lists them")
+        raise NotFoundError(Sentence("stored.problem.unknown_plan", plan=plan))
     return Filter(month, plan)

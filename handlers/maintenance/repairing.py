@@ -5,13 +5,14 @@ from lifecycle.errors import NotFoundError, RefusedError
 from lifecycle.journal.records import HASH_BYTES
 from lifecycle.journal.repairing import REPAIR, is_only_forked
 from lifecycle.store.store import Store
+from lifecycle.wording import Sentence
 
 
 async def repair(store: Store, contract: str, signature: Signature) -> bool:
     """Says whether there was anything to mend."""
     journal = await store.journal(contract)
     if not (journal.records or journal.head):
-        raise NotFoundError(f"there is no contract {contract}")
+        raise NotFoundError(Sentence("refused.no_contract", contract=contract))
     if not journal.damage:
         return False
     last = journal.head.link if journal.head else journal.records[-1][:HASH_BYTES]

@@ -21,6 +21,7 @@ from lifecycle.store.concurrency import finish_all
 from lifecycle.store.redis.outbox import DEAD_LETTER_BYTES, DeadLetter
 from lifecycle.store.redis.partition import Admission, Partition
 from lifecycle.store.store import Store
+from lifecycle.wording import Text
 from projections.contracts.messages import EventRejected
 
 log = structlog.get_logger()
@@ -30,7 +31,7 @@ class Malformed(Struct, frozen=True):
     """Bytes that a reader has already refused."""
 
     data: bytes
-    cause: str
+    cause: Text
 
 
 class Receipt(Struct, frozen=True, omit_defaults=True, gc=False):
@@ -87,7 +88,7 @@ async def admit(store: Store, items: Sequence[Submission], actor: str) -> list[R
 
 def _checked(item: Submission, today: date) -> Event | Receipt:
     if isinstance(item, Malformed):
-        return Receipt("rejected", *_names_in(item.data), item.cause)
+        return Receipt("rejected", *_names_in(item.data), str(item.cause))
     try:
         event = parse_event(item) if isinstance(item, bytes) else item
         refuse_inadmissible(event, today)
@@ -98,9 +99,9 @@ def _checked(item: Submission, today: date) -> Event | Receipt:
 
 def receipt_of(admission: Admission, event_id: str, contract: str | None) -> Receipt:
     if admission == "id_reused":
-        return Receipt("rejected", event_id, contract, id_reused(event_id), "id")
+        return Receipt("rejected", event_id, contract, str(id_reused(event_id)), "id")
     if admission == "contract_full":
-        return Receipt("rejected", event_id, contract, contract_full(), "contract")
+        return Receipt("rejected", event_id, contract, str(contract_full()), "contract")
     return Receipt(admission, event_id, contract)
 
 

@@ -15,6 +15,7 @@ from lifecycle.errors import DatabaseUnavailableError
 from lifecycle.store.concurrency import finish_all
 from lifecycle.store.redis.partition import Partition
 from lifecycle.store.store import Store
+from lifecycle.wording import Sentence
 from projections.follower.health import STALL_SECONDS
 
 _OWNER_SECONDS = 4
@@ -40,9 +41,7 @@ async def apply_queued(store: Store, contracts: Iterable[str]) -> None:
     await _apply(store, set(homes.values()), 0)
     for contract, partition in homes.items() if await store.count_waiting() else ():
         if (await partition.opened([contract]))[0].waiting is not None:
-            raise DatabaseUnavailableError(
-                f"it is stored, but {contract} waits for its history in the database"
-            )
+            raise DatabaseUnavailableError(Sentence("refused.awaits_database", contract=contract))
 
 
 async def _apply(store: Store, partitions: Iterable[Partition], reference_version: int) -> None:

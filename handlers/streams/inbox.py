@@ -11,6 +11,7 @@ from lifecycle.store.redis.inbox import Inbox
 from lifecycle.store.redis.outbox import DEAD_LETTER_BYTES
 from lifecycle.store.redis.partition import StreamEntry
 from lifecycle.store.store import Store
+from lifecycle.wording import Sentence
 
 # Anyone can XADD entries of any size, so reads start small and grow while the entries are small.
 _FIRST_FETCH = 64
@@ -68,4 +69,4 @@ def _without_event(fields: dict[bytes, bytes]) -> Malformed:
         return value[:DEAD_LETTER_BYTES].decode(errors="backslashreplace")
 
     data = msgspec.json.encode({text(name): text(value) for name, value in fields.items()})
-    return Malformed(data, "the stream entry needs a field `event` that holds the JSON")
+    return Malformed(data, Sentence("stored.event.no_body"))

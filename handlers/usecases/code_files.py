@@ -17,6 +17,7 @@ from handlers.usecases.publishing.uploads import file_name
 from lifecycle.errors import InvalidEventError, LifecycleError
 from lifecycle.explain.lines import Language
 from lifecycle.store.store import Store
+from lifecycle.wording import Sentence
 from projections.queue.summary import code_status
 
 MAX_CODE_FILE_BYTES = 1024 * 1024
@@ -39,12 +40,12 @@ async def check_code_file(
 ) -> CodeFile:
     if len(data) > MAX_CODE_FILE_BYTES:
         raise InvalidEventError(
-            f"the file is {len(data):,} bytes; the limit is {MAX_CODE_FILE_BYTES:,}, so split it"
+            Sentence("refused.file_too_large", size=len(data), limit=MAX_CODE_FILE_BYTES)
         )
     warnings: list[str] = []
     rows = await asyncio.to_thread(_read, file_name(name), data, warnings, language)
     if len(rows) > MAX_CODES:
-        raise InvalidEventError(f"the file has over {MAX_CODES:,} rows, so split it")
+        raise InvalidEventError(Sentence("refused.file_too_long", limit=MAX_CODES))
     codes = [row.code for row in rows if row.code]
     cipher = await open_cipher(store, settings, may_create=True)
     new = sum([await store.pool.sealed(ref) is None for ref in set(map(cipher.ref, codes))])
@@ -66,7 +67,7 @@ async def import_code_file(store: Store, settings: Settings, ticket: str, who: s
     try:
         codes = cipher.unseal(ref, base64.urlsafe_b64decode(sealed)).split()
     except (ValueError, LifecycleError):
-        raise InvalidEventError("ticket: it is damaged; check the file again", "ticket") from None
+        raise InvalidEventError(Sentence("refused.damaged_ticket"), "ticket") from None
     imported = await import_codes(store, settings, codes, who)
     await apply_all(store)
     return imported

@@ -13,6 +13,7 @@ from lifecycle.errors import LifecycleError, NotFoundError, RefusedError, Unavai
 from lifecycle.journal.decisions import PrimeCode
 from lifecycle.store.cipher import CodeCipher
 from lifecycle.store.store import Store
+from lifecycle.wording import Sentence
 from projections.history.known_history import load_past
 
 _AT_ONCE = 1000
@@ -100,4 +101,4 @@ async def open_cipher(store: Store, settings: Settings, *, may_create: bool = Fa
 
 
 def _wrong_key(cipher: CodeCipher) -> LifecycleError:
-    return LifecycleError(f"wrong code key in {cipher.origin}: the pool was sealed with another")
+    return LifecycleError(Sentence("refused.wrong_code_key", origin=cipher.origin))

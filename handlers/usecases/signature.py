@@ -5,9 +5,10 @@ from secrets import token_hex
 from msgspec import Struct
 
 from handlers import clock
-from lifecycle.errors import InvalidEventError
+from lifecycle.errors import refusal
 from lifecycle.journal.records import Action
 from lifecycle.store.store import Store
+from lifecycle.wording import Sentence
 
 _LONGEST_REASON = 2000
 
@@ -18,9 +19,7 @@ class Signature(Struct, frozen=True):
 
     def __post_init__(self) -> None:
         if not self.why.strip() or len(self.why) > _LONGEST_REASON:
-            raise InvalidEventError(
-                f"reason: say why, in up to {_LONGEST_REASON} characters", "reason"
-            )
+            raise refusal("reason", Sentence("refused.say_why", limit=_LONGEST_REASON))
 
 
 def new_id(kind: str) -> str:

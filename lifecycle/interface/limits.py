@@ -3,6 +3,8 @@
 from datetime import date, timedelta
 from decimal import Decimal
 
+from lifecycle.wording import Sentence
+
 MAX_EVENT_BYTES = 32 * 1024
 MAX_EVENTS_PER_CONTRACT = 5000
 MAX_DAYS_AHEAD = 400
@@ -13,9 +15,10 @@ FIRST_DAY = date(1990, 1, 1)
 LAST_DAY = date(2099, 12, 31)
 
 
-def id_reused(event_id: str) -> str:
-    return f"id: {event_id} was already used with other content; retract it and use a new id"
+def id_reused(event_id: str) -> Sentence:
+    return Sentence("stored.event.id_reused", event=event_id)
 
 
-def contract_full() -> str:
-    return f"contract: already holds {MAX_EVENTS_PER_CONTRACT:,} events, which is the limit"
+def contract_full() -> Sentence:
+    cause = Sentence("stored.event.contract_full", limit=MAX_EVENTS_PER_CONTRACT)
+    return Sentence("stored.field", field="contract", cause=cause)

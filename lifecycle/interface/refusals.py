@@ -4,9 +4,10 @@ import re
 import unicodedata
 from datetime import date
 
-from lifecycle.errors import InvalidEventError
+from lifecycle.errors import refusal
 from lifecycle.interface.events import Event, FuelPrices, MeterExchange, MoveOut
 from lifecycle.interface.limits import MAX_DAYS_AHEAD, MAX_DAYS_BILLED_AHEAD
+from lifecycle.wording import Sentence
 
 _DAYS_AHEAD = {
     "date": MAX_DAYS_AHEAD,
@@ -36,15 +37,12 @@ def refuse_inadmissible(event: Event, today: date) -> None:
             continue
         day = date.fromisoformat(f"{value}-01") if isinstance(value, str) else value
         if (day - today).days > limit:
-            raise InvalidEventError(
-                f"{field}: {value} is more than {limit} days ahead; today is {today} in Japan",
-                field,
+            raise refusal(
+                field, Sentence("stored.event.far_ahead", given=value, days=limit, today=today)
             )
     if isinstance(event, MoveOut) and event.waive_fee and says_no(event.waive_fee):
-        raise InvalidEventError(
-            f"waive_fee: {event.waive_fee[:40]!r} is no reason to waive the fee; "
-            "leave the field out to charge it, or give the reason",
-            "waive_fee",
+        raise refusal(
+            "waive_fee", Sentence("stored.event.no_waiver", given=repr(event.waive_fee[:40]))
         )
 
 
@@ -60,7 +58,4 @@ def _refuse_future_reading(event: Event, today: date) -> None:
     if isinstance(event, FuelPrices) or event.date <= today:
         return
     if isinstance(event, MeterExchange) or getattr(event, "reading", None) is not None:
-        raise InvalidEventError(
-            f"date: a reading dated {event.date} is in the future; today is {today} in Japan",
-            "date",
-        )
+        raise refusal("date", Sentence("stored.event.future_reading", day=event.date, today=today))

@@ -22,8 +22,9 @@ from lifecycle.journal.records import (
     read_entry,
 )
 from lifecycle.reference import Reference
+from lifecycle.wording import Sentence
 
-Damage = tuple[int, str]  # the number of the first entry that is not as committed, and why
+Damage = tuple[int, Sentence]  # the number of the first entry that is not as committed, and why
 
 
 class Work(Struct, frozen=True, array_like=True, gc=False):
@@ -113,15 +114,19 @@ class Journal(Struct, dict=True):
                 return number, _UNLINKED
             previous = record[:HASH_BYTES]
         if head and self.length < head.length:
-            return self.length + 1, f"it is missing; {head.length} entries were committed"
+            return self.length + 1, Sentence("finding.missing", count=head.length)
         if head and self.length > head.length:
-            return head.length + 1, "it was never committed"
+            return head.length + 1, Sentence("finding.uncommitted")
         if head and previous not in (None, head.link):
-            return head.length, "it is not the entry that was committed"
+            return head.length, Sentence("finding.other_entry")
         if len(self.entries) == len(self.records):
             return None
         whys = enumerate(map(_why_unreadable, self.records), self.after + 1)
-        return next((number, f"it cannot be read: {error}") for number, error in whys if error)
+        return next(
+            (number, Sentence("finding.unreadable", detail=error))
+            for number, error in whys
+            if error
+        )
 
 
 def _why_unreadable(record: bytes) -> str | None:
@@ -132,4 +137,4 @@ def _why_unreadable(record: bytes) -> str | None:
     return None
 
 
-_UNLINKED = "it does not follow the entry before it (edited, removed or reordered)"
+_UNLINKED = Sentence("finding.unlinked")

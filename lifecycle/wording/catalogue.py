@@ -4,6 +4,7 @@ import tomllib
 from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
+from string import Formatter
 from typing import Any, Literal, NamedTuple
 
 Language = Literal["en", "ja"]
@@ -40,3 +41,10 @@ def _flattened(section: dict[str, Any], prefix: str = "") -> Iterator[tuple[str,
             yield from _flattened(value, f"{prefix}{name}.")
         else:
             yield f"{prefix}{name}", value
+
+
+@cache
+def pieces(template: str) -> list[tuple[str, str, str]]:
+    """A template as runs of literal text, each with the name and style of the blank after it."""
+    parsed = Formatter().parse(template)
+    return [(literal, name or "", style or "") for literal, name, style, _ in parsed]

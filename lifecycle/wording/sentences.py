@@ -1,17 +1,17 @@
 """Fills the catalogue's phrases in.
 
 A blank may say how its value is worded: `{total:yen}`, `{month:month}`, `{date:day}`,
-`{plan:plan}`, or the section that names a code, as in `{name:field}`. Any other format is
-Python's own. A value that is a sentence is worded too, and a list is worded item by item.
+`{plan:plan}`, `{cause:stored}` for stored English, or the section that names a code, as in
+`{name:field}`. Any other format is Python's own. A value that is a sentence is worded too, and a
+list is worded item by item.
 """
 
 from datetime import date
 from decimal import Decimal
-from functools import cache
-from string import Formatter
 from typing import Any
 
-from lifecycle.wording.catalogue import LANGUAGES, Language, Phrase, catalogue
+from lifecycle.wording.catalogue import LANGUAGES, Language, Phrase, catalogue, pieces
+from lifecycle.wording.stored import recognise
 
 
 class Sentence:
@@ -58,8 +58,11 @@ class Phrases:
         return text
 
     def worded(self, text: Text) -> str:
-        """A sentence in this language. Plain text stays as it is."""
-        return text if isinstance(text, str) else self(text.key, **text.values)
+        """A sentence, or English that was stored, in this language. Other text stays as it is."""
+        if isinstance(text, Sentence):
+            return self(text.key, **text.values)
+        found = recognise(text) if self.language != "en" else None
+        return self(found.key, **found.values) if found else text
 
     def label(self, section: str, code: object) -> str:
         """A code's name. One that has none, from a newer tariff perhaps, is shown as it is."""
@@ -98,13 +101,8 @@ class Phrases:
                 return self.day(value)
             case "plan":
                 return self.plan(value)
+            case "stored":
+                return self.worded(value)
             case section if len(section) > 1 and section.isidentifier():
                 return self.label(section, value)
         return format(value, style)
-
-
-@cache
-def pieces(template: str) -> list[tuple[str, str, str]]:
-    """A template as runs of literal text, each with the name and style of the blank after it."""
-    parsed = Formatter().parse(template)
-    return [(literal, name or "", style or "") for literal, name, style, _ in parsed]

@@ -17,6 +17,7 @@ from lifecycle.store.redis.pool import Claim
 from lifecycle.store.redis.queue import Queued
 from lifecycle.store.sql.dialects import Values
 from lifecycle.store.store import Store
+from lifecycle.wording import Sentence
 from projections.audit.redecide import Refold
 from projections.contracts.table_rows import contract_row, folded_contract_row
 from projections.contracts.tables import ContractRow
@@ -26,7 +27,6 @@ from projections.follower.writing import Copy, contracts_in, rows_of
 
 TABLES = (*(table.name for table in OF_CONTRACTS), "journal")
 _KEYED = {table.name for table in OF_CONTRACTS if "row_key" in table.columns}
-_LACKING = "the database does not hold it as it was committed (edited, removed or out of date)"
 
 
 class Examined:
@@ -80,8 +80,8 @@ class Examined:
 
 def _damage_in(journal: Journal) -> Damage | None:
     if journal.lacking:
-        return (journal.damage or (1, ""))[0], _LACKING
-    return journal.damage or (None if journal.records else (1, "there is no journal"))
+        return journal.damage[0] if journal.damage else 1, Sentence("finding.not_in_database")
+    return journal.damage or (None if journal.records else (1, Sentence("finding.no_journal")))
 
 
 async def examine(

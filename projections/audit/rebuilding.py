@@ -93,7 +93,10 @@ class _Rebuilding:
             if self._everything:
                 await self._mend_caches(partition, sound)
             self.result.contracts += len(page)
-            self.result.skipped += [Finding(e.contract, *e.damage) for e in page if e.damage]
+            for each in page:
+                if each.damage:
+                    entry, problem = each.damage
+                    self.result.skipped.append(Finding(each.contract, entry, str(problem)))
             if self._progress:
                 self._progress(len(page))
 

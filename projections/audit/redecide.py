@@ -10,16 +10,17 @@ from lifecycle.rules.difference import difference
 from lifecycle.rules.fold import fold
 from lifecycle.rules.state import Outcome, Supply
 from lifecycle.store.heads import Journal
+from lifecycle.wording import Sentence
 
 
-def first_wrong_entry(entries: list[Entry], reference: Reference) -> tuple[int, str] | None:
+def first_wrong_entry(entries: list[Entry], reference: Reference) -> tuple[int, Sentence] | None:
     """Each entry's decisions must be those the rules take on the facts known at that entry."""
     account, parked, last_at = Account.new(reference.at(0)), False, 0
     repairs = _repairs(entries)
     together: list[Entry] = []
     for number, entry in enumerate(entries, 1):
         if entry.at <= last_at or entry.reference > reference.version:
-            return number, "its time or its reference data is impossible"
+            return number, Sentence("finding.impossible")
         last_at = entry.at
         for decision in entry.decisions:
             if decision.key == PARKED_KEY:
@@ -29,7 +30,7 @@ def first_wrong_entry(entries: list[Entry], reference: Reference) -> tuple[int, 
                 entries[: number - 1], reference.at(entry.reference), entry.fact.id
             )
             if entry.decisions != [*restated, *news]:
-                return number, "the repair is not what the entries before it call for"
+                return number, Sentence("finding.wrong_repair")
         if any(first <= number <= last for last, first in repairs.items()):
             account.forget()  # decided on a fork, and answered for by the repair
             account.adopt(entry.fact, entry.decisions)
@@ -49,8 +50,7 @@ def first_wrong_entry(entries: list[Entry], reference: Reference) -> tuple[int, 
         )
         for back, (each, changes) in enumerate(zip(together, shares, strict=True), 1):
             if (decided := [row for _, row in changes]) != each.decisions:
-                rows = _differing(decided, each.decisions)
-                return number - len(together) + back, f"the rules decide otherwise on {rows}"
+                return number - len(together) + back, _difference(decided, each.decisions)
         together = []
     return None
 
@@ -64,8 +64,10 @@ def _repairs(entries: list[Entry]) -> dict[int, int]:
     }
 
 
-def _differing(ours: list[Decision], recorded: list[Decision]) -> str:
-    return ", ".join(sorted({row.key for row in set(ours) ^ set(recorded)})) or "their order"
+def _difference(ours: list[Decision], recorded: list[Decision]) -> Sentence:
+    if rows := sorted({row.key for row in set(ours) ^ set(recorded)}):
+        return Sentence("finding.other_decisions", rows=rows)
+    return Sentence("finding.other_order")
 
 
 class Refold:

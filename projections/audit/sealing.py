@@ -14,6 +14,7 @@ from lifecycle.journal.records import HASH_BYTES, first_broken_link, read_entry
 from lifecycle.store.buckets import BUCKETS, bucket_of
 from lifecycle.store.heads import Journal
 from lifecycle.store.store import Store
+from lifecycle.wording import Sentence
 from projections.audit.verifying import Report
 
 _NAMED = 5  # contracts named for a bucket that differs
@@ -57,7 +58,7 @@ async def make_seal(store: Store, sealed_at: dt.datetime) -> Seal:
     buckets: dict[int, _Bucket] = defaultdict(_Bucket)
     async for contract, link in _links(store, cuts, None):
         if link is None:
-            raise RefusedError(f"the journal of {contract} is damaged; run `lifecycle verify`")
+            raise RefusedError(Sentence("refused.damaged_journal", contract=contract))
         buckets[bucket_of(contract)].add(contract, link)
     logs = {}
     for log in store.logs:
@@ -71,7 +72,7 @@ async def check_seal(store: Store, seal: Seal, report: Report, contract: str | N
     for log in store.logs:
         count, digest = seal.logs.get(log.name, (0, ""))
         if log_digest((await log.read_records())[:count]) != (count, digest):
-            report.add(None, None, f"the {log.name} journal was rewritten or cut since the seal")
+            report.add(None, None, Sentence("finding.journal_since_seal", journal=log.name))
     only = bucket_of(contract) if contract else None
     buckets: dict[int, _Bucket] = defaultdict(_Bucket)
     async for name, link in _links(store, seal.cuts, only):
@@ -80,12 +81,14 @@ async def check_seal(store: Store, seal: Seal, report: Report, contract: str | N
         found, sealed = buckets[number], seal.buckets.get(number, _Bucket().sealed)
         if found.sealed != sealed:
             named = found.names[0] if found.sealed[0] == sealed[0] == 1 else None
-            report.add(
-                named,
-                None,
-                f"history was rewritten or cut since the seal, in bucket {number}: it had "
-                f"{sealed[0]} contracts and has {found.sealed[0]} ({', '.join(found.names)})",
+            problem = Sentence(
+                "finding.bucket_since_seal",
+                bucket=number,
+                sealed=sealed[0],
+                found=found.sealed[0],
+                contracts=found.names,
             )
+            report.add(named, None, problem)
 
 
 def log_digest(records: list[bytes]) -> tuple[int, str]:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 
 from msgspec import Struct, field
 
@@ -14,6 +15,7 @@ from lifecycle.store.redis.partition import Partition
 from lifecycle.store.redis.pool import Claim
 from lifecycle.store.sql.history import shared_records
 from lifecycle.store.store import Store
+from lifecycle.wording import Sentence
 from projections.audit.action_table import shared_action_rows, stored_shared_actions
 from projections.audit.examining import Examined, examine, in_pairs, strays
 from projections.audit.redecide import first_wrong_entry
@@ -30,17 +32,23 @@ class Finding(Struct, frozen=True):
     problem: str
 
 
-class Report(Struct):
+class Report(Struct, dict=True):
     ok: bool = True
     contracts: int = 0
     entries: int = 0
     codes: int = 0
     findings: list[Finding] = field(default_factory=list)  # the first MOST_FINDINGS
 
-    def add(self, contract: str | None, entry: int | None, problem: str) -> None:
+    @cached_property
+    def sentences(self) -> list[Sentence]:
+        """Each finding's problem, for a page to word. They are not in the JSON."""
+        return []
+
+    def add(self, contract: str | None, entry: int | None, problem: Sentence) -> None:
         self.ok = False
         if len(self.findings) < MOST_FINDINGS:
-            self.findings.append(Finding(contract, entry, problem))
+            self.findings.append(Finding(contract, entry, str(problem)))
+            self.sentences.append(problem)
 
 
 async def verify(
@@ -89,7 +97,7 @@ class _Check:
         trusted = True
         for log in self._store.logs:
             if broken := first_broken_link(log.name, await log.read_records()):
-                self.report.add(None, broken, f"the {log.name} journal's chain is broken")
+                self.report.add(None, broken, Sentence("finding.broken_chain", journal=log.name))
                 self._logs_whole = False
                 trusted = trusted and log is not self._store.reference
         return trusted
@@ -99,13 +107,13 @@ class _Check:
         swept = (await partition.state()).swept
         page = await self._examine(partition, [contract], swept)
         if not (page[0].journal.records or page[0].journal.head or any(page[0].rows.values())):
-            raise NotFoundError(f"there is no contract {contract}")
+            raise NotFoundError(Sentence("refused.no_contract", contract=contract))
         await self._page(page)
 
     async def partition(self, partition: Partition) -> None:
         swept = (await partition.state()).swept
         for contract in await unlisted_contracts(partition):
-            self.report.add(contract, None, "it is missing from the list of contracts")
+            self.report.add(contract, None, Sentence("finding.unlisted"))
             self._unlisted.add(contract)
         async for contracts in partition.contract_pages():
             await self._page(await self._examine(partition, contracts, swept))
@@ -113,19 +121,19 @@ class _Check:
     async def database(self) -> None:
         store = self._store
         for contract in sorted({*await strays(store)} - self._unlisted):
-            self.report.add(contract, None, "the database has rows of it, but it has no journal")
+            self.report.add(contract, None, Sentence("finding.stray_rows"))
         for name, (stored, right) in (await wrong_totals(store.database)).items():
-            problem = f"monthly total '{name}' is {stored}; its bills give {right}"
+            problem = Sentence("finding.wrong_total", name=name, stored=stored, right=right)
             self.report.add(None, None, problem)
         for name in await wrong_shared_copies(store) if self._logs_whole else ():
-            self.report.add(None, None, f"the database's copy of the {name} journal differs")
+            self.report.add(None, None, Sentence("finding.copy_differs", journal=name))
 
     async def stock(self) -> None:
         stock = await self._store.pool.in_stock()
         for ref in self._issued.keys() & set(stock):
-            self.report.add(self._issued[ref], None, f"code {ref} was issued and is still in stock")
+            self.report.add(self._issued[ref], None, Sentence("finding.code_in_stock", ref=ref))
         if len(set(stock)) != len(stock):
-            self.report.add(None, None, "a code is in stock twice")
+            self.report.add(None, None, Sentence("finding.code_stocked_twice"))
 
     async def _examine(
         self, partition: Partition, contracts: Sequence[str], swept: int
@@ -155,38 +163,42 @@ class _Check:
         for (claim, ref), holder in zip(issued, holders, strict=True):
             self.report.codes += 1
             if ref in self._issued:
-                problem = f"code {ref} went out twice, also to {self._issued[ref]}"
+                problem = Sentence("finding.code_issued_twice", ref=ref, contract=self._issued[ref])
                 self.report.add(claim.contract, None, problem)
             elif holder != claim:
-                self.report.add(claim.contract, None, f"the pool did not give code {ref} to it")
+                self.report.add(claim.contract, None, Sentence("finding.code_not_given", ref=ref))
             self._issued[ref] = claim.contract
 
 
-def _faults(stored: Examined, reference: Reference) -> Iterator[tuple[int | None, str]]:
+def _faults(stored: Examined, reference: Reference) -> Iterator[tuple[int | None, Sentence]]:
     if stored.damage:
         yield stored.damage
         return
     if stored.forgotten:
-        yield None, "the ids of its events are not all remembered"
+        yield None, Sentence("finding.forgotten_ids")
     if stored.unlisted_codes or not stored.in_feed:
-        yield None, "it is missing from a list of work to do"
+        yield None, Sentence("finding.unscheduled")
     try:
         for table, row in stored.wrong_rows():
-            problem = f"{row or 'a row'} in the table {table} is not what the journal says"
+            problem = Sentence(
+                "finding.wrong_row", row=row or Sentence("finding.a_row"), table=table
+            )
             yield _last_entry_on(stored, row), problem
         yield from _decision_faults(stored, reference)
     except Exception as error:  # a forged history may hold anything; report it and go on
-        yield None, f"deciding again failed: {type(error).__name__}: {error}"
+        yield None, Sentence("finding.failed", detail=f"{type(error).__name__}: {error}")
 
 
-def _decision_faults(stored: Examined, reference: Reference) -> Iterator[tuple[int | None, str]]:
+def _decision_faults(
+    stored: Examined, reference: Reference
+) -> Iterator[tuple[int | None, Sentence]]:
     entries = stored.journal.entries
     if wrong := first_wrong_entry(entries, reference):
         yield wrong
     elif rows := stored.refold.undecided():
-        yield len(entries), f"the facts call for another decision on {', '.join(rows)}"
+        yield len(entries), Sentence("finding.undecided", rows=rows)
     elif not stored.refold.snapshot_is_sound():
-        yield len(entries), "the snapshot is not what the journal gives"
+        yield len(entries), Sentence("finding.wrong_snapshot")
 
 
 def _last_entry_on(stored: Examined, row: str | None) -> int | None:

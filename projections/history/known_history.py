@@ -12,6 +12,7 @@ from lifecycle.rules.amendments import Amendment, target_of
 from lifecycle.store.heads import Journal
 from lifecycle.store.redis.logs import Logged
 from lifecycle.store.store import Store
+from lifecycle.wording import Sentence
 
 
 class Past:
@@ -51,9 +52,7 @@ def _through(entries: Sequence[Entry], number: int) -> Sequence[Entry]:
 
 def entries_of(journal: Journal) -> list[Entry]:
     if len(journal.entries) < len(journal.records):
-        raise LifecycleError(
-            f"the journal of {journal.contract} is damaged; run `lifecycle verify`"
-        )
+        raise LifecycleError(Sentence("refused.damaged_journal", contract=journal.contract))
     return journal.entries
 
 
@@ -70,7 +69,7 @@ async def load_pasts(store: Store, contracts: Iterable[str]) -> dict[str, Past]:
 async def load_past(store: Store, contract: str, known_at: int | None = None) -> Past:
     entries = entries_of(await store.journal(contract))
     if not entries:
-        raise NotFoundError(f"there is no contract {contract}")
+        raise NotFoundError(Sentence("refused.no_contract", contract=contract))
     reference = await store.reference.current()
     if known_at is not None:
         entries = list(_through(entries, sum(entry.at <= known_at for entry in entries)))

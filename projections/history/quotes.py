@@ -24,6 +24,7 @@ from lifecycle.reference import Reference
 from lifecycle.rules.amendments import CONFIRMABLE, standing_events
 from lifecycle.rules.fold import fold
 from lifecycle.rules.state import Outcome, Priced
+from lifecycle.wording import Sentence
 from projections.contracts.bills import bill_view
 from projections.history.known_history import Past
 
@@ -70,7 +71,7 @@ def quote(
 ) -> Quote:
     actual = fold(past.events, past.reference)
     if actual.supply is None:
-        raise RefusedError(f"contract {past.contract} has no signup yet")
+        raise RefusedError(Sentence("refused.no_signup", contract=past.contract))
     # Without what cannot apply, so that dropping one event never lets a refused one in.
     refused = {problem.event for problem in actual.problems}
     events = [e for e in standing_events(past.events, Outcome()) if e.id not in refused]
@@ -117,7 +118,7 @@ def _leaving(
     outcome = fold(events, past.reference)
     ending, final = outcome.termination, _final(outcome)
     if ending is None:
-        raise RefusedError(f"supply had not started by {day}")
+        raise RefusedError(Sentence("refused.not_supplied", day=day))
     if final and final.bill.held_because == "awaiting_prices" and past.reference.prices:
         latest = past.reference.prices[max(past.reference.prices)]
         prices = replace(latest, id=_QUOTE, bill_month=final.bill.bill_month, subsidy_per_m3=None)

@@ -20,6 +20,7 @@ from lifecycle.journal.records import Action, CodeAssigned, Repriced
 from lifecycle.reference import Reference, WaitingPrices
 from lifecycle.rules.difference import difference
 from lifecycle.rules.fold import fold
+from lifecycle.wording import Sentence
 from projections.contracts.bills import bill_view
 from projections.contracts.view import contract_view
 from projections.history.known_history import Past, events_through
@@ -112,7 +113,7 @@ def revisions(past: Past, bill: str) -> list[Revision]:
         if isinstance(row, BillDecision) and bill_id(past.contract, row.bill) == bill
     ]
     if not found:
-        raise NotFoundError(f"contract {past.contract} has no bill {bill}")
+        raise NotFoundError(Sentence("refused.no_bill", contract=past.contract, bill=bill))
     return found
 
 
@@ -186,7 +187,7 @@ def _altered(
     items = past.reference.items
     known = {event.id for event in past.events} | past.reference.sent_prices.keys()
     if unknown := sorted(set(without) - known):
-        raise NotFoundError(f"contract {past.contract} has no event {unknown[0]}")
+        raise NotFoundError(Sentence("refused.no_event", contract=past.contract, event=unknown[0]))
     own = [e for e in adding if not isinstance(e, FuelPrices) and e.contract == past.contract]
     prices = [event for event in adding if isinstance(event, FuelPrices)]
     if adding and not (own or prices):

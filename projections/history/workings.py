@@ -15,6 +15,7 @@ from lifecycle.journal.decisions import PARKED_KEY, TERMINATION_KEY, Bill, BillD
 from lifecycle.journal.records import Entry
 from lifecycle.rules.editions import described, says_the_same
 from lifecycle.rules.state import Priced
+from lifecycle.wording import Sentence
 from projections.contracts.bills import payable_by
 from projections.history.known_history import Past
 
@@ -99,7 +100,7 @@ class Workings:
         for recorded in history:
             if recorded.is_issue and recorded.row.revision == revision:
                 return recorded
-        raise NotFoundError(f"the bill has no revision {revision}")
+        raise NotFoundError(Sentence("refused.no_revision", revision=revision))
 
     def history_of(self, bill: Bill) -> list[Recorded]:
         return self.histories[bill_id(self.past.contract, bill)]
@@ -130,9 +131,7 @@ class Workings:
                 if priced.bill.start == bill.start and says_the_same(bill, priced.bill):
                     return explainer, _with_doubt(explainer, recorded.row, priced)
         name = bill_id(self.past.contract, bill)
-        raise LifecycleError(
-            f"the facts do not give the recorded bill {name}; run `lifecycle verify`"
-        )
+        raise LifecycleError(Sentence("refused.bill_differs", bill=name))
 
     def _explainer(self, past: Past) -> Explainer:
         return Explainer(past.events, past.reference, past.ledger, self.say)
@@ -142,6 +141,6 @@ class Workings:
         found = [key for key, bill in bills.items() if name in (bill.bill_month, str(bill.start))]
         if len(found) == 1:
             return found[0]
-        choices = ", ".join(found or list(bills)[-3:]) or "none"
-        problem = "more than one bill for" if found else "no bill"
-        raise NotFoundError(f"contract {self.past.contract} has {problem} {name}; bills: {choices}")
+        choices = found or list(bills)[-3:] or "none"
+        key = "refused.several_bills" if found else "refused.no_bill_among"
+        raise NotFoundError(Sentence(key, contract=self.past.contract, bill=name, choices=choices))

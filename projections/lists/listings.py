@@ -3,12 +3,13 @@
 import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
-from typing import NoReturn, get_args
+from typing import get_args
 
-from lifecycle.errors import InvalidEventError
+from lifecycle.errors import refusal
 from lifecycle.interface.limits import FIRST_DAY, LAST_DAY
 from lifecycle.interface.views import ContractView, NoticeView, ParkedView, View
 from lifecycle.store.sql.schema import Table
+from lifecycle.wording import Sentence
 from projections.contracts import tables
 from projections.contracts.view_table import ViewTable
 from projections.lists.selection import Selection
@@ -167,19 +168,17 @@ def statuses_of(name: str) -> tuple[str, ...]:
 
 def checked_for(name: str, wanted: Filter) -> Filter:
     """A filter that cannot apply is refused, since ignoring it would look like an answer."""
-
-    def refuse(field: str, why: str) -> NoReturn:
-        raise InvalidEventError(f"{field}: {why}", field)
-
     for each, value in asdict(wanted).items():
         if value is not None and each not in filters_of(name):
-            refuse(each, f"{name} cannot be filtered by it")
+            raise refusal(each, Sentence("refused.no_such_filter", name=name))
         if isinstance(value, int) and abs(value) > _LARGEST_AMOUNT:
-            refuse(each, f"use a number of yen up to {_LARGEST_AMOUNT:,}")
+            raise refusal(each, Sentence("refused.yen_range", limit=_LARGEST_AMOUNT))
     if wanted.month and not FIRST_DAY.year <= int(wanted.month[:4]) <= LAST_DAY.year:
-        refuse("month", f"use a month of {FIRST_DAY.year} to {LAST_DAY.year}")
+        raise refusal(
+            "month", Sentence("refused.month_range", first=FIRST_DAY.year, last=LAST_DAY.year)
+        )
     if wanted.status not in (None, *statuses_of(name)):
-        refuse("status", f"use one of {', '.join(statuses_of(name))}")
+        raise refusal("status", Sentence("stored.event.use_one_of", choices=statuses_of(name)))
     if wanted.sort and wanted.sort.removeprefix("-") not in (sorts := LISTINGS[name].sorts):
-        refuse("sort", f"use one of {', '.join(sorts)}, with a leading minus for the highest first")
+        raise refusal("sort", Sentence("refused.no_such_order", choices=sorts))
     return wanted

@@ -17,6 +17,7 @@ from lifecycle.store.heads import Journal
 from lifecycle.store.redis.partition import JOURNALS_AT_ONCE
 from lifecycle.store.sql.history import copied_records
 from lifecycle.store.store import Store
+from lifecycle.wording import Sentence
 from projections.contracts.tables import CONTRACTS, TERMS, contract_rows
 from projections.contracts.view import contract_view
 from projections.follower.following import caught_up
@@ -45,7 +46,7 @@ class Tally:
 async def get_contract(store: Store, contract: str) -> ContractView:
     journal = await store.journal(contract)
     if not (journal.records or journal.head):
-        raise NotFoundError(f"there is no contract {contract}")
+        raise NotFoundError(Sentence("refused.no_contract", contract=contract))
     view = await _contract_view(store, journal, await store.reference.current())
     return (await with_watched_alerts(store, [view]))[0]
 
@@ -159,7 +160,7 @@ async def _views(store: Store, listing: Listing, rows: list[dict[str, Any]]) -> 
         known = await contract_rows(store.database, [row["contract"] for row in rows])
         return [_term_notice(row, known[row["contract"]].supply_point) for row in rows]
     except (msgspec.DecodeError, KeyError, TypeError):
-        raise LifecycleError("a stored row is damaged; `lifecycle rebuild` mends it") from None
+        raise LifecycleError(Sentence("refused.damaged_row")) from None
 
 
 def _term_notice(row: dict[str, Any], supply_point: str | None) -> NoticeView:

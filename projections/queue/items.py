@@ -11,9 +11,10 @@ from msgspec import Struct
 
 from lifecycle.alerts import ALERTS, HOLDS
 from lifecycle.alerts import can_confirm as can_confirm
-from lifecycle.errors import InvalidEventError
+from lifecycle.errors import refusal
 from lifecycle.interface.views import View
 from lifecycle.journal.decisions import HeldReason, ProblemCode
+from lifecycle.wording import Sentence
 
 Kind = Literal["prices", "held", "alert", "problem", "flagged_code", "parked", "dead_letter"]
 BulkAction = Literal["confirm", "acknowledge", "retract", "dismiss"]
@@ -47,7 +48,7 @@ class Target(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True
         try:
             return msgspec.json.decode(base64.urlsafe_b64decode(ticket + "=="), type=cls)
         except (ValueError, RecursionError, msgspec.DecodeError):
-            raise InvalidEventError(f"{field}: it is not one that the queue gave", field) from None
+            raise refusal(field, Sentence("refused.foreign_ticket")) from None
 
 
 class QueueItem(View, frozen=True, kw_only=True):
@@ -106,9 +107,9 @@ def kinds_of(wanted: QueueFilter, plans: Container[str]) -> list[Kind]:
     kinds = [kind for kind in CAUSES if wanted.kind in (None, kind)]
     causes = list(dict.fromkeys(cause for kind in kinds for cause in CAUSES[kind]))
     if wanted.cause not in (None, *causes):
-        raise InvalidEventError(f"cause: use one of {', '.join(causes)}", "cause")
+        raise refusal("cause", Sentence("stored.event.use_one_of", choices=list(causes)))
     if wanted.month is not None and not _MONTH.fullmatch(wanted.month):
-        raise InvalidEventError("month: write YYYY-MM", "month")
+        raise refusal("month", Sentence("stored.event.write_month"))
     if wanted.plan is not None and wanted.plan not in plans:
-        raise InvalidEventError("plan: there is no such plan", "plan")
+        raise refusal("plan", Sentence("refused.no_plan"))
     return [kind for kind in kinds if wanted.cause in (None, *CAUSES[kind])]

@@ -13,6 +13,7 @@ from lifecycle.explain.lines import Words
 from lifecycle.interface.views import BillView
 from lifecycle.journal.decisions import Standing, bill_id
 from lifecycle.store.store import Store
+from lifecycle.wording import Sentence
 from projections.follower.following import caught_up
 from projections.history.known_history import load_pasts
 from projections.history.workings import Recorded, Workings
@@ -51,7 +52,7 @@ def paper_for(workings: Workings, recorded: Recorded, issuers: Issuers) -> Paper
     printed = statement(workings, issue, issuers.at(recorded.entry.at))
     if printed is None:
         name = bill_id(workings.past.contract, recorded.row.bill)
-        raise RefusedError(f"bill {name} is not issued, so it has no statement")
+        raise RefusedError(Sentence("refused.no_statement", bill=name))
     since_then: Literal["superseded", "withdrawn"] | None = None
     if (latest := _last_sent(workings.history_of(recorded.row.bill))) and latest is not recorded:
         since_then = "superseded" if latest.is_issue else "withdrawn"

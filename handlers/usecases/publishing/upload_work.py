@@ -26,6 +26,7 @@ from lifecycle.journal.records import Action
 from lifecycle.store.redis.leases import Lease
 from lifecycle.store.redis.uploads import Uploads
 from lifecycle.store.store import Store
+from lifecycle.wording import Sentence
 
 UPLOAD_FILE = "upload_file"
 
@@ -172,4 +173,4 @@ class _Stage:
 
 
 def _interrupted() -> LifecycleError:
-    return LifecycleError("this upload could not be finished; upload the file again, which is safe")
+    return LifecycleError(Sentence("stored.upload.failed"))

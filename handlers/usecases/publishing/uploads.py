@@ -12,11 +12,12 @@ from handlers.usecases.publishing.upload_state import StoredUpload, Upload, Uplo
 from handlers.usecases.publishing.upload_work import work_on
 from handlers.usecases.queue.corrections import Signature
 from lifecycle.dates import in_japan
-from lifecycle.errors import InvalidEventError, NotFoundError, RefusedError
+from lifecycle.errors import InvalidEventError, NotFoundError, RefusedError, refusal
 from lifecycle.explain.lines import Language
 from lifecycle.interface.events import EVENT_TYPES
 from lifecycle.store.redis.uploads import Uploads
 from lifecycle.store.store import Store
+from lifecycle.wording import Sentence
 
 MAX_UPLOAD_BYTES = 32 * 1024 * 1024
 
@@ -40,10 +41,10 @@ async def start_upload(
     """Returns at once. The same file with the same `key` is the same upload, unless that failed."""
     if len(data) > MAX_UPLOAD_BYTES:
         raise InvalidEventError(
-            f"the file is {len(data):,} bytes; the limit is {MAX_UPLOAD_BYTES:,}, so split it"
+            Sentence("refused.file_too_large", size=len(data), limit=MAX_UPLOAD_BYTES)
         )
     if event_type not in (None, *EVENT_TYPES):
-        raise InvalidEventError(f"type: use one of {', '.join(EVENT_TYPES)}", "type")
+        raise refusal("type", Sentence("stored.event.use_one_of", choices=list(EVENT_TYPES)))
     name = file_name(name)
     digest = await asyncio.to_thread(lambda: sha256(data).hexdigest())
     now = in_japan(clock.now())
@@ -80,13 +81,11 @@ async def send_upload(
     while (stored := await _stored(store, upload)).state.upload.sent_by is None:
         state, waiting = stored.state, stored.state.upload
         if waiting.stage != "ready":
-            raise RefusedError("this file has not passed its check, so it cannot be published")
+            raise RefusedError(Sentence("refused.upload_unchecked"))
         if waiting.rejected == waiting.rows:
-            raise RefusedError("this file has no valid row")
+            raise RefusedError(Sentence("refused.upload_empty"))
         if waiting.rejected and not skip_invalid:
-            raise RefusedError(
-                f"{waiting.rejected:,} rows are bad; mend the file, or choose to leave them out"
-            )
+            raise RefusedError(Sentence("refused.bad_rows", count=waiting.rejected))
         waiting.stage, waiting.sent_by, waiting.rows_done = "publishing", signature.who, 0
         state.reason, state.skip_invalid, state.attempts = signature.why, skip_invalid, 0
         await stored.save()
@@ -102,15 +101,15 @@ def file_name(given: str) -> str:
 async def _stored(store: Store, upload: str) -> StoredUpload:
     stored = await StoredUpload.load(store, upload) if upload.isalnum() else None
     if stored is None:
-        raise NotFoundError("there is no such upload; each is kept for a week")
+        raise NotFoundError(Sentence("refused.no_upload"))
     return stored
 
 
 async def _make_room(store: Store) -> None:
     if len(await Uploads(store.server).busy()) >= _MOST_BUSY:
-        raise RefusedError("other files are being worked on; upload this one in a minute")
+        raise RefusedError(Sentence("refused.uploads_busy"))
     latest = await StoredUpload.latest(store, 10 * _LISTED)
     for stored in [s for s in latest if s.state.upload.stage == "ready"][_MOST_WAITING - 1 :]:
-        dropped = RefusedError("this file made way for newer ones; upload it again")
+        dropped = RefusedError(Sentence("stored.upload.dropped"))
         stored.state.upload.stage, stored.state.upload.error = "failed", str(dropped)
         await stored.finish()

@@ -25,6 +25,7 @@ from lifecycle.interface.events import Event
 from lifecycle.interface.messages import Message
 from lifecycle.store.redis.outbox import heading_of, is_cursor
 from lifecycle.store.store import Store
+from lifecycle.wording import Sentence
 from projections.history.known_history import load_past
 from projections.history.outcomes import EventOutcome, outcomes
 from projections.reference.prices import list_prices, unused, why_unused
@@ -163,7 +164,7 @@ async def get_outcome(request: Call, contract: FromPath[str], event: FromPath[st
 async def outcome_of(store: Store, contract: str, event: str) -> EventOutcome:
     found = outcomes(await load_past(store, contract), [event])
     if event not in found:
-        raise NotFoundError(f"contract {contract} has no event {event}")
+        raise NotFoundError(Sentence("refused.no_event", contract=contract, event=event))
     return found[event]
 
 

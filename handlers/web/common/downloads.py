@@ -16,6 +16,7 @@ from handlers.files import Format, open_writer
 from handlers.web.common.inputs import checked_filter
 from lifecycle.errors import NotFoundError
 from lifecycle.store.store import Store
+from lifecycle.wording import Sentence
 from projections.lists import listings
 from projections.lists.exports import EXPORTS, columns_of, export_rows
 from projections.lists.queries import Filter
@@ -39,7 +40,7 @@ class Wording(Protocol):
 
 def filters_of(name: str) -> list[str]:
     if name not in EXPORTS:
-        raise NotFoundError(f"there is no list {name}; use one of {', '.join(EXPORTS)}")
+        raise NotFoundError(Sentence("refused.no_list", name=name, choices=list(EXPORTS)))
     return listings.filters_of(name)
 
 

@@ -11,15 +11,16 @@ from handlers import clock
 from handlers.web.common.access import STAFF
 from handlers.web.common.call import Call
 from handlers.web.common.downloads import json_file
-from handlers.web.common.inputs import checked_day, refusal
+from handlers.web.common.inputs import checked_day
 from handlers.web.console.charts import bill_charts, plan_styles
 from handlers.web.console.phrases import NamedWords
 from handlers.web.console.rendering import Page, asked, phrases_for, render
 from handlers.web.console.timeline import timeline
-from lifecycle.errors import RefusedError
+from lifecycle.errors import RefusedError, refusal
 from lifecycle.explain.corrections import reference_reason
 from lifecycle.interface.events import MoveOutReason, Reading
 from lifecycle.interface.views import ContractView
+from lifecycle.wording import Sentence
 from projections.audit.verifying import verify
 from projections.contracts.view import contract_view
 from projections.history import quotes
@@ -58,7 +59,7 @@ async def show_history(request: Call) -> Page:
     told = replay(past, words=words)
     number = wanted.step or len(told.steps)
     if number > len(told.steps):
-        raise refusal("step", f"the journal has {len(told.steps)} entries")
+        raise refusal("step", Sentence("refused.no_step", count=len(told.steps)))
     then = past.up_to(number)
     known = contract_view(past.contract, then.ledger.values())
     return render(

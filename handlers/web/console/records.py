@@ -17,6 +17,7 @@ from handlers.web.console.forms import as_typed
 from handlers.web.console.paging import PAGE_ROWS, Order, Paged, paging
 from handlers.web.console.rendering import Page, asked, phrases_for, render
 from lifecycle.errors import NotFoundError
+from lifecycle.wording import Sentence
 from projections.lists.exports import EXPORTS, JOURNAL, MONTHLY_TOTALS, columns_of
 from projections.lists.listings import statuses_of
 from projections.lists.queries import LISTINGS, Filter, monthly_totals, page, tally
@@ -90,7 +91,7 @@ async def show_tariffs(request: Call) -> Page:
                 tariff=reference.rules(shown.plan, shown.in_force_from),
                 text=reference.sources[shown.plan, shown.in_force_from].text,
             )
-    raise NotFoundError("there is no such tariff version")
+    raise NotFoundError(Sentence("refused.no_tariff_version"))
 
 
 ROUTES = [show_records, download_records, show_tariffs]

@@ -8,7 +8,6 @@ from typing import get_args
 import pytest
 
 from handlers.usecases.queue.settling_facts import Skip
-from handlers.web.console.messages import templates
 from handlers.web.console.phrases import PagePhrases
 from lifecycle import parse_event
 from lifecycle.alerts import ALERTS
@@ -19,7 +18,6 @@ from lifecycle.reference import PriceDoubtCode, PriceStatus, shipped_reference
 from lifecycle.wording import catalogue
 from projections.lists.exports import EXPORTS, columns_of
 from projections.months.report import REPORT_COLUMNS
-from tests.handlers.web.sentences import sentences
 from tests.support.events import CASES, load_case, simulated
 from tests.support.paths import ROOT
 
@@ -36,13 +34,11 @@ def test_each_phrase_is_in_both_languages_with_the_same_blanks():
     for key, (english, japanese) in catalogue().items():
         assert blanks(japanese) <= blanks(english), key
         assert JAPANESE.search(japanese) or not re.search("[a-z]{2}", re.sub("{.*?}", "", japanese))
-    for english, japanese in templates().items():
-        assert blanks(japanese) <= blanks(english), english
 
 
 def test_each_thing_has_one_word_and_none_is_the_engines():
     unwanted = "転居|区画|きっかけ|イベント|ジャーナル|ワーカー|索引|プライムコード|アラート"
-    texts = [*(japanese for _, japanese in catalogue().values()), *templates().values()]
+    texts = [japanese for _, japanese in catalogue().values()]
     assert [text for text in texts if re.search(unwanted, text)] == []
 
 
@@ -68,14 +64,6 @@ def test_each_value_that_a_page_can_show_has_a_name():
 
     keys = {f"{kind}.{value}" for kind, values in needed.items() for value in values}
     assert keys - catalogue().keys() == set()
-
-
-def test_every_message_in_the_source_has_its_japanese():
-    """Add what this lists to words/messages.toml."""
-    found = dict(sentences())
-
-    assert len(found) > 100
-    assert {place: text for place, text in found.items() if ENGLISH.search(t.worded(text))} == {}
 
 
 def test_the_reasons_that_the_log_is_given_by_default_are_in_japanese():
