@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import msgspec
 
 from handlers.streams.open_contract import OpenContract
+from lifecycle.batching import batched
 from lifecycle.errors import DatabaseUnavailableError
 from lifecycle.journal.account import Change, Snapshot
 from lifecycle.journal.decisions import PrimeCode
@@ -83,10 +84,10 @@ class Batch:
                     slow.append(contract)
                 if number % _CONTRACTS_A_TURN == 0:
                     await asyncio.sleep(0)  # a commit is larger than a socket's buffer: send more
-        for start in range(0, len(slow), _TAILS_AT_ONCE):
-            rest = await self._with_recent(slow[start : start + _TAILS_AT_ONCE])
-            for at in range(0, len(rest), JOURNALS_AT_ONCE):
-                await self._with_whole(rest[at : at + JOURNALS_AT_ONCE])
+        for some in batched(slow, _TAILS_AT_ONCE):
+            rest = await self._with_recent(some)
+            for few in batched(rest, JOURNALS_AT_ONCE):
+                await self._with_whole(few)
 
     @property
     def clock(self) -> int:

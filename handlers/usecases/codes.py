@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable
 from datetime import date
-from itertools import islice
 
 from msgspec import Struct
 
 from handlers.code_key import load_cipher
 from handlers.settings import Settings
 from handlers.usecases.queue.corrections import Signature, record, record_on_contract
+from lifecycle.batching import batched
 from lifecycle.errors import LifecycleError, NotFoundError, RefusedError, UnavailableError
 from lifecycle.journal.decisions import PrimeCode
 from lifecycle.store.cipher import CodeCipher
@@ -39,8 +39,7 @@ async def import_codes(
 ) -> Imported:
     cipher = await open_cipher(store, settings, may_create=True)
     added = total = 0
-    remaining = iter(codes)
-    while chunk := list(islice(remaining, _AT_ONCE)):
+    for chunk in batched(codes, _AT_ONCE):
         new = await store.pool.add(cipher.check, {cipher.ref(c): cipher.seal(c) for c in chunk})
         if new is None:
             raise _wrong_key(cipher)

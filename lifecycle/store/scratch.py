@@ -4,11 +4,13 @@ import sqlite3
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
-from itertools import groupby, islice
+from itertools import groupby
 from operator import itemgetter
 from typing import Any, Generic, TypeVar
 
 import msgspec
+
+from lifecycle.batching import batched
 
 T = TypeVar("T")
 
@@ -32,8 +34,7 @@ class Scratch(Generic[T]):
     def under(self, keys: Iterable[str]) -> defaultdict[str, list[T]]:
         self._index()
         found: defaultdict[str, list[T]] = defaultdict(list)
-        wanted = iter(set(keys))
-        while some := list(islice(wanted, _KEYS_AT_ONCE)):
+        for some in batched(set(keys), _KEYS_AT_ONCE):
             marks = ", ".join("?" * len(some))
             query = f"SELECT key, value FROM items WHERE key IN ({marks}) ORDER BY key, rowid"
             for key, value in self._db.execute(query, some):

@@ -8,6 +8,7 @@ from itertools import groupby
 from secrets import token_hex
 from typing import Any, NamedTuple
 
+from lifecycle.batching import batched
 from lifecycle.dates import JAPAN
 from lifecycle.errors import DatabaseUnavailableError, LifecycleError, UnavailableError
 from lifecycle.journal.records import FORMAT_VERSION, CodeAssigned, Repriced
@@ -101,8 +102,8 @@ class Store:
             homes[self.partition_of(contract)].append(contract)
         found = {}
         for partition, names in homes.items():
-            for start in range(0, len(names), JOURNALS_AT_ONCE):
-                for journal in await partition.journals(names[start : start + JOURNALS_AT_ONCE]):
+            for some in batched(names, JOURNALS_AT_ONCE):
+                for journal in await partition.journals(some):
                     found[journal.contract] = journal
         return found
 

@@ -5,6 +5,7 @@ from itertools import takewhile
 
 import msgspec
 
+from lifecycle.batching import batched
 from lifecycle.journal.decisions import PARKED_KEY
 from lifecycle.journal.records import HASH_BYTES, CodeAssigned, first_broken_link, read_entry
 from lifecycle.reference import Reference
@@ -49,7 +50,7 @@ class Changes:
     ) -> None:
         """Write every row of these contracts again."""
         step = 4 * JOURNALS_AT_ONCE
-        for some in (contracts[start : start + step] for start in range(0, len(contracts), step)):
+        for some in batched(contracts, step):
             copied = await copied_records(self._store.database, dict.fromkeys(some, 0))
             for journal in await partition.journals(some):
                 self._replace(partition, journal, copied[journal.contract], known)

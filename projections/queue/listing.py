@@ -5,6 +5,7 @@ from typing import Literal
 
 import msgspec
 
+from lifecycle.batching import batched
 from lifecycle.dates import day_in_japan, month_of
 from lifecycle.interface.views import BillView
 from lifecycle.journal.decisions import HeldReason
@@ -83,8 +84,8 @@ async def _described(store: Store, rows: list[Waiting]) -> list[Waiting]:
     """Edition 1 recorded only a hold's first reason. The contract's view works out the rest."""
     held = sorted({row.contract for row in rows if row.kind == "held"})
     known: dict[tuple[str, str], BillView] = {}
-    for start in range(0, len(held), _AT_ONCE):
-        for view in await contract_views(store, held[start : start + _AT_ONCE]):
+    for some in batched(held, _AT_ONCE):
+        for view in await contract_views(store, some):
             known |= {(view.contract, bill.id): bill for bill in view.bills if bill.held_for}
     return [
         row._replace(

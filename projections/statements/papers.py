@@ -3,11 +3,11 @@
 import asyncio
 import datetime as dt
 from collections.abc import AsyncIterator
-from itertools import islice
 from typing import Literal
 
 from msgspec import Struct
 
+from lifecycle.batching import batched
 from lifecycle.errors import RefusedError
 from lifecycle.explain.lines import Words
 from lifecycle.interface.views import BillView
@@ -111,6 +111,6 @@ async def _contracts_billed(
     )
     while rows := await database.rows(sql, month, since or 0, after, _NAMES_AT_ONCE):
         names = (contract for (contract,) in rows)
-        while contracts := list(islice(names, _JOURNALS_AT_ONCE)):
+        for contracts in batched(names, _JOURNALS_AT_ONCE):
             yield contracts
         (after,) = rows[-1]

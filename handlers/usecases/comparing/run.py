@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator
-from itertools import islice
 
 from msgspec import Struct
 
@@ -18,6 +17,7 @@ from handlers.usecases.comparing.report import (
     Suggestion,
 )
 from handlers.usecases.comparing.trials import Case, Trial, promising
+from lifecycle.batching import batched
 from lifecycle.interface.views import BillView
 from lifecycle.reference import Reference
 from lifecycle.store.scratch import Scratch, open_scratch
@@ -75,8 +75,7 @@ class _Run:
     def take_theirs(
         self, rows: Iterable[BillRow], bills: Scratch[Billed], on_bad: Callable[[BillRow], None]
     ) -> None:
-        source = iter(rows)
-        while chunk := list(islice(source, _CHUNK)):
+        for chunk in batched(rows, _CHUNK):
             stated = [(row.place, row.bill) for row in chunk if row.bill]
             self._months.update(bill.bill_month for _, bill in stated)
             bills.add((b.contract, Billed(b.bill_month, b.figures, place=at)) for at, b in stated)
@@ -185,8 +184,7 @@ class _Run:
     async def _cases(
         self, contracts: Iterable[tuple[str, _Contract]]
     ) -> AsyncIterator[tuple[Case, dict[str, _GroupKey]]]:
-        source = iter(contracts)
-        while some := dict(islice(source, _CONTRACTS_AT_ONCE)):
+        for some in map(dict, batched(contracts, _CONTRACTS_AT_ONCE)):
             for contract, past in (await load_pasts(self._store, list(some))).items():
                 found = some[contract]
                 case = Case(contract, past.events, found.theirs, self._months, self._reference)

@@ -6,7 +6,7 @@ date order does, with no hold for a read that is only further down.
 
 import heapq
 from collections.abc import Iterable, Iterator
-from itertools import groupby, islice
+from itertools import groupby
 from tempfile import TemporaryFile
 from types import TracebackType
 from typing import Self
@@ -14,6 +14,7 @@ from typing import Self
 import msgspec
 
 from handlers.files import Row
+from lifecycle.batching import batched
 from lifecycle.interface.events import FuelPrices
 from lifecycle.interface.limits import MAX_EVENTS_PER_CONTRACT
 
@@ -66,7 +67,7 @@ class Spool:
         batch: list[Row] = []
         merged = heapq.merge(*map(self._read_run, self._runs), key=_contract_of)
         for _, rows in groupby(merged, key=_contract_of):
-            while together := list(islice(rows, MAX_EVENTS_PER_CONTRACT)):
+            for together in batched(rows, MAX_EVENTS_PER_CONTRACT):
                 batch += together
                 if len(batch) >= _BATCH_ROWS:
                     yield batch
@@ -78,8 +79,8 @@ class Spool:
         rows, self._unsorted = sorted(self._unsorted, key=_contract_of), []
         pages = []
         self._file.seek(self._size)
-        for start in range(0, len(rows), _PAGE_ROWS):
-            length = self._file.write(msgspec.msgpack.encode(rows[start : start + _PAGE_ROWS]))
+        for some in batched(rows, _PAGE_ROWS):
+            length = self._file.write(msgspec.msgpack.encode(some))
             pages.append((self._size, length))
             self._size += length
         self._runs.append(pages)

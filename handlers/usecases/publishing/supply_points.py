@@ -17,6 +17,7 @@ from handlers.files.faults import Warn, joined
 from handlers.files.rows import Meter, event_of, quoted
 from handlers.usecases.publishing.known_contracts import KnownContracts
 from handlers.usecases.publishing.row_checks import disagreements, states_figures, zeros_lost
+from lifecycle.batching import batched
 from lifecycle.errors import DatabaseUnavailableError, InvalidEventError
 from lifecycle.interface.events import ContractEvent
 from lifecycle.reference import Reference
@@ -61,11 +62,11 @@ async def matched(
                 for warning in await zeros_lost(chunk, known):
                     warn(warning.worded(language))
         waiting = (row for _, row in unmatched.items())
-        while chunk := list(islice(waiting, _LOOKED_UP_AT_ONCE)):
+        for chunk in batched(waiting, _LOOKED_UP_AT_ONCE):
             yield hand_over(await _with_contracts(chunk, known, language))
         waiting = (row for _, row in unchecked.items())
         try:
-            while chunk := list(islice(waiting, _LOOKED_UP_AT_ONCE)):
+            for chunk in batched(waiting, _LOOKED_UP_AT_ONCE):
                 for warning in await disagreements(chunk, known, reference):
                     warn(warning.worded(language))
         except DatabaseUnavailableError:

@@ -7,6 +7,7 @@ is still to be read, so the copy may hold an event twice but never lacks one.
 from collections.abc import AsyncIterator, Callable, Sequence
 from typing import Any, BinaryIO
 
+from lifecycle.batching import batched
 from lifecycle.errors import LifecycleError
 from lifecycle.journal.records import FORMAT_VERSION, encode
 from lifecycle.store.backup import file_format
@@ -117,8 +118,8 @@ class _Backup:
         check = await store.pool.key_check() or ""
         given_out = await store.pool.given_out() - len(await store.pool.unsettled())
         stock = await store.pool.in_stock()
-        for start in range(0, len(stock), _PAGE):
-            await self._some_codes(check, stock[start : start + _PAGE])
+        for some in batched(stock, _PAGE):
+            await self._some_codes(check, some)
         written = set(stock)
         async for page in self._fields(keys.CODES, only_grows=False):
             if refs := [ref for raw in page if (ref := raw.decode()) not in written]:

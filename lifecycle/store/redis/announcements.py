@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from lifecycle.batching import batched
 from lifecycle.store.redis import keys
 from lifecycle.store.redis.server import Argument, Server
 
@@ -33,9 +34,8 @@ class Announcements:
                 return found
 
     async def _mark(self, action: str, messages: Mapping[str, bytes | None]) -> None:
-        items = list(messages.items())
-        for start in range(0, len(items), _AT_ONCE):
+        for some in batched(messages.items(), _AT_ONCE):
             args: list[Argument] = [action]
-            for key, message in items[start : start + _AT_ONCE]:
+            for key, message in some:
                 args += (key, message or b"")
             await self._server.script("announce", (keys.OUTBOX, self._marks), args, durable=True)

@@ -6,6 +6,7 @@ from datetime import date
 
 from msgspec.structs import asdict
 
+from lifecycle.batching import batched
 from lifecycle.journal.account import Snapshot
 from lifecycle.journal.decisions import PrimeCode
 from lifecycle.journal.records import encode
@@ -71,8 +72,8 @@ class Commit:
         score = str(clock)
         transaction.add_all("ZADD", keys.changes, _flat((score, c) for c in self.records))
         oldest = [(at, contract) for contract, at in self.first_at.items()]
-        for start in range(0, len(oldest), _PAIRS_AT_ONCE):
-            transaction.add("ZADD", keys.oldest, "NX", *_flat(oldest[start:][:_PAIRS_AT_ONCE]))
+        for some in batched(oldest, _PAIRS_AT_ONCE):
+            transaction.add("ZADD", keys.oldest, "NX", *_flat(some))
         prints = ((keys.ids(f.contract or ""), fingerprint(f, encode(f))) for f in self.ids)
         transaction.add_each("HSET", prints)
 

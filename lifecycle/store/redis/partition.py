@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import msgspec
 from msgspec import Struct
 
+from lifecycle.batching import batched
 from lifecycle.errors import DatabaseUnavailableError
 from lifecycle.interface.limits import MAX_EVENTS_PER_CONTRACT
 from lifecycle.journal.records import HASH_BYTES, encode, first_broken_link, first_link
@@ -88,8 +89,8 @@ class Partition:
 
     async def opened(self, contracts: Sequence[str], clock: int | None = None) -> list[Opened]:
         found = []
-        for start in range(0, len(contracts), _HEADS_AT_ONCE):
-            some, reading = contracts[start : start + _HEADS_AT_ONCE], Reading()
+        for some in batched(contracts, _HEADS_AT_ONCE):
+            reading = Reading()
             reading.add("HGET", self.keys.meta, "clock")
             reading.add("HMGET", self.keys.heads, *some)
             reading.add("HMGET", self.keys.waiting, *some)
@@ -229,9 +230,8 @@ class Partition:
         wanted = {(fact.contract, fact.id) for fact in facts}
         contracts, found = sorted({contract or "" for contract, _ in wanted}), {}
         with suppress(DatabaseUnavailableError):
-            for start in range(0, len(contracts), JOURNALS_AT_ONCE):
-                some = dict.fromkeys(contracts[start : start + JOURNALS_AT_ONCE], 0)
-                for journal in await self.journals_after(some):
+            for some in batched(contracts, JOURNALS_AT_ONCE):
+                for journal in await self.journals_after(dict.fromkeys(some, 0)):
                     for fact in () if journal.lacking else journal.queued_facts():
                         if (key := (fact.contract, fact.id)) in wanted:
                             found[key] = fact

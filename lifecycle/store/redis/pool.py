@@ -5,6 +5,7 @@ from contextlib import suppress
 from secrets import token_hex
 from typing import NamedTuple
 
+from lifecycle.batching import batched
 from lifecycle.errors import DatabaseUnavailableError
 from lifecycle.store.redis import keys
 from lifecycle.store.redis.server import Argument, Server
@@ -92,8 +93,8 @@ class CodePool:
 
     async def issued_here(self, refs: Sequence[str]) -> list[IssuedCode]:
         found: list[IssuedCode] = []
-        for start in range(0, len(refs), _AT_ONCE):
-            some, reading = refs[start : start + _AT_ONCE], Reading()
+        for some in batched(refs, _AT_ONCE):
+            reading = Reading()
             reading.add("HMGET", keys.CODE_HOLDERS, *some)
             reading.add("HMGET", keys.CODES, *some)
             codes = zip(some, *await reading.run(self._server), strict=True)

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from lifecycle.batching import batched
 from lifecycle.store.redis.server import Argument, Server
 
 _MOST_ARGUMENTS = 2000  # even, and well under what Lua's unpack takes
@@ -66,8 +67,8 @@ class Transaction(_Script):
 
     def add_all(self, command: str, key: str, args: Sequence[Argument]) -> None:
         """A command that takes any number of values or pairs, and is skipped with none."""
-        for start in range(0, len(args), _MOST_ARGUMENTS):
-            self.add(command, key, *args[start : start + _MOST_ARGUMENTS])
+        for some in batched(args, _MOST_ARGUMENTS):
+            self.add(command, key, *some)
 
     def add_each(self, command: str, writes: Iterable[tuple[str, Sequence[Argument]]]) -> None:
         """`add_all` for many keys, in no set order. Like writes share a header, which is faster."""
