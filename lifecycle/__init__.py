@@ -27,6 +27,7 @@ from lifecycle.interface.events import (
     Signup,
     SPlanConditionLost,
     SupplySuspension,
+    Takeover,
 )
 from lifecycle.interface.messages import (
     AlertClosed,
@@ -102,6 +103,7 @@ __all__ = [
     "ServiceFee",
     "Signup",
     "SupplySuspension",
+    "Takeover",
     "TermRenewed",
     "TerminationFeeCharged",
     "TerminationFeeWithdrawn",

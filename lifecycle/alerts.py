@@ -24,11 +24,14 @@ CORRECT_READING = Remedy(
     "enter", "corrected_reading", {"contract": "contract", "corrects": "event"}
 )
 
+SETTLE = Remedy("change", "settle", {"contract": "contract"})
+
 
 class HoldKind(NamedTuple):
     edition: int  # the first edition of the rules that holds a bill for this
     confirmable: bool = False  # a person may vouch for the bill as it is
     remedies: Sequence[Remedy] = ()
+    passable: bool = False  # only a confirmation that names it passes it
 
 
 class AlertKind(NamedTuple):
@@ -52,6 +55,7 @@ HOLDS = {
     "used_while_stopped": HoldKind(edition=2, confirmable=True),
     "removed_meter": HoldKind(edition=2, confirmable=True),
     "unit_price_not_positive": HoldKind(edition=2),
+    "billed_before": HoldKind(edition=3, passable=True, remedies=[SETTLE]),
 }
 ALERTS = {
     "unusual_usage": AlertKind(edition=2, expects_usage=True, remedies=[CORRECT_READING]),
@@ -60,7 +64,8 @@ ALERTS = {
     "short_period": AlertKind(edition=2),
     "bill_month_repeated": AlertKind(edition=2),
     "issued_in_doubt": AlertKind(edition=2),
-    "history_changed": AlertKind(edition=1, yen="difference"),
+    "history_changed": AlertKind(edition=1, yen="difference", remedies=[SETTLE]),
+    "not_billed_by_either": AlertKind(edition=3, yen="found", remedies=[SETTLE]),
     "fee_waived": AlertKind(edition=2, yen="found"),
     "unusual_fee": AlertKind(edition=2, yen="found"),
     "fee_repeated": AlertKind(edition=2, yen="found"),
@@ -82,7 +87,9 @@ if TYPE_CHECKING:
 else:
     AlertCode = Literal[*(code for code, alert in ALERTS.items() if not alert.watched)]
     HeldReason = Literal[*HOLDS]
-    ConfirmableReason = Literal[*(code for code, hold in HOLDS.items() if hold.confirmable)]
+    ConfirmableReason = Literal[
+        *(c for c, hold in HOLDS.items() if hold.confirmable or hold.passable)
+    ]
 
 
 def can_confirm(held_for: Sequence[HeldReason]) -> bool:
@@ -100,6 +107,11 @@ def alert_message(
     reasons: Sequence[HeldReason] = (),
 ) -> Sentence:
     """What an alert tells a person, and what to do about it."""
+    if (code, found) == ("not_billed_by_either", None) or (code, expected) == (
+        "history_changed",
+        None,
+    ):
+        code += "_unpriced"
     return Sentence(
         f"alert_message.{code}",
         date=day,

@@ -42,6 +42,29 @@ class TariffVersion(Struct, frozen=True, tag_field="type", tag="tariff_version")
         return f"tariff:{self.plan}:{self.in_force_from}:{self.digest[:12]}"
 
 
+class TariffWithdrawn(Struct, frozen=True, tag_field="type", tag="tariff_withdrawn"):
+    """A plan has no version of this day any more. `digest` is that of the one taken back."""
+
+    plan: str
+    in_force_from: date
+    digest: str
+    note: str | None = None
+
+    @property
+    def id(self) -> str:
+        return f"withdrawn:{self.plan}:{self.in_force_from}:{self.digest[:12]}"
+
+
+class GoLive(Struct, frozen=True, tag_field="type", tag="go_live"):
+    """The history is complete: from here on, the old system is not taken to have billed more."""
+
+    note: str | None = None
+
+    @property
+    def id(self) -> str:
+        return "go-live"
+
+
 class Holidays(Struct, frozen=True, tag_field="type", tag="holidays"):
     """The national holidays from `since` on. Recorded, so a library upgrade moves no due date."""
 
@@ -111,7 +134,16 @@ class PricesVerdict(Struct, frozen=True, tag_field="type", tag="prices_verdict")
         return f"{self.verdict}:{self.prices}"
 
 
-ReferenceItem = FuelPrices | TariffVersion | Holidays | Edition | WaitingPrices | PricesVerdict
+ReferenceItem = (
+    FuelPrices
+    | TariffVersion
+    | TariffWithdrawn
+    | Holidays
+    | Edition
+    | GoLive
+    | WaitingPrices
+    | PricesVerdict
+)
 PriceStatus = Literal["standing", "replaced", "waiting", "rejected", "taken_back"]
 
 
@@ -136,6 +168,7 @@ class Reference:
         self.items: Sequence[ReferenceItem] = tuple(items)
         self.version = len(self.items)
         self.edition = 1
+        self.is_live = False
         self.prices: dict[str, FuelPrices] = {}  # those that stand, by bill month
         self.sent_prices: dict[str, FuelPrices] = {}  # all of them as they were sent, by id
         self.price_status: dict[str, PriceStatus] = {}
@@ -229,6 +262,10 @@ class Reference:
                     f"has up to {EDITION}; upgrade the package"
                 )
             self.edition = item.number
+        elif isinstance(item, GoLive):
+            self.is_live = True
+        elif isinstance(item, TariffWithdrawn):
+            self._withdraw(item)
         elif isinstance(item, TariffVersion):
             self.sources[item.plan, item.in_force_from] = item
             versions = self.tariffs.get(item.plan, [])
@@ -239,6 +276,13 @@ class Reference:
             self.holidays = frozenset(day for day in self.holidays if day < item.since).union(
                 item.days
             )
+
+    def _withdraw(self, item: TariffWithdrawn) -> None:
+        """Take a version out. A plan goes with its only version."""
+        self.sources.pop((item.plan, item.in_force_from), None)
+        versions = self.tariffs.pop(item.plan, [])
+        if kept := [tariff for tariff in versions if tariff.in_force_from != item.in_force_from]:
+            self.tariffs[item.plan] = kept
 
     def _use(self, prices: FuelPrices) -> None:
         """Make these the month's prices. If they omit the subsidy, they keep the month's."""

@@ -8,6 +8,7 @@ from lifecycle.journal.decisions import (
     Alert,
     BillDecision,
     Decision,
+    OldBills,
     PrimeCode,
     Removed,
     Row,
@@ -18,6 +19,8 @@ from lifecycle.journal.decisions import (
 
 def describe(say: Words, before: Row | None, decision: Decision) -> str | None:
     """None for bookkeeping that would tell a reader nothing."""
+    if isinstance(decision, OldBills) or isinstance(before, OldBills):
+        return None
     if isinstance(decision, Removed):
         what = describe(say, None, before) if before else decision.key
         return say("change.removed", what=what)
@@ -38,7 +41,8 @@ def describe(say: Words, before: Row | None, decision: Decision) -> str | None:
 
 def alert_text(say: Words, alert: Alert) -> str:
     """An alert in a few words, or its whole message if it has no short form."""
-    if not say.has(f"alert.{alert.code}"):
+    is_unpriced = alert.code == "history_changed" and alert.expected is None
+    if is_unpriced or not say.has(f"alert.{alert.code}"):
         message = alert_message(alert.code, alert.date, alert.found, alert.expected)
         return say.phrases.worded(message).removesuffix("。")
     reasons = say.listed(say.hold(reason) for reason in alert.reasons)

@@ -8,7 +8,7 @@ from msgspec import Struct
 from lifecycle.explain.lines import Words
 from lifecycle.interface.events import ContractEvent, Retraction
 from lifecycle.journal.decisions import Bill
-from lifecycle.reference import Holidays, PricesVerdict, Reference, TariffVersion
+from lifecycle.reference import Holidays, PricesVerdict, Reference, TariffVersion, TariffWithdrawn
 
 _READINGS = ("previous_reading", "reading")
 
@@ -104,6 +104,8 @@ def reference_reason(
         return say.sentences(reason, provenance(say, cause, senders), _note(say, prices.note))
     if isinstance(item, TariffVersion):
         reason = say("because.tariff", version=item.in_force_from)
+    elif isinstance(item, TariffWithdrawn):
+        reason = say("because.tariff_withdrawn", version=item.in_force_from)
     elif isinstance(item, PricesVerdict):
         reason = say("because.taken_back", month=say.month(item.bill_month), id=item.prices)
     else:

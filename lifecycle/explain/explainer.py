@@ -16,6 +16,7 @@ from lifecycle.pricing.period import Period
 from lifecycle.reference import Reference
 from lifecycle.rules.editions import sparing_issued
 from lifecycle.rules.fold import fold
+from lifecycle.rules.seam import check_seam
 from lifecycle.rules.state import Priced
 from lifecycle.tariffs.model import Tariff
 
@@ -24,7 +25,7 @@ class Explainer:
     def __init__(
         self, events: Sequence[ContractEvent], reference: Reference, ledger: Ledger, say: Words
     ) -> None:
-        self.outcome = sparing_issued(fold(events, reference), ledger)
+        self.outcome = check_seam(sparing_issued(fold(events, reference), ledger), ledger)
         self.reference = reference
         self.events = {event.id: event for event in events}
         self._say = say

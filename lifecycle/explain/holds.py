@@ -38,3 +38,5 @@ def held_lines(
         yield say.line("usual_usage", say("m3", usage=usual), how)
     if (total := bill.doubt.total) is not None:
         yield say.line("total_if_issued", say("yen", yen=total), say("total_if_issued.how"))
+    if (charged := bill.doubt.billed_before) is not None:
+        yield say.line("billed_before", say("yen", yen=charged), say("billed_before.how"))

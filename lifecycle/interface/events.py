@@ -134,6 +134,21 @@ class ServiceFee(_ContractEvent, frozen=True, kw_only=True, tag="service_fee"):
     amount: Annotated[int, Meta(ge=0, le=1_000_000, description="Whole yen")] | None = None
 
 
+class Takeover(_ContractEvent, frozen=True, kw_only=True, tag="takeover"):
+    """The periods from `period_start` to `period_end` are billed here, and not by the old system.
+
+    `amount` is what that system charged for them, and is given back on `date`.
+    """
+
+    period_start: dt.date
+    period_end: dt.date
+    amount: Annotated[int, Meta(ge=0, le=1_000_000_000, description="Whole yen")]
+    termination_fee: (
+        Annotated[int, Meta(ge=0, le=10_000_000, description="The untaxed part of `amount`")] | None
+    ) = None
+    confirmed: bool | None = None
+
+
 class Retraction(_ContractEvent, frozen=True, kw_only=True, tag="retraction"):
     """The event `retracts` of this contract no longer counts."""
 
@@ -170,6 +185,7 @@ ContractEvent = (
     | MeterExchange
     | SupplySuspension
     | ServiceFee
+    | Takeover
     | Retraction
     | Confirmation
 )

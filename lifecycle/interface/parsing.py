@@ -16,6 +16,7 @@ from lifecycle.interface.events import (
     MeterRead,
     Signup,
     SupplySuspension,
+    Takeover,
 )
 from lifecycle.interface.limits import FIRST_DAY, LAST_DAY, MAX_EVENT_BYTES, MAX_SUBSIDY
 
@@ -89,6 +90,8 @@ def _checked(event: Event) -> Event:
     elif isinstance(event, SupplySuspension):
         _check_day(event.resumed_on, "resumed_on")
         _require(event.resumed_on >= event.date, "resumed_on", "is before the day supply stopped")
+    elif isinstance(event, Takeover):
+        _check_takeover(event)
     return _without_false_flags(event)
 
 
@@ -123,6 +126,14 @@ def _check_signup(signup: Signup) -> None:
         if (day := getattr(signup, field)) is not None:
             _check_day(day, field)
             _require(day <= signup.date, field, f"{day} is after the first day of supply")
+
+
+def _check_takeover(takeover: Takeover) -> None:
+    _check_day(takeover.period_start, "period_start")
+    _check_day(takeover.period_end, "period_end")
+    _require(takeover.period_start <= takeover.period_end, "period_end", "is before period_start")
+    fee = takeover.termination_fee or 0
+    _require(fee <= takeover.amount, "termination_fee", "is more than the amount")
 
 
 def _checked_prices(prices: FuelPrices) -> FuelPrices:

@@ -32,7 +32,7 @@ class DiscountView(View, frozen=True):
 
 
 class BillView(View, frozen=True):
-    """A held bill has no amounts, and only it has `usual_usage` and `total_if_issued`.
+    """A held bill has no amounts, and only it has `usual_usage` to `billed_before`.
 
     `tax_added` is null unless the plan's prices are before tax. `gas_charge` includes it.
     """
@@ -72,6 +72,7 @@ class BillView(View, frozen=True):
     held_for: tuple[HeldReason, ...] = ()
     usual_usage: int | UnsetType | None = UNSET
     total_if_issued: int | UnsetType | None = UNSET
+    billed_before: int | UnsetType | None = UNSET
     season: str | UnsetType | None = UNSET
     option: str | UnsetType | None = UNSET
     discounts: tuple[DiscountView, ...] | UnsetType = UNSET

@@ -11,6 +11,7 @@ from lifecycle.interface.events import (
     PlanChange,
     Renewal,
     Signup,
+    Takeover,
 )
 from lifecycle.journal.arrival_groups import shared_out
 from lifecycle.journal.checkpoints import ENTRIES_APART, Checkpoint, events_in, refold_from
@@ -19,6 +20,7 @@ from lifecycle.journal.decisions import (
     BillDecision,
     Decision,
     Ledger,
+    OldBills,
     Parked,
     PrimeCode,
     Row,
@@ -41,6 +43,7 @@ from lifecycle.reference import (
 from lifecycle.rules.amendments import Amendment, target_of
 from lifecycle.rules.difference import difference
 from lifecycle.rules.fold import advance, fold
+from lifecycle.rules.old_bills import recorded_old_bills
 from lifecycle.rules.resuming import can_resume, resume
 from lifecycle.rules.state import NeedsHistoryError, Outcome
 
@@ -87,6 +90,7 @@ class Account:
         for row in history.ledger.values():
             if isinstance(row, BillDecision):
                 snapshot.cover(row.bill.bill_month)
+        snapshot.cover_old_bills(recorded_old_bills(history.ledger))
         return cls(snapshot, history)
 
     def repricing(self, reference: Reference) -> Repriced | None:
@@ -186,6 +190,8 @@ class Account:
             before = rows.pop(decision.key, None)
             if history:
                 before = post(history.ledger, decision)
+            if isinstance(decision, OldBills):
+                self.snapshot.cover_old_bills(decision)
             if stays_open(decision):
                 post(rows, decision)
             changes.append((before, decision))
@@ -213,7 +219,7 @@ class Account:
         if not (
             supply is None
             or not self._is_latest(event)
-            or isinstance(event, (Signup, Amendment))
+            or isinstance(event, (Signup, Amendment, Takeover))
             or (isinstance(event, MoveOut) and supply.last_day)
             or event.id in snapshot.awaited
             or (snapshot.reference != reference.version and self.repricing(reference))
@@ -261,6 +267,7 @@ class Account:
         awaited -= {event.id for event in events}
         rows = open_rows(history.ledger)
         self.snapshot = Snapshot(awaited=tuple(sorted(awaited)), rows=rows, plans=())
+        self.snapshot.cover_old_bills(recorded_old_bills(rows))
         self.recent = None
         self._remember(outcome, events, reference)
         return outcome, {}, decisions

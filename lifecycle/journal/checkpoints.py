@@ -12,7 +12,15 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from lifecycle.interface.events import ContractEvent
-from lifecycle.journal.decisions import BillDecision, Decision, Ledger, PrimeCode, Removed, post
+from lifecycle.journal.decisions import (
+    OLD_BILLS_KEY,
+    BillDecision,
+    Decision,
+    Ledger,
+    PrimeCode,
+    Removed,
+    post,
+)
 from lifecycle.journal.records import Action, CodeAssigned, Entry, Repriced
 from lifecycle.reference import Reference
 from lifecycle.rules.difference import difference
@@ -45,6 +53,8 @@ def refold_from(
     cause: str,
 ) -> tuple[Outcome, Ledger, list[Decision]]:
     """The outcome of all after the checkpoint, the rows that it revises, and the decisions."""
+    if OLD_BILLS_KEY in open_rows:
+        raise NeedsHistoryError  # the old system's bills are held against all of ours
     ledger, earned = _decided_in(since)
     supply = _decode_supply(checkpoint.encoded_supply)
     outcome = resume(supply, checkpoint.last_on, [*events_in(since), *added], reference)

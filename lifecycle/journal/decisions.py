@@ -38,6 +38,7 @@ ProblemCode = Literal[
 CodeWait = Literal["before_plan", "long_period"]
 StayCause = Literal["signup", "plan_change", "fallback"]
 
+OLD_BILLS_KEY = "old_bills"
 PARKED_KEY = "parked"
 TERMINATION_KEY = "termination"
 
@@ -120,6 +121,7 @@ class Doubt(_Stored, frozen=True):
     reasons: tuple[HeldReason, ...]
     usual_usage: int | None = None
     total: int | None = None  # if it were issued
+    billed_before: int | None = None  # what the old system charged for the days or m³ it takes
 
 
 class Bill(_Stored, frozen=True):
@@ -250,6 +252,36 @@ class Alert(_Stored, frozen=True, tag="alert"):
         return f"alert:{self.code}:{self.bill or self.event}"
 
 
+class OldBill(_Stored, frozen=True):
+    """A bill of the system that the retailer moved in from, as we first worked it out."""
+
+    start: dt.date
+    end: dt.date
+    days: int
+    bill_month: str
+    plan: str
+    usage: int | None
+    reading: int | None
+    total: int | None  # None while it cannot be priced
+    termination_fee: int = 0
+
+    @property
+    def name(self) -> str:
+        return bill_name(self.start, self.days)
+
+
+class OldBills(_Stored, frozen=True, tag="old_bills"):
+    """The old system's bills that are no longer the contract's historical periods."""
+
+    bills: tuple[OldBill, ...] = ()
+    watched_through: dt.date | None = None  # an event up to this day can still change them
+    spared: tuple[str, ...] = ()  # our bills that took over from them before edition 3
+
+    @property
+    def key(self) -> str:
+        return OLD_BILLS_KEY
+
+
 class Parked(_Stored, frozen=True, tag="parked"):
     """Deciding failed unexpectedly. Events are still recorded; earlier decisions stand."""
 
@@ -274,6 +306,7 @@ Row = (
     | PrimeCode
     | Problem
     | Alert
+    | OldBills
     | Parked
 )
 Decision = Row | Removed

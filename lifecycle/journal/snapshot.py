@@ -14,6 +14,7 @@ from lifecycle.journal.decisions import (
     BillDecision,
     Decision,
     Ledger,
+    OldBills,
     Parked,
     PrimeCode,
     Standing,
@@ -21,16 +22,18 @@ from lifecycle.journal.decisions import (
 )
 from lifecycle.journal.records import Action, CodeAssigned, Entry, Fact, Repriced
 from lifecycle.reference import (
+    GoLive,
     Holidays,
     Reference,
     ReferenceItem,
     TariffVersion,
+    TariffWithdrawn,
     is_about_prices,
     repriced_month,
 )
 from lifecycle.rules.state import Supply
 
-SNAPSHOT_LAYOUT = 3  # raise it when Snapshot, Supply or a rule changes; old ones are refolded
+SNAPSHOT_LAYOUT = 4  # raise it when Snapshot, Supply or a rule changes; old ones are refolded
 
 _LONGEST_TO_PAY = timedelta(days=400)
 
@@ -52,6 +55,11 @@ class Snapshot(Struct, array_like=True, gc=False):
     def cover(self, bill_month: str) -> None:
         self.first_month = min(self.first_month, bill_month)
         self.last_month = max(self.last_month, bill_month)
+
+    def cover_old_bills(self, row: OldBills) -> None:
+        """Their months' prices still bear on the contract, though their periods may be gone."""
+        for old in row.bills:
+            self.cover(old.bill_month)
 
     def name_plan(self, plan: str) -> None:
         if self.plans is not None and plan not in self.plans:
@@ -91,16 +99,20 @@ def bears_on(
     if is_about_prices(item):
         repriced = repriced_month(item)
         return repriced is not None and past.first_month <= repriced[0] <= past.last_month
+    if isinstance(item, GoLive):
+        return False
     if past.last_on is None or plans is None:
         return True
     if isinstance(item, Holidays):
         return item.since <= past.last_on + _LONGEST_TO_PAY
-    if not isinstance(item, TariffVersion):
+    if not isinstance(item, TariffVersion | TariffWithdrawn):
         return True
     # A clawback prices an S plan's bills on the plan that it falls back to.
     fallbacks = {t.fallback.plan for p in plans for t in reference.tariffs.get(p, ()) if t.fallback}
     if item.plan not in {*plans, *fallbacks}:
         return False
+    if isinstance(item, TariffWithdrawn) or item.plan not in reference.tariffs:
+        return True
     # A plan's first version also shapes the days before it.
     first = reference.tariffs[item.plan][-1].in_force_from
     return item.in_force_from <= max(first, past.last_on + DAY)
@@ -109,7 +121,7 @@ def bears_on(
 def stays_open(decision: Decision) -> bool:
     if isinstance(decision, BillDecision):
         return not decision.stands
-    return isinstance(decision, (Standing, PrimeCode, Parked))
+    return isinstance(decision, (Standing, PrimeCode, Parked, OldBills))
 
 
 def open_rows(ledger: Ledger) -> Ledger:

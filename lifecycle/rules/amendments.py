@@ -3,10 +3,11 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import date
-from typing import Literal, get_args
+from typing import Literal
 
 from msgspec.structs import replace
 
+from lifecycle.alerts import HOLDS
 from lifecycle.interface.events import (
     ConfirmableReason,
     Confirmation,
@@ -20,7 +21,9 @@ from lifecycle.pricing.period import PASSED_BY_FLAG
 from lifecycle.rules.state import Outcome
 
 Amendment = Retraction | Confirmation
-CONFIRMABLE: tuple[ConfirmableReason, ...] = get_args(ConfirmableReason)
+CONFIRMABLE: tuple[ConfirmableReason, ...] = tuple(
+    reason for reason, hold in HOLDS.items() if hold.confirmable
+)
 
 _BEYOND_THE_FLAG = tuple(reason for reason in CONFIRMABLE if reason not in PASSED_BY_FLAG)
 _Closing = MeterRead | PlanChange | MoveOut

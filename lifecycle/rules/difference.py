@@ -21,18 +21,23 @@ from lifecycle.journal.decisions import (
 from lifecycle.rules.codes import code_decisions
 from lifecycle.rules.editions import says_the_same, sparing_issued
 from lifecycle.rules.revision_alerts import backdating_alerts, history_alerts
+from lifecycle.rules.seam import SEAM_EDITION, check_seam, touches_seam
 from lifecycle.rules.state import Outcome, Supply
 
 
 def difference(ledger: Ledger, outcome: Outcome, cause: str) -> list[Decision]:
     """What is taken back comes first, so that no reader ever sees the same gas charged twice."""
     if not outcome.resumed:
-        outcome = sparing_issued(outcome, ledger)
+        outcome = check_seam(sparing_issued(outcome, ledger), ledger, cause=cause)
+    elif touches_seam(outcome, ledger):
+        outcome.need_history()
     bills = {bill_key(priced.bill): priced.bill for priced in outcome.priced}
     rows, alerts = _plain_rows(outcome, ledger), outcome.alerts
     decisions: list[Decision] = []
     if not outcome.resumed:
-        alerts = [*alerts, *history_alerts(ledger, bills, signed_up=outcome.supply is not None)]
+        alerts = [*alerts]
+        if outcome.reference and outcome.reference.edition < SEAM_EDITION:
+            alerts += history_alerts(ledger, bills, signed_up=outcome.supply is not None)
         alerts += backdating_alerts(ledger, outcome)
     if alerts and outcome.reference:
         edition = outcome.reference.edition
@@ -62,6 +67,8 @@ def _is_new(before: Row | None, alert: Alert) -> bool:
 
 def _plain_rows(outcome: Outcome, ledger: Ledger) -> list[Row]:
     rows: list[Row] = [*outcome.stays, *outcome.terms, *outcome.fallbacks, *outcome.problems]
+    if outcome.old_bills:
+        rows.append(outcome.old_bills)
     if outcome.termination:
         rows.append(outcome.termination)
     rows.append(_standing(outcome.supply) if outcome.supply else _pending(outcome, ledger))

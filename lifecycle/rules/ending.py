@@ -78,7 +78,7 @@ def _terminate(run: Run, event: MoveOut, period: Period | None, last_day: date) 
     if period:
         period.termination_fee = fee
     free_from = term.fee_free_from if term else None
-    plan, historical = run.supply.stay.plan, run.supply.is_history(last_day)
+    plan, historical = run.supply.stay.plan, run.supply.is_billed_elsewhere(last_day, last_day)
     ending = Termination(event.date, event.reason, plan, fee, waived, free_from, historical)
     if rule and waived == "waived" and not historical:
         run.alert(event, "fee_waived", rule.amount)

@@ -48,7 +48,7 @@ def bill_fees_alone(run: Run) -> None:
             usage=0,
             events=[],
             fees=tuple(fees),
-            historical=supply.is_history(day),
+            historical=supply.is_billed_elsewhere(day, day),
         )
         run.outcome.periods.append(period)
     supply.fees = ()

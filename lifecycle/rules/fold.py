@@ -17,7 +17,7 @@ _date = attrgetter("date")
 
 def fold(events: Sequence[ContractEvent], reference: Reference) -> Outcome:
     """What one contract owes, given its events in recorded order."""
-    outcome = Outcome(reference=reference)
+    outcome = Outcome(reference=reference, events=events)
     run, rest = open_contract(standing_events(events, outcome), reference, outcome)
     if run:
         for day, same_day in groupby(sorted(rest, key=_date), key=_date):

@@ -164,7 +164,7 @@ def close_period(
         supply.rolled_over,
         supply.exchange,
         supply.shared,
-        supply.is_history(end),
+        supply.is_billed_elsewhere(supply.period_start, end),
     )
     period.option = supply.option
     period.delayed_by_retailer = bool(read and read.delayed_by_retailer)

@@ -14,6 +14,7 @@ from lifecycle.interface.events import (
     PlanChange,
     Signup,
     SPlanConditionLost,
+    Takeover,
 )
 from lifecycle.journal.decisions import Stay, StayCause
 from lifecycle.pricing.period import CycleEnd
@@ -22,6 +23,7 @@ from lifecycle.rules import metering, options
 from lifecycle.rules.changes import choose_change, objection_to_plan
 from lifecycle.rules.state import Outcome, Run, Supply
 from lifecycle.rules.stays import enter_plan, fallback_plan, with_report
+from lifecycle.rules.takeovers import note_takeovers
 
 
 def open_contract(
@@ -43,6 +45,9 @@ def open_contract(
     for event in _take(rest, [event for event in rest if event.date < signup.date]):
         outcome.refuse(event, "before_signup", f"supply starts on {signup.date}")
     _keep_one_move_out(rest, outcome)
+    if any(isinstance(event, Takeover) for event in rest):
+        note_takeovers(run, rest)
+        _take(rest, [event for event in rest if isinstance(event, Takeover)])
     return run, rest
 
 

@@ -5,7 +5,8 @@ from datetime import date
 from itertools import groupby
 from operator import attrgetter
 
-from lifecycle.interface.events import ContractEvent, MoveOut, Signup
+from lifecycle.dates import DAY
+from lifecycle.interface.events import ContractEvent, MoveOut, Signup, Takeover
 from lifecycle.reference import Reference
 from lifecycle.rules.amendments import Amendment, standing_events, target_of
 from lifecycle.rules.billing import bill_periods
@@ -17,12 +18,14 @@ _date = attrgetter("date")
 
 def can_resume(supply: Supply, last_on: date, events: Sequence[ContractEvent]) -> bool:
     """Whether the events bear only on each other and on the days after `last_on`."""
+    if supply.billed_through:  # a change to the history is judged on all of it
+        last_on = max(last_on, supply.billed_through + DAY)
     ids = {event.id for event in events}
     endings = sum(isinstance(event, MoveOut) for event in events)
     return endings <= (supply.last_day is None) and all(
         target_of(event) in ids
         if isinstance(event, Amendment)
-        else event.date > last_on and not isinstance(event, Signup)
+        else event.date > last_on and not isinstance(event, Signup | Takeover)
         for event in events
     )
 

@@ -1,5 +1,6 @@
 """What the rules carry from one day to the next, and what they give out on the way."""
 
+from collections.abc import Sequence
 from datetime import date
 
 from msgspec import Struct, field
@@ -12,6 +13,7 @@ from lifecycle.journal.decisions import (
     CodeWait,
     Fallback,
     HeldReason,
+    OldBills,
     Problem,
     ProblemCode,
     Stay,
@@ -107,6 +109,7 @@ class Supply(Struct, array_like=True, omit_defaults=True, gc=False):
     option: ChosenOption | None = None
     waiting_option: WaitingOption | None = None  # on the current plan
     discounts_since: tuple[FirstDiscounted, ...] = ()
+    taken_over: tuple[tuple[date, date], ...] = ()  # days of the history that are billed here
 
     @property
     def option_name(self) -> str | None:
@@ -121,6 +124,12 @@ class Supply(Struct, array_like=True, omit_defaults=True, gc=False):
     def is_history(self, day: date) -> bool:
         """Whether another system answers for that day."""
         return self.billed_through is not None and day <= self.billed_through
+
+    def is_billed_elsewhere(self, start: date, end: date) -> bool:
+        """Whether a period is historical: it ends in the history, and is not taken over."""
+        if self.billed_through is None or end > self.billed_through:
+            return False
+        return not any(first <= end and start <= last for first, last in self.taken_over)
 
 
 class ClawedBill(Struct, frozen=True):
@@ -162,6 +171,8 @@ class Outcome(Struct, gc=False):
     code_waits: dict[date, CodeWait] = field(default_factory=dict)  # by the term's start
     confirmed_for: dict[str, tuple[HeldReason, ...]] = field(default_factory=dict)  # by event id
     reference: Reference | None = None  # on which it was priced
+    events: Sequence[ContractEvent] = ()  # all of them, if it is a whole fold
+    old_bills: OldBills | None = None
 
     def refuse(self, event: ContractEvent, code: ProblemCode, message: str) -> None:
         self.problems.append(Problem(event.id, event.date, code, message))

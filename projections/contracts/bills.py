@@ -35,7 +35,11 @@ def bill_view(contract: str, row: BillDecision) -> BillView:
     if charges is None:
         doubt = bill.doubt or Doubt(())
         return replace(
-            view, held_for=bill.held_for, usual_usage=doubt.usual_usage, total_if_issued=doubt.total
+            view,
+            held_for=bill.held_for,
+            usual_usage=doubt.usual_usage,
+            total_if_issued=doubt.total,
+            billed_before=doubt.billed_before,
         )
     return replace(
         view,

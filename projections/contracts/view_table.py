@@ -17,7 +17,7 @@ _KINDS: dict[type, Kind] = {
     types.DateType: "date",
     types.DecimalType: "decimal",
 }
-_HELD_ONLY = ("usual_usage", "total_if_issued")
+_HELD_ONLY = ("usual_usage", "total_if_issued", "billed_before")
 _ISSUED_ONLY = [
     field.name
     for field in msgspec.structs.fields(BillView)
