@@ -21,6 +21,8 @@ Limit = Annotated[
 ]
 
 _LISTS: dict[Kind, str] = {
+    "task": "tasks",
+    "approval": "approvals",
     "prices": "waiting_prices",
     "held": "held_bills",
     "alert": "alerts",
@@ -31,6 +33,8 @@ _LISTS: dict[Kind, str] = {
 }
 _HELD_COLUMNS = ["~Contract", "~Bill", ">m³", ">Usual", ">Would be", "Why"]
 _COLUMNS: dict[Kind, dict[str, str]] = {
+    "task": {"since": "Since", "message": "~What"},
+    "approval": {"subject": "Id", "change": "Change", "yen": ">Yen", "message": "~Asked by"},
     "prices": {"bill_month": "Month", "subject": "~Id", "message": "~Why"},
     "alert": {"contract": "~Contract", "cause": "Code", "yen": ">Yen", "message": "~Why"},
     "problem": {"contract": "~Contract", "event": "~Event", "cause": "Code", "message": "~Why"},

@@ -145,13 +145,23 @@ async def carry_out(
         elif plan.needs_approval:
             raise AwaitingApprovalError(await _ask_approval(store, change, plan, signature), plan)
         result = await change.commit(store, plan, signature)
-        # One contract's own journal is its line in the log, and keeps the shared one small.
-        if not plan.logged and (approving or not (plan.idle or plan.contract)):
+        if _needs_a_line(change, plan):
             # An event has a line of its own type already.
             kind = "entry" if change.kind() in EVENT_TYPES else change.kind()
             await log_change(store, plan, signature, Action(new_id(kind), kind, None, plan.subject))
     await change.catch_up(store)
     return Done(plan, result)
+
+
+def _needs_a_line(change: Change[Any, Any], plan: Plan[Any]) -> bool:
+    """Whether the log still lacks something of a change that was committed."""
+    if plan.logged:
+        return False
+    if plan.approval:
+        return True
+    if plan.idle or plan.contract:
+        return False  # a contract's own entry has its yen, which keeps the shared journal small
+    return bool(plan.effect.bills) or change.kind() not in EVENT_TYPES
 
 
 async def log_change(store: Store, plan: Plan[Any], signature: Signature, action: Action) -> None:

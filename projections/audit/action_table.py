@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from lifecycle.dates import in_japan
+from lifecycle.journal.decisions import BillDecision
 from lifecycle.journal.records import Entry
 from lifecycle.store.redis.logs import Logged
 from lifecycle.store.sql.database import Database
@@ -34,8 +35,11 @@ ACTIONS = Table.of("actions", ActionRow, indexes=["(at)", "(contract, subject)"]
 
 
 def contract_action_row(contract: str, number: int, entry: Entry) -> ActionRow:
+    """Build the row of a contract's entry, with the yen that it moved."""
+    bills = [d for d in entry.decisions if isinstance(d, BillDecision) and not d.bill.historical]
     return _row(
         entry.fact,
+        difference=sum(decision.difference for decision in bills) if bills else None,
         contract=contract,
         journal="contract",
         number=number,
@@ -58,9 +62,18 @@ async def stored_shared_actions(database: Database, journal: str) -> list[Action
 
 
 def _row(
-    fact: Any, *, contract: str | None, journal: str, number: int, at: int, actor: str
+    fact: Any,
+    *,
+    contract: str | None,
+    journal: str,
+    number: int,
+    at: int,
+    actor: str,
+    difference: int | None = None,
 ) -> ActionRow:
     fields = msgspec.to_builtins(fact)
+    if difference is not None:
+        fields["difference"] = difference
     for bulky in ("text", "days"):  # a tariff file, the holidays: they are in the journal
         fields.pop(bulky, None)
     about = fields["prices"] if isinstance(fields.get("prices"), dict) else fields

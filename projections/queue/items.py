@@ -16,10 +16,22 @@ from lifecycle.interface.views import View
 from lifecycle.journal.decisions import HeldReason, ProblemCode
 from lifecycle.wording import Sentence
 
-Kind = Literal["prices", "held", "alert", "problem", "flagged_code", "parked", "dead_letter"]
+Kind = Literal[
+    "task",
+    "approval",
+    "prices",
+    "held",
+    "alert",
+    "problem",
+    "flagged_code",
+    "parked",
+    "dead_letter",
+]
 BulkAction = Literal["confirm", "acknowledge", "retract", "dismiss"]
 
 CAUSES: dict[Kind, tuple[str, ...]] = {
+    "task": ("task",),
+    "approval": ("approval",),
     "prices": ("prices",),
     "held": tuple(HOLDS),
     "alert": tuple(ALERTS),
@@ -75,6 +87,7 @@ class QueueItem(View, frozen=True, kw_only=True):
     found: int | None = None
     expected: int | None = None
     other_contract: str | None = None
+    change: str | None = None  # the kind that a task needs, or that waits for approval
 
 
 class QueueFilter(Struct, frozen=True, forbid_unknown_fields=True):

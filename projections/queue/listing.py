@@ -1,5 +1,6 @@
-"""The operator's queue: prices that wait, then what the database lists, then dead letters."""
+"""The operator's queue: what concerns the whole store, then what the database lists, then dead letters."""
 
+from collections import Counter
 from datetime import date
 from typing import Literal
 
@@ -14,6 +15,7 @@ from lifecycle.store.store import Store
 from projections.follower.following import caught_up
 from projections.lists.queries import contract_views
 from projections.queue.alerts import message_of, search_for
+from projections.queue.approvals import Approval, waiting_approvals
 from projections.queue.items import CAUSES, BulkAction, Target, can_confirm
 from projections.queue.items import CauseCount as CauseCount
 from projections.queue.items import Kind as Kind
@@ -21,6 +23,7 @@ from projections.queue.items import QueueFilter as QueueFilter
 from projections.queue.items import QueueItem as QueueItem
 from projections.queue.items import QueuePage as QueuePage
 from projections.queue.query import Search, Waiting, waiting_counts, waiting_rows
+from projections.queue.tasks import due_tasks, task_in_words
 from projections.reference.prices import PricesView, list_prices
 
 _AT_ONCE = 200
@@ -37,7 +40,8 @@ async def queue_counts(
     search = await search_for(store, wanted, today)
     rows = await waiting_counts(await caught_up(store), search)
     counts = [CauseCount(_KINDS[kind], *rest) for kind, *rest in rows]  # type: ignore[arg-type]
-    counts.append(CauseCount("prices", "prices", len(await _prices(store, search)), 0))
+    for kind, count in Counter(item.kind for item in await _storewide(store, search)).items():
+        counts.append(CauseCount(kind, kind, count, 0))
     if search.month or search.contracts or search.plan:
         letters = len(await _letters(store, search, None))
     else:
@@ -61,14 +65,14 @@ async def queue_page(
         await queue_counts(store, today, wanted),
         await search_for(store, wanted, today),
     )
-    prices = await _prices(store, search)
-    items = list(map(_prices_item, prices[offset : offset + limit]))
+    storewide = await _storewide(store, search)
+    items = storewide[offset : offset + limit]
     rows = await waiting_rows(
         store.database,
         search,
         sort,
         descending=sort == "yen" if descending is None else descending,
-        offset=max(offset - len(prices), 0),
+        offset=max(offset - len(storewide), 0),
         limit=limit - len(items),
     )
     if store.reference.cached.edition == 1:
@@ -99,12 +103,20 @@ async def _described(store: Store, rows: list[Waiting]) -> list[Waiting]:
     ]
 
 
-async def _prices(store: Store, search: Search) -> list[PricesView]:
-    """They bear on every plan, but are no one contract's."""
-    if "prices" not in search.kinds or search.contracts or not store.reference.cached.waiting:
-        return []
-    views = await list_prices(store)
-    return [v for v in views if v.status == "waiting" and search.month in (None, v.bill_month)]
+async def _storewide(store: Store, search: Search) -> list[QueueItem]:
+    """The tasks, approvals and prices that match. None of them is in the database."""
+    items: list[QueueItem] = []
+    if "task" in search.kinds and not (search.contracts or search.month or search.plan):
+        items += (_task_item(kind, day) for kind, day in (await due_tasks(store)).items())
+    if "approval" in search.kinds and not (search.month or search.plan):
+        for approval in (await waiting_approvals(store)).values():
+            if search.contracts is None or approval.contract in search.contracts:
+                items.append(_approval_item(approval))
+    if "prices" in search.kinds and not search.contracts and store.reference.cached.waiting:
+        for view in await list_prices(store):
+            if view.status == "waiting" and search.month in (None, view.bill_month):
+                items.append(_prices_item(view))
+    return items
 
 
 async def _letters(store: Store, search: Search, most: int | None) -> list[QueueItem]:
@@ -121,6 +133,33 @@ async def _letters(store: Store, search: Search, most: int | None) -> list[Queue
         more = len(letters) == _AT_ONCE
         after = letters[-1].id if more else None
     return found[:most]
+
+
+def _task_item(kind: str, since: date) -> QueueItem:
+    return QueueItem(
+        kind="task",
+        cause="task",
+        contract=None,
+        subject=kind,
+        since=since,
+        ticket=Target(None, kind).ticket,
+        message=str(task_in_words(kind)),
+        change=kind,
+    )
+
+
+def _approval_item(approval: Approval) -> QueueItem:
+    return QueueItem(
+        kind="approval",
+        cause="approval",
+        contract=approval.contract,
+        subject=approval.id,
+        since=approval.asked_at.date(),
+        ticket=Target(None, approval.id).ticket,
+        message=f"{approval.asked_by}: {approval.reason}",
+        yen=approval.difference,
+        change=approval.change["type"],
+    )
 
 
 def _prices_item(view: PricesView) -> QueueItem:

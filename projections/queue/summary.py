@@ -11,6 +11,7 @@ from lifecycle.interface.views import ContractView, ParkedView
 from lifecycle.store.redis.outbox import DeadLetter
 from lifecycle.store.store import Store
 from projections.lists.queries import Position, contract_views, counts
+from projections.queue.approvals import waiting_approvals
 from projections.queue.items import CauseCount, Kind, QueueItem
 from projections.queue.listing import queue_counts
 from projections.reference.prices import list_prices
@@ -24,6 +25,8 @@ class Attention(Struct, frozen=True):
     parked: int
     alerts: int = 0
     waiting_prices: int = 0
+    approvals: int = 0
+    tasks: int = 0
 
 
 class CodeStatus(Struct, frozen=True):
@@ -70,14 +73,27 @@ def attention_of(causes: Iterable[CauseCount]) -> Attention:
     kinds: Counter[str] = Counter()
     for each in causes:
         kinds[each.kind] += each.count
-    order = "held", "problem", "dead_letter", "flagged_code", "parked", "alert", "prices"
-    return Attention(*(kinds[kind] for kind in order))
+    return Attention(
+        held_bills=kinds["held"],
+        problems=kinds["problem"],
+        dead_letters=kinds["dead_letter"],
+        flagged_codes=kinds["flagged_code"],
+        parked=kinds["parked"],
+        alerts=kinds["alert"],
+        waiting_prices=kinds["prices"],
+        approvals=kinds["approval"],
+        tasks=kinds["task"],
+    )
 
 
 async def queue_views(store: Store, kind: Kind, items: Sequence[QueueItem]) -> list[object]:
     """The full views of some items of one kind, but for any that have gone meanwhile."""
     found: dict[tuple[str | None, str | None], object] = {}
-    if kind == "prices":
+    if kind == "task":
+        return list(items)
+    if kind == "approval":
+        found = {(a.contract, a.id): a for a in (await waiting_approvals(store)).values()}
+    elif kind == "prices":
         found = {(None, view.id): view for view in await list_prices(store)}
     elif kind == "dead_letter":
         letters = [await store.dead_letters.find_open(item.subject) for item in items]

@@ -24,10 +24,20 @@ from projections.queue.listing import queue_counts, queue_page
 from projections.queue.summary import dead_letter_view
 
 Section = Literal[
-    "waiting-prices", "held-bills", "alerts", "problems", "dead-letters", "flagged-codes", "parked"
+    "tasks",
+    "approvals",
+    "waiting-prices",
+    "held-bills",
+    "alerts",
+    "problems",
+    "dead-letters",
+    "flagged-codes",
+    "parked",
 ]
 
 SECTIONS: dict[Section, Kind] = {
+    "tasks": "task",
+    "approvals": "approval",
     "waiting-prices": "prices",
     "held-bills": "held",
     "alerts": "alert",

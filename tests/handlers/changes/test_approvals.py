@@ -107,7 +107,7 @@ async def test_the_api_asks_and_the_console_approves(site, store):
 
     site.tokens["chief"] = await create_token(store, "chief", "operator", "test")
     chief = await site.signed_in("chief", **JAPANESE)
-    page = await chief.get(link_to(await chief.get("/console/approvals"), "原料価格を入力"))
+    page = await chief.get(link_to(await chief.get("/console/queue"), "影響を確認"))
     assert "C-1 5,754円 5,454円 −300円" in text_of(page)
     assert "承認待ちの変更はありません" in text_of(await Form(page, "/approval").post(chief))
     assert await june_total(store) == 5454
@@ -117,5 +117,6 @@ async def test_the_command_line_asks_and_approves(store, cli):
     signed = "--reason", "x", "--yes", "--by"
     request = cli.json("prices", "reject", "prices-2025-06", *signed, "a")["approval"]
     assert (request["decreases"], cli.json("policy")["over_yen"]) == (5754, 50_000)
+    assert cli.json("queue")["approvals"] == [request]
     assert "-5,754 yen" in cli("approvals", "approve", request["id"], *signed, "b").stdout
     assert (await stored(store))["bills"][0]["held_because"] == "awaiting_prices"

@@ -35,9 +35,10 @@ async def test_the_log_has_what_people_did_and_not_what_a_crm_sent(store, settin
         ("ito", "retraction", "C-1", "meter_read-2025-07-10", "another meter"),
         ("ito", "import_codes", None, None, "1 codes added"),
     ]
-    assert (log[2].details["reading"], log[4].details["lng"]) == (1030, 90000)
+    assert (log[2].details["reading"], log[5].details["lng"]) == (1030, 90000)
+    assert (log[4].details["difference"], log[2].details["difference"]) == (7332, 5754 - 7332)
     filters = LogFilter("sato"), LogFilter("ito", "retraction"), LogFilter(contract="C-1")
-    assert [await count_log(store, wanted) for wanted in filters] == [3, 1, 3]
+    assert [await count_log(store, wanted) for wanted in filters] == [4, 1, 3]
     assert {e.by for e in await read_log(store, LogFilter(until=start), 0, 100)} == {"setup"}
     assert await log_people(store) == ["ito", "root", "sato", "setup"]
 
