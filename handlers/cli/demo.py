@@ -25,8 +25,8 @@ from handlers.settings import Settings
 from handlers.streams.worker import run_worker
 from handlers.usecases.changing import carry_out, plan_change
 from handlers.usecases.queue.bulk import ActOnQueue
-from handlers.usecases.queue.corrections import Signature
 from handlers.usecases.reference.prices import ApprovePrices, RejectPrices
+from handlers.usecases.signature import Signature
 from handlers.usecases.tokens import create_token
 from handlers.wiring import open_store
 from lifecycle.store.redis.tokens import Role

@@ -14,7 +14,7 @@ from handlers import clock
 from handlers.code_key import load_cipher
 from handlers.settings import Settings
 from handlers.usecases.codes import open_cipher
-from handlers.usecases.queue.corrections import Signature
+from handlers.usecases.signature import Signature
 from handlers.usecases.webhook_backlog import WebhookStatus, status_of
 from lifecycle.errors import InvalidEventError, NotFoundError, RefusedError
 from lifecycle.interface.messages import Message

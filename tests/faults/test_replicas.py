@@ -7,7 +7,7 @@ from handlers.streams.applying import apply_all
 from handlers.streams.batch import BatchLimits
 from handlers.streams.partition_consumer import PartitionConsumer
 from handlers.usecases.codes import reveal_code
-from handlers.usecases.queue.corrections import Signature
+from handlers.usecases.signature import Signature
 from lifecycle.errors import UnavailableError
 from lifecycle.store.redis import server
 from tests.faults.topologies import eventually

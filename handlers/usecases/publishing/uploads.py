@@ -10,7 +10,7 @@ import msgspec
 from handlers import clock
 from handlers.usecases.publishing.upload_state import StoredUpload, Upload, UploadState
 from handlers.usecases.publishing.upload_work import work_on
-from handlers.usecases.queue.corrections import Signature
+from handlers.usecases.signature import Signature
 from lifecycle.dates import in_japan
 from lifecycle.errors import InvalidEventError, NotFoundError, RefusedError, refusal
 from lifecycle.explain.lines import Language

@@ -16,9 +16,10 @@ from msgspec import Meta, Struct
 from handlers.streams.admission import Receipt, submit
 from handlers.streams.applying import apply_all, apply_queued
 from handlers.usecases.codes import Revealed, reveal_code
+from handlers.validating import refusal, validated
 from handlers.web.common.access import ANY_ROLE, PUBLISHER
 from handlers.web.common.call import Call
-from handlers.web.common.inputs import MAX_BATCH_EVENTS, Cursor, Limit, refusal, validated
+from handlers.web.common.inputs import MAX_BATCH_EVENTS, Cursor, Limit
 from handlers.web.common.problems import ProblemError
 from lifecycle.errors import DatabaseUnavailableError, InvalidEventError, NotFoundError
 from lifecycle.interface.events import Event

@@ -13,11 +13,12 @@ from handlers.usecases.preview import Effect
 from handlers.usecases.publishing.sending import check_rows, preview_rows
 from handlers.usecases.publishing.spool import Spool
 from handlers.usecases.reference import prices, upgrading
+from handlers.validating import validated
 from handlers.web.api.changes import changing, make
 from handlers.web.api.events import Batch
 from handlers.web.common.access import ANY_ROLE, STAFF
 from handlers.web.common.call import Call
-from handlers.web.common.inputs import MAX_BATCH_EVENTS, validated
+from handlers.web.common.inputs import MAX_BATCH_EVENTS
 from lifecycle.errors import InvalidEventError
 from lifecycle.interface.parsing import parse_event
 from lifecycle.reference import PriceStatus

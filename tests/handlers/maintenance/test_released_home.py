@@ -16,7 +16,7 @@ from handlers.maintenance.repairing import repair
 from handlers.settings import Settings
 from handlers.streams.applying import apply_all
 from handlers.usecases.codes import import_codes
-from handlers.usecases.queue.corrections import Signature
+from handlers.usecases.signature import Signature
 from handlers.wiring import open_store
 from lifecycle.errors import RefusedError
 from lifecycle.store.redis import keys

@@ -9,13 +9,13 @@ from datetime import date
 
 import pytest
 
-from handlers.usecases.queue.corrections import Signature
 from handlers.usecases.reference import upgrading
 from handlers.usecases.reference.tariffs import publish_tariff
 from handlers.usecases.reference.upgrading import (
     AdoptUpgrade,
     pending_upgrade,
 )
+from handlers.usecases.signature import Signature
 from handlers.wiring import open_store
 from lifecycle.reference import EDITION, TariffVersion, shipped_reference
 from projections.audit.verifying import verify

@@ -11,7 +11,7 @@ from handlers.usecases.publishing.manual_entries import (
     PricesEntry,
     ReadingEntry,
 )
-from handlers.usecases.queue.corrections import Signature
+from handlers.usecases.signature import Signature
 from lifecycle.errors import InvalidEventError, NotFoundError, RefusedError
 from projections.history.known_history import load_past
 from tests.support.changes import effect_of, make

@@ -11,7 +11,7 @@ from handlers.usecases.publishing.uploads import (
     send_upload,
     start_upload,
 )
-from handlers.usecases.queue.corrections import Signature
+from handlers.usecases.signature import Signature
 from handlers.wiring import open_store
 from lifecycle.errors import InvalidEventError, RefusedError
 from lifecycle.store.redis.uploads import Uploads

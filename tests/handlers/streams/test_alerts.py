@@ -9,8 +9,8 @@ from handlers import clock
 from handlers.jobs import alerts as announcing
 from handlers.usecases.queue.alerts import announce_alerts
 from handlers.usecases.queue.bulk import ActOnQueue, Target
-from handlers.usecases.queue.corrections import Signature
 from handlers.usecases.reference.tariffs import impact_of, publish_tariff
+from handlers.usecases.signature import Signature
 from lifecycle.errors import InvalidEventError
 from lifecycle.reference import TariffVersion, shipped_reference
 from projections.audit.verifying import verify

@@ -8,6 +8,7 @@ import pytest
 from handlers.streams.applying import apply_all
 from handlers.usecases.codes import import_codes, reveal_code
 from handlers.usecases.queue import corrections
+from handlers.usecases.signature import Signature
 from lifecycle.errors import LifecycleError, NotFoundError
 from lifecycle.store.redis.pool import Claim
 from projections.audit.verifying import verify
@@ -17,7 +18,7 @@ from tests.support.events import AP, event, outbox, prices, publish, read, signu
 
 JOINS = signup("2025-05-10", AP)
 UNDO = event("retraction", "2025-05-20", retracts=JOINS["id"])
-DELIVERY = corrections.Signature("crm", "delivery")
+DELIVERY = Signature("crm", "delivery")
 
 
 async def fill(store, settings, *codes):
@@ -112,9 +113,7 @@ async def test_an_issued_code_whose_term_goes_is_flagged_and_never_reused(store,
     ref = (await stored(store))["prime_codes"][0]["ref"]
     with pytest.raises(NotFoundError):
         await reveal_code(store, settings, ref, DELIVERY)
-    await corrections.write_off_code(
-        store, "C-1", ref, corrections.Signature("op", "already redeemed")
-    )
+    await corrections.write_off_code(store, "C-1", ref, Signature("op", "already redeemed"))
     assert await code_status(store) == CodeStatus(stock=0, owed=1, issued=1, flagged=0)
 
 

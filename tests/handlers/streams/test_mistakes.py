@@ -14,9 +14,9 @@ from handlers.files import read_events
 from handlers.usecases.codes import import_codes
 from handlers.usecases.publishing.sending import check_rows, send_rows, wait_for_rows
 from handlers.usecases.publishing.spool import Spool
-from handlers.usecases.queue.corrections import Signature
 from handlers.usecases.reference import prices as pricing
 from handlers.usecases.reference.tariffs import publish_tariff
+from handlers.usecases.signature import Signature
 from lifecycle.dates import in_japan
 from lifecycle.reference import TariffVersion, shipped_reference
 from projections.audit.verifying import verify
