@@ -1,4 +1,4 @@
-"""The operator's queue: what concerns the whole store, then what the database lists, then dead letters."""
+"""The operator's queue: what concerns the whole store, what the database lists, dead letters."""
 
 from collections import Counter
 from datetime import date
