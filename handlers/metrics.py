@@ -73,7 +73,8 @@ async def _from_the_database(store: Store) -> _Gauges:
             gauges["database_lag_seconds"] = behind, "Age of the oldest commit that is not copied."
             if behind <= _DATABASE_SECONDS:  # counting would first copy all the rest
                 gauges |= await _counts(store)
-    return {"database_up": (int(bool(gauges)), "The store's own database answers."), **gauges}
+    up = bool(gauges) and store.database.last_write != "failed"
+    return {"database_up": (int(up), "The store's own database answers and writes."), **gauges}
 
 
 async def _counts(store: Store) -> _Gauges:

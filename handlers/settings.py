@@ -21,6 +21,7 @@ class Settings:
     code_key: str | None = field(default=None, repr=False)
     code_key_file: Path | None = None
     database_url: str | None = field(default=None, repr=False)
+    database_seconds: float = 20  # the deadline of a usual call
     hot_days: int = 35
     retailer_name: str | None = None
     retailer_registration_number: str | None = None
@@ -34,7 +35,8 @@ class Settings:
     @classmethod
     def from_environment(cls, environment: Mapping[str, str] = os.environ) -> "Settings":
         def text(name: str) -> str | None:
-            return environment.get(f"LIFECYCLE_{name}") or None
+            # A secret that was made from a file keeps the file's final newline.
+            return environment.get(f"LIFECYCLE_{name}", "").rstrip("\r\n") or None
 
         def number(name: str, low: int, high: int) -> int | None:
             if (value := text(name)) is None:
@@ -56,6 +58,7 @@ class Settings:
             code_key=text("CODE_KEY"),
             code_key_file=Path(key_file) if key_file else None,
             database_url=text("DATABASE_URL"),
+            database_seconds=number("DATABASE_SECONDS", 1, 3600) or cls.database_seconds,
             hot_days=cls.hot_days if hot_days is None else hot_days,
             retailer_name=text("RETAILER_NAME"),
             retailer_registration_number=registration,

@@ -48,6 +48,7 @@ def open_databases(settings: Settings) -> Iterator[DatabaseFor]:
             name = store_id if _has_only_a_cache(settings) else ""
             if name not in opened:
                 opened[name] = _database(settings, name, stack)
+                opened[name].seconds = settings.database_seconds
                 stack.callback(opened[name].close)
             return opened[name]
 

@@ -37,6 +37,7 @@ class _Place(Struct):
 
     redis_url: str
     database_url: str
+    database_seconds: float
     partitions: int
     store_id: str
 
@@ -88,10 +89,11 @@ async def _follow_apart(store: Store, settings: Settings, stop: asyncio.Event) -
     Killing a follower at any moment is safe.
     """
     place = _Place(
-        settings.redis_url or str(store.server.address),
-        settings.database_url or f"sqlite:///{quote(store.database.shown)}",
-        len(store.partitions),
-        store.id,
+        redis_url=settings.redis_url or str(store.server.address),
+        database_url=settings.database_url or f"sqlite:///{quote(store.database.shown)}",
+        database_seconds=store.database.seconds,
+        partitions=len(store.partitions),
+        store_id=store.id,
     )
     async with store.database.following:
         try:
@@ -114,6 +116,7 @@ async def _follow_apart(store: Store, settings: Settings, stop: asyncio.Event) -
 
 async def _until_calm(place: _Place) -> None:
     server, database = await Server.connect(place.redis_url), Database.at(place.database_url)
+    database.seconds = place.database_seconds
     store = Store(server, database, place.partitions, place.store_id)
     try:
         follower, busy_at = Follower(store), monotonic()

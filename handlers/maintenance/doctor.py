@@ -15,6 +15,7 @@ from lifecycle.store.redis.webhooks import Webhooks
 from lifecycle.store.rollback import check_last_archived
 from lifecycle.store.sql.history import count_dropped
 from lifecycle.store.sql.schema import VERSION
+from lifecycle.store.sql.state import confirm_durable
 from lifecycle.store.store import Store
 from projections.follower.following import caught_up
 from projections.follower.health import STALL_SECONDS, health
@@ -55,6 +56,7 @@ async def _store_checks(store: Store, settings: Settings) -> AsyncIterator[Check
 async def _database(store: Store, settings: Settings) -> Check:
     try:
         database = await caught_up(store)
+        await confirm_durable(database)
         await check_last_archived(store)
         dropped, waiting = await count_dropped(database), await store.count_waiting()
     except LifecycleError as error:

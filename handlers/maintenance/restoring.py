@@ -18,7 +18,8 @@ from lifecycle.store.redis.queue import queued_work
 from lifecycle.store.redis.server import Server
 from lifecycle.store.sql import history
 from lifecycle.store.sql.database import Database
-from lifecycle.store.sql.state import holds_history, prepared, read_state
+from lifecycle.store.sql.preparing import prepare
+from lifecycle.store.sql.state import holds_history, read_state
 from lifecycle.store.store import DatabaseFor, Store
 from projections.contracts.tables import contracts_with_gaps
 from projections.follower.following import caught_up
@@ -62,7 +63,7 @@ async def restore(
     for number, part in enumerate(backup.parts()):
         await _load_shared(loader, number, part, choices)
     if has_database := not store.database.is_cache:
-        await prepared(store.database, ALL_TABLES, store.id, take_over=True)
+        await prepare(store.database, ALL_TABLES, store.id, take_over=True)
     loaded = 0
     for part in backup.parts():
         if isinstance(part, file_format.Journals):
@@ -103,7 +104,7 @@ async def restore_from_database(
     loader = None
     if not dry_run:
         loader = await Loader.begin(server, database_for, f"{state['id']}/{count}", count)
-        await prepared(database, ALL_TABLES, loader.store.id, take_over=True)
+        await prepare(database, ALL_TABLES, loader.store.id, take_over=True)
         logs = [await history.shared_records(database, log.name) for log in loader.store.logs]
         await loader.logs(*logs)
         await loader.adopt_database(state["id"], state["code_key_check"], result.codes_given_out)

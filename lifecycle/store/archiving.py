@@ -10,7 +10,7 @@ from lifecycle.store.redis.queue import id_hash
 from lifecycle.store.redis.server import Argument
 from lifecycle.store.rollback import Landmark, note_archived
 from lifecycle.store.sql import history
-from lifecycle.store.sql.state import not_own, read_state
+from lifecycle.store.sql.state import confirm_durable, not_own, read_state
 from lifecycle.store.store import Store
 
 _PAGE = 100
@@ -47,9 +47,10 @@ async def _archive(
     ]
     copied = set(await history.issued_codes(database, refs))
     refs = [code[0] for code in await store.pool.issued_here(refs) if code in copied]
-    if leaving and not await store.pool.archive(store.id, state["id"], refs):
-        raise not_own(database)
     if leaving:
+        await confirm_durable(database)
+        if not await store.pool.archive(store.id, state["id"], refs):
+            raise not_own(database)
         await note_archived(store, partition, state, max(Landmark.of(*each) for each in leaving))
     await _note_young(partition, journals, before)
     keys = partition.keys

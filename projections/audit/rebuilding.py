@@ -15,7 +15,8 @@ from lifecycle.store.redis.caches import list_contracts, mend_caches, unlisted_c
 from lifecycle.store.redis.commit import Commit
 from lifecycle.store.redis.partition import Partition
 from lifecycle.store.redis.transaction import StaleError
-from lifecycle.store.sql.state import prepared, read_state
+from lifecycle.store.sql.preparing import prepare
+from lifecycle.store.sql.state import read_state
 from lifecycle.store.store import Store
 from projections.audit.examining import TABLES, Examined, examine, in_pairs, strays
 from projections.audit.verifying import Finding, Progress, wrong_shared_copies
@@ -53,7 +54,7 @@ async def rebuild(
     clocks, own, _ = await store.standing()
     if own is None or own == (await read_state(store.database)).get("id"):
         # Someone may have dropped a table, or a trial restore may have taken the database over.
-        await prepared(store.database, ALL_TABLES, store.id, take_over=own is not None)
+        await prepare(store.database, ALL_TABLES, store.id, take_over=own is not None)
     database = await caught_up(store)
     rebuilding = _Rebuilding(store, follower, projection, progress)
     await in_pairs(store.partitions, lambda p: rebuilding.partition(p, clocks[p.number]))
@@ -65,7 +66,7 @@ async def rebuild(
         await follower.copy_logs_again()
         result.mended += len(wrong)
     if totals := await wrong_totals(database):
-        await database.write(sum_again)
+        await database.write(sum_again, pace="long")
         result.mended += len(totals)
     return result
 

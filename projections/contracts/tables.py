@@ -143,5 +143,5 @@ async def contracts_with_gaps(database: Database, limit: int) -> list[str]:
             " UNION SELECT contract FROM contracts c WHERE NOT EXISTS "
             "(SELECT 1 FROM journal j WHERE j.contract = c.contract AND j.entry = c.entries)"
         )
-    (rows,) = await database.at_one_instant([(f"{sql} ORDER BY 1 LIMIT ?", [limit])])
+    (rows,) = await database.at_one_instant([(f"{sql} ORDER BY 1 LIMIT ?", [limit])], pace="long")
     return [contract for (contract,) in rows]

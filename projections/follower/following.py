@@ -6,7 +6,7 @@ Any number may run. Each round is one transaction, which stands only if no other
 import asyncio
 from collections.abc import Sequence
 from secrets import token_hex
-from time import time_ns
+from time import monotonic, time_ns
 
 import msgspec
 import structlog
@@ -18,12 +18,12 @@ from lifecycle.store.redis.partition import Partition
 from lifecycle.store.rollback import Landmark, refuse_if_gone_back
 from lifecycle.store.sql import history
 from lifecycle.store.sql.database import Database
+from lifecycle.store.sql.preparing import is_prepared, prepare
 from lifecycle.store.sql.state import (
     POSITION,
     State,
-    is_prepared,
+    confirm_durable,
     not_own,
-    prepared,
     read_state,
     write_if_unchanged,
 )
@@ -64,16 +64,28 @@ def _stored(position: Position) -> str:
 
 
 async def caught_up(store: Store) -> Database:
-    """The database, once it holds all that was committed before this call."""
-    follower, wanted = Follower(store), None
+    """Return the database once it holds all that was committed before this call.
+
+    Raises DatabaseUnavailableError if the copy stands still for as long as one call may take.
+    """
+    follower, database = Follower(store), store.database
+    state, now = await follower.look()
+    wanted, moved_at = now.clocks, monotonic()
     while True:
-        state, standing = await follower.look()
-        wanted = list(map(min, wanted or standing.clocks, standing.clocks))
-        copied = [_position(state, partition).clock for partition in store.partitions]
-        reached = all(map(lambda low, at, high: low <= at <= high, wanted, copied, standing.clocks))
-        if reached and not await follower.shared_changes(state, standing):
-            return store.database
+        wanted = list(map(min, wanted, now.clocks))  # a failover can set a clock back
+        reached = all(
+            wanted[p.number] <= _position(state, p).clock <= now.clocks[p.number]
+            for p in store.partitions
+        )
+        if reached and not await follower.shared_changes(state, now):
+            return database
+        if monotonic() - moved_at > database.seconds:
+            raise database.fault(f"is behind, and has copied nothing for {database.seconds:g} s")
         await follower.copy_some()
+        before = state
+        state, now = await follower.look()
+        if state != before:
+            moved_at = monotonic()
 
 
 async def partitions_behind(store: Store) -> dict[Partition, Position]:
@@ -120,7 +132,7 @@ class Follower:
             elif is_prepared(state, ALL_TABLES, store.id):
                 return state, standing
             else:
-                await prepared(database, ALL_TABLES, store.id)
+                await prepare(database, ALL_TABLES, store.id)
 
     async def copy_some(self) -> bool:
         """One round, unless another's keeps it waiting. Says whether there may be more."""
@@ -202,6 +214,8 @@ class Follower:
         known = {} if logs_afresh else state
         written = await self.shared_changes(known, standing)
         if not (written or positions):
+            if self._database.last_write != "done":
+                await confirm_durable(self._database)  # to learn whether writing works again
             return True
         await self._add_shared(changes, known, written)
         await changes.add_codes()

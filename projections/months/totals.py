@@ -85,7 +85,9 @@ async def stored_totals(database: Database) -> list[Values]:
 async def wrong_totals(database: Database) -> dict[str, tuple[object, int]]:
     """Each counter that is not the sum of its rows, with its stored and its right value."""
     queries = "SELECT * FROM monthly_totals", _sums_of_bills(), _sums_of_corrections()
-    kept, bills, corrections = await database.at_one_instant([(sql, ()) for sql in queries])
+    kept, bills, corrections = await database.at_one_instant(
+        [(sql, ()) for sql in queries], pace="long"
+    )
     stored, right = _by_name(kept), Counter(_by_name(bills))
     right.update(_by_name(corrections))
     return {

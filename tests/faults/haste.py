@@ -8,7 +8,8 @@ from handlers.jobs import compacting, follower
 from handlers.streams import worker
 from lifecycle.store.redis import leases
 from lifecycle.store.redis.server import Server
-from lifecycle.store.sql.dialects import PostgresConnection, SqliteConnection
+from lifecycle.store.sql.postgres import PostgresConnection
+from lifecycle.store.sql.sqlite import SqliteConnection
 
 _WRITE = re.compile(r"COMMIT|CREATE|DELETE|UPDATE|INSERT INTO \w+")
 

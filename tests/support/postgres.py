@@ -28,25 +28,28 @@ def missing_postgres():
     return None if _programs() else "PostgreSQL is not installed, so its tests do not run"
 
 
+def run_sql(url, sql, *params):
+    """As another user of the database would. Returns the rows, if there are any."""
+    with psycopg.connect(url, autocommit=True) as connection:
+        cursor = connection.execute(sql, params or None)
+        return cursor.fetchall() if cursor.description else None
+
+
 class Postgres:
-    def __init__(self, folder, options):
+    def __init__(self, folder, options, primary=None):
         self._folder, self._options, self._schemas = folder, options, count()
         self._as = {"cwd": folder, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         if os.geteuid() == 0:  # it refuses to run as root
             nobody = pwd.getpwnam("nobody")
             os.chown(folder, nobody.pw_uid, nobody.pw_gid)
             self._as |= {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
-        create = [
-            _programs() / "initdb",
-            "-D",
-            "data",
-            "-U",
-            "lifecycle",
-            "-E",
-            "UTF8",
-            "--no-sync",
-        ]
-        subprocess.run([*create, "--locale=C", "-A", "trust"], check=True, **self._as)
+        if primary:
+            create = ["pg_basebackup", "-d", primary.url, "--write-recovery-conf", "-c", "fast"]
+        else:
+            create = ["initdb", "-U", "lifecycle", "-E", "UTF8", "--locale=C", "-A", "trust"]
+        program, *arguments = create
+        run = [_programs() / program, *arguments, "-D", "data", "--no-sync"]
+        subprocess.run(run, check=True, **self._as)
         self.url = f"postgresql://lifecycle@/postgres?host={folder}"
         self.process = None
 
@@ -63,9 +66,14 @@ class Postgres:
     def new_url(self):
         """An empty schema, which is made much faster than a database."""
         name = f"test_{next(self._schemas)}"
-        with psycopg.connect(self.url, autocommit=True) as connection:
-            connection.execute(f"CREATE SCHEMA {name}")
+        run_sql(self.url, f"CREATE SCHEMA {name}")
         return f"{self.url}&options=-csearch_path%3D{name}"
+
+    def new_database(self, options=""):
+        """For what a whole database shares: its encoding, settings and publications."""
+        name = f"test_{next(self._schemas)}"
+        run_sql(self.url, f"CREATE DATABASE {name} {options}")
+        return self.url.replace("/postgres?", f"/{name}?")
 
     def _answers(self):
         try:
@@ -76,9 +84,9 @@ class Postgres:
 
 
 @contextmanager
-def private_postgres(*, fsync=False):
+def private_postgres(*, fsync=False, replica_of=None):
     with TemporaryDirectory(prefix="lc-", dir="/tmp") as folder:
-        server = Postgres(folder, [] if fsync else ["-F"])
+        server = Postgres(folder, [] if fsync else ["-F"], replica_of)
         server.start()
         try:
             yield server

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import AsyncIterator, Mapping, Sequence
 
-from lifecycle.store.sql.database import QUICK_SECONDS, Database
+from lifecycle.store.sql.database import Database
 
 _ALL = 2**31
 _SPAN = "SELECT * FROM journal WHERE entry > ? AND entry <= ? AND contract IN ?"
@@ -22,7 +22,7 @@ async def copied_records(
         some = pending[start : start + 100]
         params = [param for span, contracts in some for param in (*span, contracts)]
         sql = " UNION ALL ".join([_SPAN] * len(some))
-        rows = await database.rows(sql, *params, seconds=QUICK_SECONDS)
+        rows = await database.rows(sql, *params, pace="quick")
         for contract, entry, record in sorted(rows, key=lambda row: row[1]):
             if entry == after[contract] + len(found[contract]) + 1:
                 found[contract].append(record if isinstance(record, bytes) else b"")
@@ -30,7 +30,7 @@ async def copied_records(
 
 
 async def count_entries(database: Database) -> int:
-    return int((await database.rows("SELECT COUNT(*) FROM journal"))[0][0])
+    return int((await database.rows("SELECT COUNT(*) FROM journal", pace="long"))[0][0])
 
 
 async def count_dropped(database: Database) -> int:
@@ -47,7 +47,7 @@ IssuedCode = tuple[str, bytes, bytes]  # reference, claim, sealed code
 
 async def issued_codes(database: Database, refs: Sequence[str]) -> list[IssuedCode]:
     sql = "SELECT ref, claim, sealed FROM sealed_codes WHERE ref IN ?"
-    return await database.rows(sql, list(refs), seconds=QUICK_SECONDS) if refs else []
+    return await database.rows(sql, list(refs), pace="quick") if refs else []
 
 
 async def all_issued_codes(database: Database, page: int) -> AsyncIterator[list[IssuedCode]]:

@@ -1,6 +1,6 @@
 """The tables. Those of the journal last, and change by migration; projections are made again."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from hashlib import sha256
 from types import NoneType
@@ -39,18 +39,22 @@ class Table:
             columns[column] = _KINDS[get_args(hint)[0] if is_optional else hint]
         return cls(name, columns, key, indexes)
 
-    def creation(self, connection: Connection) -> Iterator[str]:
+    def create(self, connection: Connection) -> None:
         parts = [f'"{name}" {connection.types[kind]}' for name, kind in self.columns.items()]
-        parts += [f"PRIMARY KEY ({', '.join(self.key)})"] * bool(self.key)
-        yield f"CREATE TABLE {self.name} ({', '.join(parts)})"
+        if self.key:
+            parts.append(f"PRIMARY KEY ({', '.join(self.key)})")
+        connection.execute(f"CREATE TABLE {self.name} ({', '.join(parts)})")
+        if not self.key:
+            for statement in connection.for_keyless_table:
+                connection.execute(statement.format(self.name))
         for number, index in enumerate(self.indexes, 1):
-            yield f"CREATE INDEX {self.name}_{number} ON {self.name} {index}"
+            connection.execute(f"CREATE INDEX {self.name}_{number} ON {self.name} {index}")
 
 
 _RECORDS: dict[str, Kind] = {"entry": "integer", "record": "bytes"}
 
 # The schema's version is the number of these that have run. Add to the end; never change one.
-MIGRATIONS: Sequence[Sequence[Table | str]] = (
+MIGRATIONS: Sequence[Sequence[Table]] = (
     (
         Table("store_state", {"name": "text", "value": "text"}, ["name"]),
         Table("journal", {"contract": "text", **_RECORDS}, ["contract", "entry"]),
@@ -71,20 +75,14 @@ MIGRATIONS: Sequence[Sequence[Table | str]] = (
     (),  # the number alone stops format 2's follower, which would misread format 3's records
 )
 VERSION = len(MIGRATIONS)
+LASTING_TABLES = {table.name for tables in MIGRATIONS for table in tables}
 
 
 def migrate(connection: Connection, version: int) -> None:
-    for steps in MIGRATIONS[version:]:
-        for step in steps:
-            for statement in [step] if isinstance(step, str) else step.creation(connection):
-                connection.execute(statement)
-
-
-def create_afresh(connection: Connection, tables: Sequence[Table]) -> None:
-    for table in tables:
-        connection.execute(f"DROP TABLE IF EXISTS {table.name}")
-        for statement in table.creation(connection):
-            connection.execute(statement)
+    """Run the migrations that come after `version`."""
+    for tables in MIGRATIONS[version:]:
+        for table in tables:
+            table.create(connection)
 
 
 def digest_of(tables: Sequence[Table]) -> str:
