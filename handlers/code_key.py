@@ -7,6 +7,7 @@ from tempfile import NamedTemporaryFile
 from handlers.settings import Settings
 from lifecycle.errors import LifecycleError
 from lifecycle.store.cipher import CodeCipher, new_key
+from lifecycle.wording import Sentence
 
 
 def load_cipher(settings: Settings, *, may_create: bool = False) -> CodeCipher:
@@ -37,6 +38,5 @@ def _read_key(path: Path) -> str:
         return path.read_text("ascii", errors="replace")
     except OSError as error:
         raise LifecycleError(
-            f"the code key is missing ({path}: {error.strerror}); "
-            "put it back, or set LIFECYCLE_CODE_KEY or LIFECYCLE_CODE_KEY_FILE"
+            Sentence("refused.no_code_key", detail=f"{path}: {error.strerror}")
         ) from None

@@ -7,14 +7,12 @@ from typing import TypeVar
 import msgspec
 
 from lifecycle.errors import InvalidEventError
+from lifecycle.errors import refusal as refusal
+from lifecycle.wording import Sentence
 
 T = TypeVar("T")
 
 _FIELD = re.compile(r"at `\$(?:\.change)?\.(\w+)|field `([^`]{1,128})")
-
-
-def refusal(field: str, message: str) -> InvalidEventError:
-    return InvalidEventError(f"{field}: {message}", field)
 
 
 def validated(read: Callable[[], T]) -> T:
@@ -27,4 +25,4 @@ def validated(read: Callable[[], T]) -> T:
             raise refusal(found[1] or found[2], message) from None
         raise InvalidEventError(message) from None
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-        raise InvalidEventError(f"the body is not JSON: {error}") from None
+        raise InvalidEventError(Sentence("refused.body_not_json", detail=error)) from None

@@ -16,6 +16,7 @@ from handlers.usecases.queue.bulk import stored_as_sent
 from lifecycle.errors import RefusedError
 from lifecycle.interface.events import ConfirmableReason, FuelPrices
 from lifecycle.store.store import Store
+from lifecycle.wording import Sentence
 from projections.history.known_history import load_past
 from projections.history.replay import replay
 from projections.lists.queries import get_contract
@@ -109,7 +110,7 @@ async def retry(contract: str, /, *, reason: Reason, by: By = None) -> None:
     async with connected() as store:
         await corrections.retry_contract(store, contract, signed(by, reason))
         if error := (await get_contract(store, contract)).parked:
-            raise RefusedError(f"{contract} is still parked: {error}")
+            raise RefusedError(Sentence("refused.still_parked", contract=contract, detail=error))
     print_line(f"{contract} is up to date")
 
 

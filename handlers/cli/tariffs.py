@@ -15,6 +15,7 @@ from handlers.usecases.reference import tariffs as publishing
 from handlers.usecases.reference.upgrading import pending_upgrade
 from lifecycle.errors import NotFoundError
 from lifecycle.reference import shipped_reference
+from lifecycle.wording import Sentence
 from projections.reference.plans import plan_versions
 
 tariffs = App(name="tariffs", help="Check and publish tariff versions.")
@@ -48,7 +49,7 @@ async def show(plan: str, /, *, shipped: bool = False) -> None:
         async with connected() as store:
             reference = await store.reference.current()
     if plan not in reference.tariffs:
-        raise NotFoundError(f"there is no plan {plan}; `lifecycle plans` lists them")
+        raise NotFoundError(Sentence("stored.problem.unknown_plan", plan=plan))
     sys.stdout.write(reference.sources[plan, reference.tariffs[plan][0].in_force_from].text)
 
 

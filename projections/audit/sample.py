@@ -3,12 +3,13 @@
 import heapq
 from hashlib import sha256
 
-from lifecycle.errors import InvalidEventError
+from lifecycle.errors import refusal
 from lifecycle.explain.lines import Explanation, Language
 from lifecycle.interface.views import BillView, View
 from lifecycle.journal.decisions import BillDecision, bill_id
 from lifecycle.rules.editions import described
 from lifecycle.store.store import Store
+from lifecycle.wording import Sentence
 from projections.contracts.bills import bill_view
 from projections.follower.following import caught_up
 from projections.history.explaining import explain_bill
@@ -37,7 +38,7 @@ async def draw_sample(
 ) -> Sample:
     """The bills with the lowest SHA-256 of `SEED:BILL-ID`, so a larger sample holds a smaller."""
     if not 1 <= size <= LARGEST_SAMPLE:
-        raise InvalidEventError(f"size: must be 1 to {LARGEST_SAMPLE}", "size")
+        raise refusal("size", Sentence("refused.range", lowest=1, highest=LARGEST_SAMPLE))
     drawn: list[tuple[bytes, str, str]] = []
     population = 0
     async for page in issued_bills(await caught_up(store), month):

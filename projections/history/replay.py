@@ -191,7 +191,7 @@ def _altered(
     own = [e for e in adding if not isinstance(e, FuelPrices) and e.contract == past.contract]
     prices = [event for event in adding if isinstance(event, FuelPrices)]
     if adding and not (own or prices):
-        raise NotFoundError(f"none of the added events is for contract {past.contract}")
+        raise NotFoundError(Sentence("refused.nothing_added", contract=past.contract))
     events = {event.id: event for event in past.events if event.id not in without}
     for event in own:
         if events.setdefault(event.id, event) != event:

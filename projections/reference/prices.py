@@ -19,6 +19,7 @@ from lifecycle.reference import (
 )
 from lifecycle.store.redis.logs import Logged
 from lifecycle.store.store import Store
+from lifecycle.wording import Sentence
 
 
 class PricesView(View, frozen=True):
@@ -50,7 +51,7 @@ async def get_prices(store: Store, prices_id: str) -> PricesView:
     for view in await list_prices(store):
         if view.id == prices_id:
             return view
-    raise NotFoundError(f"there are no prices {prices_id}; `lifecycle prices` lists them")
+    raise NotFoundError(Sentence("refused.no_prices", prices=prices_id))
 
 
 def prices_views(log: Iterable[Logged[ReferenceItem]], reference: Reference) -> list[PricesView]:

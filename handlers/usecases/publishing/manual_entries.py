@@ -17,7 +17,7 @@ from handlers.usecases.publishing.entering import (
     correctable_readings,
 )
 from handlers.usecases.signature import Signature
-from lifecycle.errors import InvalidEventError, NotFoundError, RefusedError
+from lifecycle.errors import NotFoundError, RefusedError, refusal
 from lifecycle.interface.events import (
     Event,
     MeterRead,
@@ -129,7 +129,7 @@ class CorrectedReading(ContractEntry, frozen=True, tag="corrected_reading"):
         day = self.date or wrong.date
         is_estimate = isinstance(wrong, MeterRead) and wrong.estimated
         if (self.reading, day) == (wrong.reading, wrong.date) and not is_estimate:
-            raise InvalidEventError(f"reading: it is {self.reading} already", "reading")
+            raise refusal("reading", Sentence("refused.same_reading", reading=self.reading))
         fields = msgspec.to_builtins(wrong)
         for about_the_old in ("confirmed", "estimated", "note"):
             fields.pop(about_the_old, None)
@@ -144,7 +144,7 @@ class CorrectedReading(ContractEntry, frozen=True, tag="corrected_reading"):
             if (event.type, event.date, event.reading) == (wrong.type, wrong.date, wrong.reading)
         ]
         if all(event.id != wrong.id for event in copies):
-            raise RefusedError(f"event {wrong.id} was already corrected or taken back")
+            raise RefusedError(Sentence("refused.already_corrected", event=wrong.id))
         return [
             Retraction(
                 id=f"{self.id}-retracts-{number}",
@@ -159,9 +159,11 @@ class CorrectedReading(ContractEntry, frozen=True, tag="corrected_reading"):
     def _wrong_event(self, known: list[Event]) -> WithReading:
         wrong = next((event for event in known if event.id == self.corrects), None)
         if wrong is None:
-            raise NotFoundError(f"contract {self.contract} has no event {self.corrects}")
+            raise NotFoundError(
+                Sentence("refused.no_event", contract=self.contract, event=self.corrects)
+            )
         if not isinstance(wrong, WithReading):
-            raise InvalidEventError(f"corrects: event {wrong.id} has no one reading", "corrects")
+            raise refusal("corrects", Sentence("refused.no_one_reading", event=wrong.id))
         return wrong
 
 

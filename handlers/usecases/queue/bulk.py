@@ -39,7 +39,7 @@ MOST_AT_ONCE = 50_000
 _CONTRACTS_A_STEP = 200
 _LETTERS_A_STEP = 16
 _LARGEST_SHOWN = 10
-_TOO_MANY = f"more than {MOST_AT_ONCE:,} at once; narrow it by month, plan or cause"
+_TOO_MANY = Sentence("refused.too_many", limit=MOST_AT_ONCE)
 
 Selection = list[Target] | QueueFilter
 _Fact = Confirmation | Retraction | Action

@@ -25,6 +25,7 @@ from lifecycle.rules.amendments import Amendment
 from lifecycle.store.concurrency import finish_all
 from lifecycle.store.redis.outbox import DeadLetter
 from lifecycle.store.store import Store
+from lifecycle.wording import Sentence
 from projections.contracts.bills import bill_view
 from projections.history.known_history import Past, load_past
 from projections.queue.approvals import Guard
@@ -65,7 +66,9 @@ class Retract(_Amend, frozen=True, tag="retract"):
             return Plan(work=earlier, idle=True)
         made = settling_facts.retraction(past, Target(self.contract, self.event), clock.today(), "")
         if isinstance(made, str):
-            raise NotFoundError(f"contract {self.contract} has no event {self.event}")
+            raise NotFoundError(
+                Sentence("refused.no_event", contract=self.contract, event=self.event)
+            )
         effect = await preview(store, [made])
         return Plan(work=made, effect=effect, binds=made.id, done="retract", contract=self.contract)
 
@@ -85,7 +88,7 @@ class Confirm(_Amend, frozen=True, tag="confirm"):
         target = Target(self.contract, self.bill, self.held_for, self.usage)
         made = settling_facts.confirmation(past, target, clock.today(), "")
         if made == "changed":
-            raise RefusedError("the bill is no longer as it was shown; look at it again")
+            raise RefusedError(Sentence("refused.bill_changed"))
         if isinstance(made, str):
             raise RefusedError(_name_one(past))
         confirmation, held = made[0], [bill_view(self.contract, made[1])]
@@ -111,12 +114,12 @@ def guards_of_held(bills: Iterable[BillView]) -> set[Guard]:
     return {"credit"} if any((bill.total_if_issued or 0) < 0 for bill in bills) else set()
 
 
-def _name_one(past: Past) -> str:
+def _name_one(past: Past) -> Sentence:
     names = (
         bill_id(past.contract, row.bill) for row, _ in settling_facts.doubtful_bills(past, None)
     )
     choices = ", ".join(names) or "none"
-    return f"name one bill that confirming can release; {past.contract} has {choices}"
+    return Sentence("refused.not_confirmable", contract=past.contract, choices=choices)
 
 
 async def retry_contract(store: Store, contract: str, signature: Signature) -> None:
@@ -130,7 +133,7 @@ async def write_off_code(store: Store, contract: str, ref: str, signature: Signa
     for row in (await load_past(store, contract)).ledger.values():
         if isinstance(row, PrimeCode) and row.ref == ref and row.status == "flagged":
             return await record_on_contract(store, contract, WRITE_OFF, row.key, signature)
-    raise NotFoundError(f"contract {contract} has no flagged code {ref}")
+    raise NotFoundError(Sentence("refused.no_flagged_code", contract=contract, ref=ref))
 
 
 class RetryDeadLetter(Change[bytes, Receipt], frozen=True, tag="retry_dead_letter"):
@@ -154,7 +157,7 @@ class RetryDeadLetter(Change[bytes, Receipt], frozen=True, tag="retry_dead_lette
         (receipt,) = await admit(store, [plan.work], signature.who)
         if receipt.error:
             await record(store, self.kind(), self.letter, signature)
-            raise RefusedError(f"still rejected: {receipt.error}")
+            raise RefusedError(Sentence("refused.still_rejected", cause=receipt.error))
         await store.dead_letters.close(self.letter)
         return receipt
 
@@ -187,12 +190,12 @@ async def record_on_contract(
     fact = Action(new_id(action), action, contract, subject, signature.why)
     (admission,) = await store.partition_of(contract).admit([fact], signature.who)
     if admission not in ("accepted", "duplicate"):
-        raise RefusedError(f"the journal of {contract} is full, so this cannot be recorded")
+        raise RefusedError(Sentence("refused.journal_full", contract=contract))
     await apply_queued(store, [contract])
 
 
 async def _open_letter(store: Store, letter_id: str) -> DeadLetter:
     letter = await store.dead_letters.find_open(letter_id)
     if letter is None:
-        raise NotFoundError(f"there is no open dead letter {letter_id}")
+        raise NotFoundError(Sentence("refused.no_dead_letter", letter=letter_id))
     return letter

@@ -83,8 +83,7 @@ class ApprovePrices(_DecidePrices, frozen=True, tag="approve_prices"):
         if prices.status not in ("waiting", "standing"):
             status = prices.status.replace("_", " ")
             raise RefusedError(
-                f"prices {prices.id} do not wait: they were {status}; "
-                "to use them, send them under a new id"
+                Sentence("refused.prices_do_not_wait", prices=prices.id, status=status)
             )
         return "approved" if prices.status == "waiting" else None
 

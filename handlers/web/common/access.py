@@ -8,6 +8,7 @@ from litestar.handlers import BaseRouteHandler
 
 from handlers.usecases.tokens import Holder, holder_of_token
 from handlers.web.common.call import Call
+from lifecycle.wording import Sentence
 
 Access = Mapping[str, Any]
 
@@ -18,6 +19,14 @@ STAFF: Access = {"roles": ("operator", "auditor")}
 ANY_ROLE: Access = {"roles": ("publisher", "operator", "auditor")}
 
 CHALLENGE = {"WWW-Authenticate": 'Bearer realm="lifecycle"'}
+
+
+class DeniedError(PermissionDeniedException):
+    """The caller is known, but may not do this."""
+
+    def __init__(self, sentence: Sentence) -> None:
+        super().__init__(str(sentence))
+        self.sentence = sentence
 
 
 async def bearer_guard(connection: Any, route: BaseRouteHandler) -> None:
@@ -36,4 +45,4 @@ def admit(request: Call, holder: Holder | None, access: Access) -> None:
     request.scope["user"] = holder
     if holder.role not in (roles := access.get("roles", ())):
         allowed = " or ".join(roles) or "nobody"
-        raise PermissionDeniedException(f"this is for {allowed}; the token's role is {holder.role}")
+        raise DeniedError(Sentence("refused.role", allowed=allowed, role=holder.role))

@@ -10,6 +10,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from handlers.usecases.changing import AwaitingApprovalError, Preview, StalePreviewError, Waiting
+from handlers.web.common.access import DeniedError
 from handlers.web.common.inputs import MAX_BODY_BYTES
 from lifecycle.errors import (
     DatabaseUnavailableError,
@@ -18,15 +19,17 @@ from lifecycle.errors import (
     NotFoundError,
     RefusedError,
     UnavailableError,
+    refusal,
 )
-from lifecycle.wording import Text
+from lifecycle.wording import Sentence, Text
 
 MEDIA_TYPE = "application/problem+json"
 
-_NO_DATABASE = (
-    "the database is unavailable, and this request needs it; the server's log has the cause. "
-    "Sending this again is safe"
-)
+_BY_STATUS: dict[int, Text] = {
+    404: Sentence("refused.no_page"),
+    405: Sentence("refused.method"),
+    413: Sentence("refused.body_too_large", limit=MAX_BODY_BYTES),
+}
 
 log = structlog.get_logger()
 
@@ -42,52 +45,49 @@ class Problem(Struct, frozen=True, omit_defaults=True):
     preview: Preview | None = None  # the new one, when the effect has changed
 
 
-def problem(status: int, detail: str, field: str | None = None) -> Problem:
-    return Problem("about:blank", HTTPStatus(status).phrase, status, detail, field)
-
-
 class ProblemError(LifecycleError):
+    """A failure with the problem document that answers it."""
+
     def __init__(self, status: int, detail: Text, field: str | None = None) -> None:
         super().__init__(detail)
-        self.problem = problem(status, str(detail), field)
+        self.problem = Problem("about:blank", HTTPStatus(status).phrase, status, str(detail), field)
+
+
+def as_problem(error: Exception) -> ProblemError:
+    """What a client is told of any failure. What it must not be told goes to the log."""
+    match error:
+        case ProblemError():
+            return error
+        case InvalidEventError():
+            return ProblemError(400, error.sentence, error.field)
+        case NotFoundError():
+            return ProblemError(404, error.sentence)
+        case RefusedError():
+            return ProblemError(409, error.sentence)
+        case DatabaseUnavailableError():
+            log.error("cannot use the database", error=str(error))  # it names the server
+            return ProblemError(503, Sentence("refused.no_database"))
+        case UnavailableError():
+            log.error("cannot reach the store", error=str(error))  # it names the server
+            return ProblemError(503, Sentence("refused.no_store"))
+        case ValidationException(extra=[{"key": str(field), "message": str(message)}, *_]):
+            return as_problem(refusal(field, message))
+        case DeniedError():
+            return ProblemError(403, error.sentence)
+        case HTTPException():
+            return ProblemError(error.status_code, _BY_STATUS.get(error.status_code, error.detail))
+        case LifecycleError():
+            log.error("request failed", error=str(error))
+            return ProblemError(500, error.sentence)
+    log.error("request failed", exc_info=error)
+    return ProblemError(500, Sentence("refused.fault"))
 
 
 def problem_of(error: Exception) -> Problem:
-    match error:
-        case ProblemError():
-            return error.problem
-        case InvalidEventError():
-            return problem(400, str(error), error.field)
-        case NotFoundError():
-            return problem(404, str(error))
-        case StalePreviewError():
-            return replace(problem(409, str(error)), preview=Preview.of(error.plan))
-        case RefusedError():
-            return problem(409, str(error))
-        case DatabaseUnavailableError():
-            log.error("cannot use the database", error=str(error))  # it names the server
-            return problem(503, _NO_DATABASE)
-        case UnavailableError():
-            log.error("cannot reach the store", error=str(error))  # it names the server
-            return problem(503, "the store cannot be reached; sending this again is safe")
-        case ValidationException(extra=[{"key": str(field), "message": str(message)}, *_]):
-            return problem(400, f"{field}: {message}", field)
-        case HTTPException(status_code=413):
-            return problem(413, f"the body is over the limit of {MAX_BODY_BYTES:,} bytes")
-        case HTTPException():
-            return problem(error.status_code, error.detail)
-        case LifecycleError():
-            log.error("request failed", error=str(error))
-            return problem(500, str(error))
-    log.error("request failed", exc_info=error)
-    return problem(500, "an unexpected fault; the server's log has the cause")
-
-
-def cause_of(error: Exception, found: Problem) -> Text:
-    """A problem's detail, as the error's own sentence if that is what the detail gives."""
-    if isinstance(error, LifecycleError) and str(error) == found.detail:
-        return error.sentence
-    return found.detail
+    found = as_problem(error).problem
+    if isinstance(error, StalePreviewError):
+        return replace(found, preview=Preview.of(error.plan))
+    return found
 
 
 def headers_of(error: Exception) -> Mapping[str, str]:

@@ -12,6 +12,7 @@ from handlers.web.common.call import Call
 from handlers.web.common.inputs import refusal
 from handlers.web.console.rendering import Page, redirect
 from handlers.web.console.session import own_page
+from lifecycle.wording import Sentence
 
 _FIGURES = (
     *("reading", "lng", "lpg", "subsidy_per_m3", "amount_from", "amount_to", "size"),
@@ -41,5 +42,5 @@ def finished(back: str, done: str, count: int | None = None) -> Page:
 async def uploaded_file(request: Call) -> tuple[str, bytes]:
     file = (await request.form()).get("file")
     if not isinstance(file, UploadFile):
-        raise refusal("file", "choose a file")
+        raise refusal("file", Sentence("refused.no_file_chosen"))
     return file.filename, await file.read()

@@ -15,6 +15,7 @@ from handlers.web.console.paging import PAGE_ROWS
 from handlers.web.console.queue import SECTIONS, Matching, Section
 from handlers.web.console.rendering import Page, asked, link
 from lifecycle.errors import InvalidEventError
+from lifecycle.wording import Sentence
 from projections.history.known_history import load_past
 from projections.queue.items import BulkAction, QueueFilter, QueueItem, Target
 from projections.queue.listing import queue_page
@@ -71,7 +72,7 @@ async def _chosen(request: Call) -> tuple[_Many, list[Target] | QueueFilter]:
     if form.everything:
         return form, form.filter(_SECTION_OF[form.action])
     if not (tickets := fields.getall("ticket", [])):
-        raise InvalidEventError("tick at least one row")
+        raise InvalidEventError(Sentence("refused.nothing_ticked"))
     return form, [Target.of_ticket(ticket) for ticket in tickets]
 
 

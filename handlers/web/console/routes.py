@@ -8,7 +8,7 @@ from litestar.params import FromPath
 
 from handlers.web.common.access import OPEN
 from handlers.web.common.call import Call
-from handlers.web.common.problems import cause_of, headers_of, problem_of
+from handlers.web.common.problems import as_problem, headers_of
 from handlers.web.console import (
     bill,
     changes,
@@ -25,6 +25,7 @@ from handlers.web.console import (
 )
 from handlers.web.console.rendering import ROOT, Page, assets, redirect, render
 from lifecycle.errors import NotFoundError
+from lifecycle.wording import Sentence
 
 _MEDIA_TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _EXPLAINED = (400, 403, 404, 409, 503)
@@ -38,7 +39,7 @@ async def go_to_console() -> Page:
 @get("/static/{name:str}", opt=OPEN)
 async def get_asset(name: FromPath[str]) -> Response[bytes]:
     if name not in assets():
-        raise NotFoundError(f"there is no file {name}")
+        raise NotFoundError(Sentence("refused.no_file", name=name))
     forever = {"Cache-Control": "public, max-age=31536000, immutable"}  # links carry its hash
     return Response(assets()[name], media_type=_MEDIA_TYPES[PurePath(name).suffix], headers=forever)
 
@@ -51,13 +52,14 @@ def console_routes() -> list[Any]:
 
 
 def error_page(request: Call, error: Exception) -> Page:
-    problem = problem_of(error)
+    failure = as_problem(error)
+    problem = failure.problem
     if problem.status == 401:
         return session.sign_in_page(request, 401)
     kind = problem.status if problem.status in _EXPLAINED else 400 if problem.status < 500 else 500
     key = "error.stale" if isinstance(error, session.StaleFormError) else f"error.{kind}"
     posted = request.method == "POST"
-    shown = {"problem": problem, "cause": cause_of(error, problem), "key": key, "posted": posted}
+    shown = {"problem": problem, "cause": failure.sentence, "key": key, "posted": posted}
     page = render(request, "error", status=problem.status, **shown)
     page.headers.update(headers_of(error))
     return page

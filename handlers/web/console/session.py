@@ -7,12 +7,12 @@ from typing import Any
 
 from litestar import get, post
 from litestar.enums import RequestEncodingType
-from litestar.exceptions import NotAuthorizedException, PermissionDeniedException
+from litestar.exceptions import NotAuthorizedException
 from litestar.handlers import BaseRouteHandler
 from msgspec import Struct
 
 from handlers.usecases import tokens
-from handlers.web.common.access import CHALLENGE, OPEN, STAFF, admit
+from handlers.web.common.access import CHALLENGE, OPEN, STAFF, DeniedError, admit
 from handlers.web.common.call import Call
 from handlers.web.common.problems import ProblemError
 from handlers.web.console.rendering import (
@@ -28,6 +28,7 @@ from handlers.web.console.rendering import (
     render,
 )
 from lifecycle.explain.lines import Language
+from lifecycle.wording import Sentence
 
 _OWN_PAGE = re.compile(rf"{ROOT}(/[\w/-]*)?(\?[\w%&=+.~-]*)?", re.ASCII)
 _YEAR_SECONDS = 365 * 24 * 3600
@@ -35,8 +36,8 @@ _YEAR_SECONDS = 365 * 24 * 3600
 FORM_BYTES = 64 * 1024  # what a form holds besides its file
 
 
-class StaleFormError(PermissionDeniedException):
-    pass
+class StaleFormError(DeniedError):
+    """A form from another session, or from another site."""
 
 
 class _SignIn(Struct):
@@ -72,7 +73,7 @@ async def session_guard(connection: Any, route: BaseRouteHandler) -> None:
         # Cookies are shared by all ports of a host, so the browser's own word counts too.
         from_here = request.headers.get("sec-fetch-site", "same-origin") == "same-origin"
         if not (session and from_here and compare_digest(sent, csrf_token(session).encode())):
-            raise StaleFormError("the form's CSRF token is missing or is another session's")
+            raise StaleFormError(Sentence("refused.stale_form"))
         request.state.back = back
 
 
@@ -84,9 +85,9 @@ def _resuming(form: Mapping[str, Any]) -> str:
 def _check_body(request: Call, most_bytes: int | None) -> None:
     """Only a route that takes a file names `most_bytes`."""
     if most_bytes is None and request.content_type[0] == RequestEncodingType.MULTI_PART:
-        raise ProblemError(415, "send the form URL-encoded")
+        raise ProblemError(415, Sentence("refused.not_url_encoded"))
     if most_bytes and (request.content_length or 0) > most_bytes + FORM_BYTES:
-        raise ProblemError(413, f"the file is over the limit of {most_bytes >> 20} MB; split it")
+        raise ProblemError(413, Sentence("refused.form_too_large", megabytes=most_bytes >> 20))
 
 
 def sign_in_page(request: Call, status: int, **values: object) -> Page:
@@ -111,7 +112,7 @@ async def sign_in(request: Call) -> Page:
     token, back = form.token.strip(), own_page(form.back)
     try:
         admit(request, await tokens.holder_of_token(request.store, token), STAFF)
-    except (NotAuthorizedException, PermissionDeniedException) as error:
+    except (NotAuthorizedException, DeniedError) as error:
         fault = f"sign_in.refused_{error.status_code}"
         return sign_in_page(request, error.status_code, fault=fault, here=back)
     session = await tokens.open_session(request.store, token)
