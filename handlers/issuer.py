@@ -29,7 +29,7 @@ async def note_configured_issuer(store: Store, settings: Settings, since: int) -
     """
     issuers = await issuers_of(store, settings)
     noted = [record.configured for record in issuers.records if record.configured]
-    before = noted[-1] if noted else Retailer()
+    before = noted[-1] if noted else Retailer(name=None, registration_number=None, contact=None)
     changed = {
         name: value
         for name, value in asdict(issuers.configured).items()

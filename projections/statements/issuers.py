@@ -12,9 +12,9 @@ SET_ISSUER = "set_issuer"
 
 
 class Retailer(Struct, frozen=True):
-    name: str | None = None
-    registration_number: str | None = None
-    contact: str | None = None
+    name: str | None
+    registration_number: str | None
+    contact: str | None
     payment_note: str | None = None
 
 
