@@ -1,6 +1,6 @@
 """`close` and `report`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from pathlib import Path
 from typing import Annotated
@@ -10,8 +10,8 @@ from cyclopts import Parameter
 from msgspec.structs import asdict
 
 from handlers import clock
+from handlers.cli.acting import UNSIGNED, Acting, act
 from handlers.cli.output import (
-    complain,
     format_of,
     print_json,
     print_line,
@@ -19,11 +19,12 @@ from handlers.cli.output import (
     say,
     written_whole,
 )
-from handlers.cli.running import AsJson, BillMonth, By, Reason, connected, signed
+from handlers.cli.running import AsJson, BillMonth, connected
 from handlers.files import open_writer
-from handlers.usecases.closing import close_month
+from handlers.usecases.change import Plan
+from handlers.usecases.changing import figures_of
+from handlers.usecases.closing import CloseMonth, ToClose
 from lifecycle.errors import InvalidEventError
-from lifecycle.store.store import Store
 from lifecycle.wording import Phrases
 from projections.months.closed import Closed
 from projections.months.figures import ALL_PLANS, MonthTable
@@ -67,11 +68,8 @@ async def close(
     month: BillMonth,
     /,
     *,
-    reason: Reason | None = None,
-    dry_run: bool = False,
     seal_file: Annotated[Path | None, Parameter(name="--seal", alias="-o")] = None,
-    by: By = None,
-    as_json: AsJson = False,
+    acting: Acting = UNSIGNED,
 ) -> int:
     """Say what is still open, fix the month's totals for good, and seal the journal.
 
@@ -79,31 +77,53 @@ async def close(
 
     Args:
         month: The bill month, YYYY-MM.
-        dry_run: Only show what is open, and the totals.
         seal_file: Write the seal here, for `verify --seal`; also of a month closed earlier.
     """
-    if reason is None and not dry_run:
-        complain("lifecycle: say why with --reason, or only look with --dry-run")
+    if acting.lacks_reason():
         return 2
     async with connected() as store:
-        if dry_run:
-            _show_dry_run(await month_status(store, month, clock.today()), as_json=as_json)
-            return 0
-        closing = await close_month(store, month, signed(by, reason or ""))
-    if as_json:
+        plan, closing = await act(store, CloseMonth(month), acting, show=_show_to_close)
+    if closing is None:
+        _report_dry_run(plan, as_json=acting.as_json)
+        return 0
+    if acting.as_json:
         print_json(closing)
     else:
-        _show_open(month, closing.open_items, "Open at the close")
-        _show_table(f"{month}, as closed", closing.totals)
-        say()
+        if closing.already:
+            _show_open(month, closing.open_items, "Open at the close")
+            _show_table(f"{month}, as closed", closing.totals)
         again = " Nothing was changed now." if closing.already else ""
         print_line(f"{month} is {_closed(closing.closed)}.{again}")
     if seal_file:
         with written_whole(seal_file) as out:
             out.write(msgspec.json.encode(closing.seal) + b"\n")
-    elif not as_json:
+    elif not acting.as_json:
         print_line("It is sealed; add --seal FILE for a copy to keep elsewhere.")
     return 0
+
+
+def _show_to_close(plan: Plan[ToClose]) -> None:
+    """What a close would fix. A month that is closed already has nothing to show."""
+    if not plan.idle:
+        _show_status(plan.work.status)
+        _show_table("To be fixed", plan.work.status.this_month)
+        say()
+    for warning in plan.work.warnings:
+        print_line(f"warning: {warning}")
+
+
+def _report_dry_run(plan: Plan[ToClose], *, as_json: bool) -> None:
+    status = plan.work.status
+    if as_json:
+        warnings = [str(warning) for warning in plan.work.warnings]
+        print_json({**asdict(status), **figures_of(plan), "warnings": warnings})
+        return
+    if plan.idle:
+        _show_status(status)
+        _show_table("Today", status.this_month)
+    if plan.refusal:
+        print_line(str(plan.refusal))
+    print_line(f"Nothing was closed (dry run). Fingerprint: {plan.effect.fingerprint}")
 
 
 async def report(
@@ -127,8 +147,13 @@ async def report(
         raise InvalidEventError("ask for --missing-reads or --adjusted-bills, not both")
     async with connected() as store:
         month = month or await working_month(store, clock.today())
-        if list_missing or list_adjusted:
-            await _list(store, month, output, missing=list_missing, as_json=as_json)
+        if list_missing:
+            unread = await missing_reads(store, month)
+            _give_list(unread, MissingRead.__struct_fields__, output, as_json=as_json)
+            return
+        if list_adjusted:
+            bills = await adjusted_bills(store, month, 0, _ALL)
+            _give_list(bills, AdjustedBill.__struct_fields__, output, as_json=as_json)
             return
         found = await month_report(store, month)
         if output:
@@ -142,21 +167,21 @@ async def report(
         _show_report(found)
 
 
-async def _list(
-    store: Store, month: str, output: Path | None, *, missing: bool, as_json: bool
+def _give_list(
+    rows: Sequence[MissingRead | AdjustedBill],
+    columns: Sequence[str],
+    output: Path | None,
+    *,
+    as_json: bool,
 ) -> None:
-    shape, rows = (
-        (MissingRead, await missing_reads(store, month))
-        if missing
-        else (AdjustedBill, await adjusted_bills(store, month, 0, _ALL))
-    )
     if output:
-        _write(output, shape.__struct_fields__, map(msgspec.to_builtins, rows))
-    elif not (rows or as_json):
-        say("None.")
-    else:
+        _write(output, columns, map(msgspec.to_builtins, rows))
+    elif as_json:
         for row in rows:
-            print_json(row) if as_json else print_line(_worded(row))
+            print_json(row)
+    else:
+        for line in [_worded(row) for row in rows] or ["None."]:
+            print_line(line)
 
 
 def _worded(row: MissingRead | AdjustedBill) -> str:
@@ -166,7 +191,7 @@ def _worded(row: MissingRead | AdjustedBill) -> str:
     return f"{row.at:%Y-%m-%d %H:%M} {row.bill} {row.action} {change:+,} yen, by {row.caused_by}"
 
 
-def _write(path: Path, columns: tuple[str, ...], rows: Iterable[dict[str, object]]) -> None:
+def _write(path: Path, columns: Sequence[str], rows: Iterable[dict[str, object]]) -> None:
     with written_whole(path) as out, open_writer(format_of(path), out, columns) as writer:
         for row in rows:
             writer.write(row)
@@ -174,16 +199,6 @@ def _write(path: Path, columns: tuple[str, ...], rows: Iterable[dict[str, object
 
 def _closed(closed: Closed) -> str:
     return f"closed, by {closed.by} on {closed.at:%Y-%m-%d %H:%M} ({closed.reason})"
-
-
-def _show_dry_run(status: MonthStatus, *, as_json: bool) -> None:
-    if as_json:
-        print_json(status)
-        return
-    _show_status(status)
-    _show_table("Today", status.this_month)
-    say()
-    print_line("Nothing was closed (dry run).")
 
 
 def _show_status(status: MonthStatus) -> None:

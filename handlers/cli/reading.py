@@ -3,7 +3,7 @@
 import sys
 from itertools import groupby
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 from msgspec.structs import asdict
@@ -11,7 +11,8 @@ from msgspec.structs import asdict
 from handlers.cli.display import show_contract
 from handlers.cli.output import complain, format_of, print_json, print_table, say, written_whole
 from handlers.cli.running import AsJson, Day, Month, connected
-from handlers.files import Format, open_writer
+from handlers.cli.statements import StatementOptions, export_statements
+from handlers.files import open_writer
 from lifecycle.errors import NotFoundError, RefusedError
 from lifecycle.interface.views import TotalsView
 from lifecycle.store.store import Store
@@ -22,6 +23,8 @@ from projections.lists.queries import Filter, get_contract, monthly_totals, tall
 from projections.months.closed import closed_months, read_close
 from projections.months.figures import ALL_PLANS
 
+_EXPORTS = (*EXPORTS, "statements")
+_NO_OPTIONS = StatementOptions()
 _TOTALS = {
     "Billed": {
         "bills": "Bills",
@@ -46,8 +49,8 @@ _TOTALS = {
 
 
 def _is_export(_: object, name: str) -> None:
-    if name.replace("_", "-") not in EXPORTS:
-        raise ValueError(f"Use one of {', '.join(EXPORTS)}.")
+    if name.replace("_", "-") not in _EXPORTS:
+        raise ValueError(f"Use one of {', '.join(_EXPORTS)}.")
 
 
 async def show(contract: str, /, *, as_json: AsJson = False) -> None:
@@ -105,10 +108,10 @@ def _print_totals(title: str, columns: dict[str, str], lines: list[dict[str, Any
 
 
 async def export(
-    what: Annotated[str, Parameter(validator=_is_export, help=", ".join(EXPORTS))],
+    what: Annotated[str, Parameter(validator=_is_export, help=", ".join(_EXPORTS))],
     /,
     *,
-    format: Format | None = None,
+    format: Literal["jsonl", "csv", "xlsx", "html"] | None = None,
     output: Annotated[Path | None, Parameter(alias="-o")] = None,
     month: Month = None,
     plan: str | None = None,
@@ -122,11 +125,12 @@ async def export(
     amount_to: int | None = None,
     sort: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None,
     count: bool = False,
+    statements: StatementOptions = _NO_OPTIONS,
 ) -> int:
-    """Write a whole projection, or the journal.
+    """Write a whole projection, the journal, or a month's statements.
 
     Args:
-        format: By default that of the output file's suffix, or else jsonl.
+        format: By default that of the output file's suffix, or else jsonl. html is for statements.
         output: The file to write; standard output by default.
         plan: Only this plan id.
         date_from: The earliest day; of a bill, its period's last.
@@ -139,10 +143,20 @@ async def export(
     if chosen == "xlsx" and output is None and sys.stdout.isatty():
         complain("lifecycle: xlsx is not text; name a file with -o")
         return 2
+    ranges = date_from, date_to, amount_from, amount_to
+    wanted = Filter(month, plan, status, customer, supply_point, contract, *ranges, sort)
+    if name == "statements":
+        if month is None or count or wanted != Filter(month):
+            complain("lifecycle: statements need --month, and take no other filter but --since")
+            return 2
+        async with connected() as store:
+            await export_statements(store, month, format, output, statements)
+        return 0
+    if chosen == "html" or statements != _NO_OPTIONS:
+        complain("lifecycle: html, --addressees, --since and the like are only for statements")
+        return 2
     async with connected() as store:
         await _filter(store, month, plan)
-        ranges = date_from, date_to, amount_from, amount_to
-        wanted = Filter(month, plan, status, customer, supply_point, contract, *ranges, sort)
         checked_for(name, wanted)
         if count:
             if name not in LISTINGS:

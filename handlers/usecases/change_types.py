@@ -6,12 +6,15 @@ from typing import Any, get_args
 import msgspec
 
 from handlers.usecases.change import Change
+from handlers.usecases.closing import CloseMonth
 from handlers.usecases.policy import SetPolicy
+from handlers.usecases.publishing.estimating import EstimateUnread
 from handlers.usecases.publishing.manual_entries import OperatorEntry
 from handlers.usecases.queue.bulk import ActOnQueue
 from handlers.usecases.queue.corrections import Confirm, Retract, RetryDeadLetter
 from handlers.usecases.reference.prices import ApprovePrices, RejectPrices, SetPriceLimits
 from handlers.usecases.reference.upgrading import AdoptUpgrade
+from handlers.usecases.statements.issuer import SetIssuer
 from handlers.validating import validated
 
 AnyChange = (
@@ -25,6 +28,9 @@ AnyChange = (
     | SetPriceLimits
     | AdoptUpgrade
     | SetPolicy
+    | CloseMonth
+    | EstimateUnread
+    | SetIssuer
 )
 
 CHANGE_TYPES: dict[str, type[Change[Any, Any]]] = {

@@ -1,29 +1,33 @@
 """Closing a bill month: its totals are fixed and sealed. Billing goes on, as adjustments."""
 
-from datetime import datetime
-from typing import Any
+from typing import NamedTuple
 
 import msgspec
 from msgspec import Struct
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 
 from handlers import clock
-from handlers.streams.applying import apply_all
-from handlers.usecases.queue.corrections import Signature
+from handlers.usecases.change import Change, Plan, Table
+from handlers.usecases.changing import log_change
+from handlers.usecases.signature import Signature
 from lifecycle.dates import in_japan, month_of
-from lifecycle.errors import NotFoundError, RefusedError
+from lifecycle.errors import NotFoundError
+from lifecycle.interface.events import Month
 from lifecycle.journal.records import Action
+from lifecycle.rules.subsidy import forgotten_subsidy
 from lifecycle.store.store import Store
+from lifecycle.wording import Sentence
 from projections.audit.sealing import Seal, log_digest, make_seal
-from projections.follower.following import caught_up
 from projections.months.closed import CLOSE_MONTH, Closed, closed_months, read_close
-from projections.months.figures import MonthTable
-from projections.months.status import month_status
-from projections.months.sums import table_at
+from projections.months.figures import ALL_PLANS, MonthTable
+from projections.months.report import present_cuts
+from projections.months.status import MonthStatus, month_status
+
+_SHOWN = ("plan", "total", "tax_included", "contracts", "usage", "subsidised_usage", "subsidy")
 
 
 class Closing(Struct, frozen=True):
-    """`already`: it was closed before, and this changed nothing."""
+    """A closed month. `already` says that it was closed before, and this changed nothing."""
 
     month: str
     already: bool
@@ -31,19 +35,78 @@ class Closing(Struct, frozen=True):
     open_items: dict[str, int]
     totals: MonthTable
     seal: Seal
+    warnings: list[str] = []
 
 
-async def close_month(store: Store, month: str, signature: Signature) -> Closing:
-    """What is still open does not stop it. It cannot be undone."""
-    sealed_at = in_japan(clock.now())
-    if month not in await closed_months(store):
-        details = await _details(store, month, sealed_at)
-        # The id is the month's, so of two who close at once only the first is recorded.
-        action = Action(f"{CLOSE_MONTH}-{month}", CLOSE_MONTH, None, month, signature.why, details)
-        await store.actions.record(action, signature.who, clock.now())
-    closed, close = read_close((await closed_months(store))[month])
-    seal = await seal_of(store, month)
-    return Closing(month, seal.sealed_at != sealed_at, closed, close.open_items, close.totals, seal)
+class ToClose(NamedTuple):
+    """The month as it stood at `cuts`. Whatever is committed after them is an adjustment."""
+
+    cuts: list[int]
+    status: MonthStatus
+    warnings: list[Sentence]
+
+
+class CloseMonth(Change[ToClose, Closing], frozen=True, tag=CLOSE_MONTH):
+    """Fix a bill month's totals for good. What is still open does not stop it."""
+
+    month: Month
+
+    async def make_plan(self, store: Store) -> Plan[ToClose]:
+        cuts = await present_cuts(store)
+        status = await month_status(store, self.month, clock.today(), cuts)
+        forgotten = forgotten_subsidy(self.month, await store.reference.current())
+        warnings = [forgotten] if forgotten else []
+        totals = status.this_month
+        rows = [
+            {"plan": plan, **asdict(figures)}
+            for plan, figures in (*totals.plans.items(), (ALL_PLANS, totals.total))
+        ]
+        still_open = [Sentence(f"open.{name}", n=n) for name, n in status.open_items.items()]
+        return Plan(
+            work=ToClose(cuts, status, warnings),
+            notes=[*warnings, *still_open],
+            tables=[Table("month.to_fix", _SHOWN, rows)],
+            details=status,
+            binds=(self.month, totals, sorted(status.open_items)),
+            guards={"close"},
+            refusal=self._refusal(status),
+            idle=status.closed is not None,
+            moves_money=False,
+            done="close",
+            subject=self.month,
+        )
+
+    async def commit(self, store: Store, plan: Plan[ToClose], signature: Signature) -> Closing:
+        sealed_at, status = in_japan(clock.now()), plan.work.status
+        if not plan.idle:
+            seal = await make_seal(store, sealed_at, plan.work.cuts)
+            fixed = {"totals": status.this_month, "open_items": status.open_items, "seal": seal}
+            # The id is the month's, so a second close can never be recorded.
+            action = Action(
+                id=f"{CLOSE_MONTH}-{self.month}",
+                action=CLOSE_MONTH,
+                subject=self.month,
+                details=msgspec.to_builtins(fixed, str_keys=True),
+            )
+            await log_change(store, plan, signature, action)
+        closed, close = read_close((await closed_months(store))[self.month])
+        seal = await seal_of(store, self.month)
+        return Closing(
+            month=self.month,
+            already=seal.sealed_at != sealed_at,
+            closed=closed,
+            open_items=close.open_items,
+            totals=close.totals,
+            seal=seal,
+            warnings=[str(warning) for warning in plan.work.warnings],
+        )
+
+    def _refusal(self, status: MonthStatus) -> Sentence | None:
+        if self.month > month_of(clock.today()):
+            return Sentence("month.too_early", month=self.month)
+        if not (status.closed or status.this_month.plans or status.held_bills):
+            return Sentence("month.no_bills", month=self.month)
+        return None
 
 
 async def seal_of(store: Store, month: str) -> Seal:
@@ -54,18 +117,3 @@ async def seal_of(store: Store, month: str) -> Seal:
     seal = msgspec.convert((entry.item.details or {})["seal"], Seal, str_keys=True)
     through_the_close = log_digest(log.records[: log.entries.index(entry) + 1])
     return replace(seal, logs=seal.logs | {log.name: through_the_close})
-
-
-async def _details(store: Store, month: str, sealed_at: datetime) -> dict[str, Any]:
-    if month > month_of(clock.today()):
-        raise RefusedError(f"{month} has not begun, so it cannot be closed")
-    await apply_all(store)
-    status = await month_status(store, month, clock.today())
-    if not (status.this_month.plans or status.held_bills):
-        raise RefusedError(f"{month} has no bills, so there is nothing to close")
-    seal = await make_seal(store, sealed_at)
-    await caught_up(store)
-    totals = await table_at(store.database, month, seal.cuts)
-    fixed = {"totals": totals, "open_items": status.open_items, "seal": seal}
-    details: dict[str, Any] = msgspec.to_builtins(fixed, str_keys=True)
-    return details

@@ -19,6 +19,7 @@ from handlers.web.api import (
     probes,
     queue,
     reference_page,
+    statements,
 )
 from handlers.web.api.listings import listing_routes
 from handlers.web.common.access import bearer_guard
@@ -39,6 +40,7 @@ def _api_routes() -> list[Any]:
         prices,
         queue,
         months,
+        statements,
         probes,
         documents,
         reference_page,

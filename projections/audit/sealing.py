@@ -53,8 +53,9 @@ class _Bucket:
         return self._count, self._digest.hexdigest()
 
 
-async def make_seal(store: Store, sealed_at: dt.datetime) -> Seal:
-    cuts = [(await partition.state()).clock for partition in store.partitions]
+async def make_seal(store: Store, sealed_at: dt.datetime, cuts: list[int] | None = None) -> Seal:
+    """Seal the contracts' journals up to `cuts`, or as they are now, and the shared journals."""
+    cuts = cuts or [(await partition.state()).clock for partition in store.partitions]
     buckets: dict[int, _Bucket] = defaultdict(_Bucket)
     async for contract, link in _links(store, cuts, None):
         if link is None:

@@ -12,7 +12,7 @@ from projections.months.closed import Closed, closed_months, read_close
 from projections.months.figures import MonthTable
 from projections.months.reads import count_reads
 from projections.months.report import present_cuts
-from projections.months.sums import table_at
+from projections.months.sums import Cuts, table_at
 from projections.queue.items import QueueFilter
 from projections.queue.listing import queue_counts
 from projections.reference.prices import PricesView, list_prices
@@ -70,10 +70,15 @@ async def billed_months(store: Store) -> set[str]:
     return {row.bill_month for row in await monthly_totals(store, Filter())}
 
 
-async def month_status(store: Store, month: str, today: dt.date) -> MonthStatus:
-    """The month's prices, reads and open items, and its figures beside earlier months'."""
+async def month_status(
+    store: Store, month: str, today: dt.date, cuts: Cuts | None = None
+) -> MonthStatus:
+    """The month's prices, reads and open items, and its figures beside earlier months'.
+
+    The figures are those at `cuts`, if given.
+    """
     close = (await closed_months(store)).get(month)
-    now = await present_cuts(store)
+    now = cuts or await present_cuts(store)
     sent = [prices for prices in await list_prices(store) if prices.bill_month == month]
     in_use = next((prices for prices in sent if prices.status == "standing"), None)
     waiting = sum(prices.status == "waiting" for prices in sent)

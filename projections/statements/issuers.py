@@ -39,6 +39,11 @@ class Issuers(Struct, frozen=True):
         instant = max(instant, min(instant_of(record.since) for record in self.records))
         return next(r.issuer for r in reversed(self.records) if instant_of(r.since) <= instant)
 
+    def is_always(self, issuer: Retailer, *, since: int) -> bool:
+        """Whether every bill issued from then on has this issuer already."""
+        changes = (instant_of(record.since) for record in self.records)
+        return all(self.at(max(since, instant)) == issuer for instant in (since, *changes))
+
 
 async def load_issuers(store: Store, configured: Retailer) -> Issuers:
     await store.actions.refresh()

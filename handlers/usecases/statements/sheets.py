@@ -13,7 +13,7 @@ from lifecycle.wording import Language, Phrases
 from projections.statements.papers import Paper
 
 _FOLDER = Path(__file__).with_name("templates")
-STYLESHEET = Path(__file__).parents[2] / "web/console/static/sheet.css"
+STYLESHEET = _FOLDER / "sheet.css"
 
 
 def render_sheet(paper: Paper, addressee: Addressee | None, language: Language) -> Markup:

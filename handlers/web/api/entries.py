@@ -71,7 +71,7 @@ async def start_upload(
     lang: FromQuery[Language] = "en",
 ) -> Upload:
     """The body is any file that `publish` takes, up to 32 MiB. Poll it until it is `ready`."""
-    data = await _file_in(request, uploads.MAX_UPLOAD_BYTES)
+    data = await file_in(request, uploads.MAX_UPLOAD_BYTES)
     return await uploads.start_upload(
         request.store, name, data, request.user.name, key, event_type, encoding, lang
     )
@@ -107,7 +107,7 @@ async def check_code_file(
     request: Call, name: FileName = "file", lang: FromQuery[Language] = "en"
 ) -> code_files.CodeFile:
     """The body is a file of gift codes, up to 1 MiB. Nothing is stored."""
-    data = await _file_in(request, code_files.MAX_CODE_FILE_BYTES)
+    data = await file_in(request, code_files.MAX_CODE_FILE_BYTES)
     settings = request.runtime.settings
     return await code_files.check_code_file(request.store, settings, name, data, lang)
 
@@ -120,7 +120,7 @@ async def import_code_file(request: Call) -> Imported:
     return await code_files.import_code_file(request.store, settings, ticket, request.user.name)
 
 
-async def _file_in(request: Call, limit: int) -> bytes:
+async def file_in(request: Call, limit: int) -> bytes:
     if request.content_type[0].startswith("multipart/"):
         raise ProblemError(415, "send the file itself as the body, not a form")
     data = bytearray()

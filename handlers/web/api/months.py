@@ -4,15 +4,14 @@ import re
 from secrets import token_hex
 from typing import Annotated, TypeVar
 
-import msgspec
 from litestar import get, post
 from litestar.params import FromPath, FromQuery, QueryParameter
 
 from handlers import clock
 from handlers.usecases import closing
-from handlers.web.api.actions import Reason
+from handlers.web.api.changes import changing, make
 from handlers.web.api.listings import Page
-from handlers.web.common.access import OPERATOR, STAFF
+from handlers.web.common.access import STAFF
 from handlers.web.common.call import Call
 from handlers.web.common.inputs import (
     Cursor,
@@ -21,7 +20,6 @@ from handlers.web.common.inputs import (
     instant,
     member_of,
     refusal,
-    validated,
 )
 from lifecycle.explain.lines import Language
 from projections.audit.action_log import LogEntry, LogFilter, log_page
@@ -37,7 +35,7 @@ _MONTH = "/v1/months/{month:str}"
 _Time = Annotated[str | None, QueryParameter(description="A day or a time, in Japan by default.")]
 
 
-def _checked(month: str) -> str:
+def checked_month(month: str) -> str:
     if not re.fullmatch("(199|20[0-9])[0-9]-(0[1-9]|1[0-2])", month):
         raise refusal("month", "write YYYY-MM")
     return month
@@ -56,7 +54,7 @@ def _page(rows: list[T], offset: int, limit: int) -> Page[T]:
 @get(_MONTH, opt=STAFF)
 async def get_month(request: Call, month: FromPath[str]) -> MonthStatus:
     """Prices, reads against those expected, what is open, and totals against earlier months."""
-    return await month_status(request.store, _checked(month), clock.today())
+    return await month_status(request.store, checked_month(month), clock.today())
 
 
 @get(_MONTH + "/missing-reads", opt=STAFF)
@@ -64,28 +62,29 @@ async def list_missing_reads(
     request: Call, month: FromPath[str], cursor: Cursor = None, limit: Limit = 100
 ) -> Page[MissingRead]:
     """The contracts that are due to be read by the month's end, and are not."""
-    month, offset = _checked(month), _offset(cursor)
+    month, offset = checked_month(month), _offset(cursor)
     return _page(await missing_reads(request.store, month, offset, limit + 1), offset, limit)
 
 
-@post(_MONTH + "/close", opt={**OPERATOR, "body": lambda: Reason}, status_code=200)
+@post(_MONTH + "/close", opt=changing(), status_code=200)
 async def close_month(request: Call, month: FromPath[str]) -> closing.Closing:
-    """Fix the month's totals for good, and seal the journal. Closing again changes nothing."""
-    body = await request.body()
-    signature = request.signed(validated(lambda: msgspec.json.decode(body, type=Reason)).reason)
-    return await closing.close_month(request.store, _checked(month), signature)
+    """Fix the month's totals for good, and seal the journal. Closing again changes nothing.
+
+    The change `close_month` previews it, and gives the `fingerprint` of the totals.
+    """
+    return await make(request, closing.CloseMonth(checked_month(month)))
 
 
 @get(_MONTH + "/seal", opt=STAFF)
 async def get_month_seal(request: Call, month: FromPath[str]) -> Seal:
     """The seal of a closed month, for `lifecycle verify --seal`."""
-    return await closing.seal_of(request.store, _checked(month))
+    return await closing.seal_of(request.store, checked_month(month))
 
 
 @get(_MONTH + "/report", opt=STAFF)
 async def get_month_report(request: Call, month: FromPath[str]) -> MonthReport:
     """Figures by plan: as closed, the adjustments since, and today's; and who came and left."""
-    return await month_report(request.store, _checked(month))
+    return await month_report(request.store, checked_month(month))
 
 
 @get(_MONTH + "/adjusted-bills", opt=STAFF)
@@ -93,7 +92,7 @@ async def list_adjusted_bills(
     request: Call, month: FromPath[str], cursor: Cursor = None, limit: Limit = 100
 ) -> Page[AdjustedBill]:
     """Each change to the month's bills since it was closed."""
-    month, offset = _checked(month), _offset(cursor)
+    month, offset = checked_month(month), _offset(cursor)
     return _page(await adjusted_bills(request.store, month, offset, limit + 1), offset, limit)
 
 
@@ -106,7 +105,7 @@ async def sample_bills(
     lang: FromQuery[Language] = "en",
 ) -> Sample:
     """Issued bills drawn at random, with their explanations. The same seed draws the same."""
-    month = _checked(month)
+    month = checked_month(month)
     return await draw_sample(request.store, month, size, seed or token_hex(4), lang)
 
 
@@ -122,7 +121,7 @@ async def read_log(
     limit: Limit = 100,
 ) -> Page[LogEntry]:
     """What people did, across the store, newest first."""
-    first = clock.parse_instant(since or "", start_of_day=True) if instant(since, "since") else None
+    first = instant(since, "since", start_of_day=True)
     wanted = LogFilter(by, kind, contract, first, instant(until, "until"))
     entries, last = await log_page(request.store, wanted, member_of("log", cursor), limit)
     return Page(entries, cursor_of("log", last))

@@ -90,8 +90,12 @@ async def rows_file(
             # Zipping a workbook would hold up the handlers, which share this event loop.
             await asyncio.to_thread(writing.pop_all().close)
         on_failure.pop_all()
-    headers = attachment(f"{stem}.{format}")
-    return Stream(_chunks(file), media_type=MEDIA_TYPES[format], headers=headers)
+    return saved_file(file, f"{stem}.{format}", MEDIA_TYPES[format])
+
+
+def saved_file(file: BinaryIO, name: str, media_type: str) -> Stream:
+    """Send a temporary file from its start, and then close it."""
+    return Stream(_chunks(file), media_type=media_type, headers=attachment(name))
 
 
 def _chunks(file: BinaryIO) -> Iterator[bytes]:

@@ -33,9 +33,9 @@ def checked_day(day: date | None, field: str) -> date | None:
     return day
 
 
-def instant(text: str | None, field: str) -> int | None:
+def instant(text: str | None, field: str, *, start_of_day: bool = False) -> int | None:
     try:
-        return None if text is None else clock.parse_instant(text)
+        return None if text is None else clock.parse_instant(text, start_of_day=start_of_day)
     except InvalidEventError as error:
         raise refusal(field, str(error)) from None
 

@@ -32,7 +32,7 @@ from projections.history.known_history import load_pasts
 from projections.queue.approvals import current_policy, waiting_approvals
 
 # Besides /change, the addresses that forms have had in a release.
-_POSTED_TO = ["/change", "/enter", "/prices/review", "/queue/act", "/upgrade"]
+_POSTED_TO = ["/change", "/enter", "/prices/review", "/queue/act", "/upgrade", "/month/close"]
 _LONGEST_FACT = 200
 
 

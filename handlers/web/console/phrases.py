@@ -20,10 +20,11 @@ _MESSAGE_FIELDS = ("message", "error", "cause")
 _CODED: dict[str, tuple[str, ...]] = {
     **{name: (name,) for name in ("status", "held_because", "reason", "waived_because", "role")},
     **{name: (name,) for name in ("opening", "type", "area", "journal", "waits_for")},
-    **{name: (name,) for name in ("part", "verdict")},
+    **{name: (name,) for name in ("figure", "part", "verdict")},
     **dict.fromkeys(("held_for", "reasons"), ("held_because",)),
     **dict.fromkeys(("by", "actor"), ("by",)),
     "cause": ("cause", "reason"),
+    "because": ("reason", "waived_because", "type"),
     "code": ("code", "alert"),
     "action": ("action", "status"),
     "kind": ("kind", "action", "type", "enter"),

@@ -16,6 +16,7 @@ from litestar import MediaType, Response
 from litestar.datastructures import Cookie
 
 from handlers import clock
+from handlers.usecases.statements.sheets import STYLESHEET
 from handlers.web.common.call import Call
 from handlers.web.common.inputs import validated
 from handlers.web.console.phrases import PagePhrases
@@ -112,10 +113,8 @@ def _is_unbilled(row: object) -> bool:
 
 @cache
 def assets() -> dict[str, bytes]:
-    return {
-        file.name: file.read_bytes()
-        for file in (files("handlers.web.console") / "static").iterdir()
-    }
+    own = (files("handlers.web.console") / "static").iterdir()
+    return {file.name: file.read_bytes() for file in (*own, STYLESHEET)}
 
 
 @cache

@@ -18,7 +18,7 @@ from handlers.maintenance.compacting import compact
 from handlers.samples import load_samples
 from handlers.settings import Settings
 from handlers.streams.admission import submit
-from handlers.usecases.closing import close_month
+from handlers.usecases.closing import CloseMonth
 from handlers.usecases.codes import reveal_code
 from handlers.usecases.queue import corrections
 from handlers.usecases.queue.bulk import ActOnQueue
@@ -83,7 +83,7 @@ async def doubts(store):
     reads = read("2025-03-10", 1030), read("2025-04-10", 1060), read("2025-05-10", 1260)
     await publish(store, *of("X-6", moved_in, *reads))
     await make(store, ActOnQueue("acknowledge", QueueFilter(contract="X-6")), CLERK)
-    await close_month(store, "2025-04", CLERK)
+    await make(store, CloseMonth("2025-04"), CLERK)
 
 
 async def codes(store, settings):

@@ -11,8 +11,10 @@ import pytest
 
 from handlers import clock
 from handlers.maintenance.restoring import Choices, restore
+from handlers.streams.admission import submit
 from handlers.usecases import closing
-from handlers.usecases.closing import close_month, seal_of
+from handlers.usecases.changing import StalePreviewError, plan_change
+from handlers.usecases.closing import CloseMonth, seal_of
 from handlers.usecases.queue.corrections import Signature
 from handlers.wiring import open_both, open_store
 from lifecycle.errors import RefusedError
@@ -27,13 +29,18 @@ from projections.months.reads import missing_reads
 from projections.months.report import adjusted_bills, month_report
 from projections.months.status import month_at_hand, month_status, working_month
 from projections.months.totals import sum_again
+from tests.support.changes import make
 from tests.support.database import change, move_all_to_disk
-from tests.support.events import AP, event, prices, publish, read, signup
+from tests.support.events import AP, as_bytes, event, prices, publish, read, signup
 
 CLERK = Signature("clerk", "checked against the ledger")
 JUNE = "2025-06"
 # On `general`, table B, less a subsidy of 10: 1,023 + 147.73 × m³, cut to the yen.
 YEN = {30: 5454, 40: 6932}
+
+
+async def close_month(store, month, signature, fingerprint=None):
+    return await make(store, CloseMonth(month), signature, fingerprint)
 
 
 @pytest.fixture
@@ -145,6 +152,35 @@ async def test_two_closes_at_once_are_one(store, june):
     assert (both[0].seal, len(store.actions.entries)) == (both[1].seal, 1)
 
 
+async def test_a_close_fixes_the_totals_that_its_clerk_saw_or_nothing(store, june):
+    first = (await plan_change(store, CloseMonth(JUNE))).effect.fingerprint
+    await publish(store, signup(contract="C-6"))
+    await submit(store, as_bytes([read("2025-06-10", 1040, contract="C-6")]), "another clerk")
+    second = await plan_change(store, CloseMonth(JUNE))  # the read was still queued
+    assert second.details.this_month.total.total == YEN[30] + YEN[40]
+
+    stale, closed = await asyncio.gather(
+        close_month(store, JUNE, CLERK, first),
+        close_month(store, JUNE, Signature("other", "checked"), second.effect.fingerprint),
+        return_exceptions=True,
+    )
+    assert isinstance(stale, StalePreviewError) or stale.already
+    assert (closed.closed.by, closed.totals) == ("other", second.details.this_month)
+
+
+async def test_a_stale_close_fixes_nothing_and_a_forgotten_subsidy_is_a_warning(store, june):
+    await publish(store, prices("2025-07"), read("2025-07-10", 1060))
+    shown = await plan_change(store, CloseMonth("2025-07"))
+    await publish(store, read("2025-07-10", 1060, contract="C-4"))
+    with pytest.raises(StalePreviewError):
+        await close_month(store, "2025-07", CLERK, shown.effect.fingerprint)
+    assert (await month_report(store, "2025-07")).closed is None
+
+    (warning,) = (await close_month(store, "2025-07", CLERK)).warnings
+    assert ("subsidy" in warning, str(shown.notes[0])) == (True, warning)
+    assert (await close_month(store, JUNE, CLERK)).warnings == []
+
+
 @pytest.mark.parametrize(("month", "why"), [("2025-08", "not begun"), ("2015-06", "no bills")])
 async def test_a_mistyped_month_is_not_closed(store, june, month, why):
     with pytest.raises(RefusedError, match=why):
@@ -245,8 +281,8 @@ async def test_closed_plus_adjustments_is_today_whatever_follows(store, travel, 
             await publish(store, *next(batches))
 
     async def seal_amid_commits(*args):
+        fixed.update(await billed(store))  # as planned; the rest are adjustments
         await carry_on(2)
-        fixed.update(await billed(store))
         seal = await make_seal(*args)
         await carry_on(4)
         return seal

@@ -1,5 +1,6 @@
 """What goes on paper: bills that replace others, reprints, and a month's statements at once."""
 
+import json
 import re
 from dataclasses import replace
 from datetime import date
@@ -8,14 +9,20 @@ from html import unescape
 import pytest
 
 from handlers import clock
+from handlers.cli.statements import StatementOptions, export_statements
 from handlers.issuer import issuers_of, note_configured_issuer
+from handlers.usecases.statements import batches
+from handlers.usecases.statements.issuer import SetIssuer
 from handlers.usecases.statements.sheets import render_sheet
 from lifecycle.dates import shift_month
+from lifecycle.errors import RefusedError
 from lifecycle.explain.lines import Words
 from projections.history.known_history import load_past
 from projections.history.workings import Workings
+from projections.statements.issuers import Retailer
 from projections.statements.papers import paper_for, papers_of_month
-from tests.support.events import AP, event, prices, publish, read, signup
+from tests.support.changes import make
+from tests.support.events import AP, event, only, prices, publish, read, signup
 
 NUMBER = "T7000012050002"
 JUNE = "2025-06"
@@ -126,3 +133,79 @@ async def test_the_next_reading_day_is_as_announced_or_a_month_on_and_none_at_th
         (date(2025, 8, 9), False),
         (None, False),
     ]
+
+
+async def test_a_clerk_sets_the_issuer_and_can_mend_it_for_bills_already_issued(store, settings):
+    async def issuer():
+        return (await paper(store, settings, "20250511")).statement.retailer
+
+    await note_configured_issuer(store, settings, clock.now())
+    await make(store, SetIssuer(name="Mistyped Gas", payment_note="口座振替です"))
+    await publish(store, prices(JUNE), signup(), read("2025-06-10", 1030))
+    await note_configured_issuer(store, settings, clock.now())  # as at a restart
+    await make(store, SetIssuer(name="Right Gas"))
+    assert await issuer() == Retailer("Mistyped Gas", NUMBER, None, "口座振替です")
+
+    for _ in range(2):
+        await make(store, SetIssuer(name="Right Gas", payment_note="-", since=clock.today()))
+    assert await issuer() == Retailer("Right Gas", NUMBER, None, None)
+    assert len(store.actions.entries) == 4
+    with pytest.raises(RefusedError, match="13 digits"):
+        await make(store, SetIssuer(registration_number="T123"))
+
+
+async def test_a_batch_since_a_time_has_the_new_the_corrected_and_the_withdrawn(store, settings):
+    contracts = "same", "corrected", "withdrawn", "new", "fleeting"
+    await publish(store, prices(JUNE), *(signup(contract=name) for name in contracts))
+    await publish(store, *(read("2025-06-10", 1030, contract=name) for name in contracts[:3]))
+    since = clock.now()
+    await publish(store, *(read("2025-06-10", 1030, contract=name) for name in contracts[3:]))
+    await publish(
+        store,
+        *(retraction("meter_read-2025-06-10", n) for n in ("corrected", "withdrawn", "fleeting")),
+        read("2025-06-10", 1040, contract="corrected", id="right"),
+    )
+
+    async def kinds(since):
+        return {
+            p.bill.contract: p.kind for p in await month_of_papers(store, settings, JUNE, since)
+        }
+
+    both = {"corrected": "correction", "new": "statement"}
+    assert await kinds(since) == {**both, "withdrawn": "withdrawal"}
+    assert await kinds(None) == {**both, "same": "statement"}
+
+
+async def test_the_command_writes_parts_and_names_the_bills_with_no_addressee(
+    store, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.setattr(batches, "SHEETS_IN_A_PART", 2)
+    for n in range(1, 6):
+        own = {"contract": f"C-{n}"}
+        await publish(store, signup(customer=f"K-{n}", **own), read("2025-06-10", 1030, **own))
+    await publish(store, prices(JUNE))
+    rows = [
+        "契約番号,お客さま番号,氏名,郵便番号,住所",
+        "C-1,,見本<b>一号,1000001,見本町1",
+        ",K-2,見本株式会社,,",
+        "C-3,,見本三号,,",
+        "C-3,,別の見本,,",
+        "C-4,,,,見本町4",
+    ]
+    (tmp_path / "to.csv").write_text("\n".join(rows), "cp932")
+    options = StatementOptions(addressees=str(tmp_path / "to.csv"))
+    await export_statements(store, JUNE, None, tmp_path / "out.html", options)
+
+    parts = [(tmp_path / f"out{n}.html").read_text("utf-8") for n in ("", "-2", "-3")]
+    assert [part.count("<article") for part in parts] == [2, 2, 1]
+    assert "〒100-0001 見本町1 見本<b>一号 様" in text_of(parts[0])
+    assert "見本株式会社 御中" in text_of(parts[0])
+    assert "C-3-20250511 、 C-4-20250511" in text_of(parts[1])
+    said = capsys.readouterr().err
+    assert re.findall("no addressee: (C-.)", said) == ["C-3", "C-4", "C-5"]
+    assert "C-3 has two different addressees" in said
+
+    await export_statements(store, JUNE, "jsonl", tmp_path / "out", options)
+    first = json.loads((tmp_path / "out").read_text("utf-8").splitlines()[0])
+    wanted = {"name": "見本<b>一号", "customer": "K-1", "total": 5754, "next_read_on": "2025-07-10"}
+    assert only(wanted, first) == wanted

@@ -36,6 +36,7 @@ ALLOWED = {
     ],
     ("publisher",): ["POST /v1/events", "POST /v1/prime-codes/{ref}/reveal"],
     ("operator",): [
+        "POST /console/month/statements",
         *(
             f"POST {CONTRACT}/{p}"
             for p in ("retry", "events/{event}/retract", "bills/{bill}/confirm")
@@ -55,6 +56,8 @@ ALLOWED = {
         *(f"POST /console/{page}" for page in ("enter", "queue/act", "codes/import", *FORMS)),
     ],
     STAFF: [
+        *("GET /v1/exports/statements", "POST /v1/exports/statements"),
+        "GET /console/month/unread/download",
         *(f"GET {path}" for path in PREVIEWED),
         *("GET /v1/queue", "GET /v1/alerts", "POST /v1/bulk/{action}/preview", "GET /v1/log"),
         *("GET /v1/policy", "GET /v1/approvals", "GET /v1/approvals/{approval_id}"),

@@ -29,7 +29,7 @@ document.addEventListener("keydown", (event) => {
 });
 
 // The server knows a repeat; this only spares the wait for its second answer.
-for (const form of document.querySelectorAll("form[method=post]")) {
+for (const form of document.querySelectorAll("form[method=post]:not([data-download])")) {
   form.addEventListener("submit", (event) => {
     if (form.ariaBusy) event.preventDefault();
     form.ariaBusy = "true";
