@@ -6,11 +6,24 @@ from lifecycle.explain.lines import Explanation, Language, Words
 from lifecycle.interface.limits import CODES_AHEAD
 from lifecycle.interface.views import BillView, ContractView, PrimeCodeView
 from lifecycle.reference import Reference
+from lifecycle.wording import Phrases
+from projections.contracts.upcoming import upcoming
 
 
 def plan_name(reference: Reference, plan: str | None) -> str:
     versions = reference.tariffs.get(plan or "")
     return f"{versions[0].name} ({plan})" if versions else plan or "no plan yet"
+
+
+class PlanPhrases(Phrases):
+    """English phrases that name a plan as its tariff does, with its id."""
+
+    def __init__(self, reference: Reference) -> None:
+        super().__init__("en")
+        self._reference = reference
+
+    def plan(self, plan: str) -> str:
+        return plan_name(self._reference, plan)
 
 
 def show_contract(view: ContractView, reference: Reference) -> None:
@@ -20,6 +33,10 @@ def show_contract(view: ContractView, reference: Reference) -> None:
     say(f"{view.contract}: {status}, {plan_name(reference, view.plan)}", "bold")
     if view.customer or view.supply_point:
         say(f"Customer {view.customer or '-'}, supply point {view.supply_point or '-'}")
+    if view.option:
+        say(f"Option {view.option}")
+    for sentence in upcoming(view, reference, clock.today()):
+        say(PlanPhrases(reference).worded(sentence), "yellow")
     if view.parked:
         say(f"Parked: {view.parked}", "red")
     if len(view.plans) > 1:

@@ -14,6 +14,7 @@ from lifecycle.explain.corrections import reference_reason
 from lifecycle.explain.lines import Language, Words
 from lifecycle.interface.events import MAX_READING, Event, MoveOutReason
 from lifecycle.reference import Reference
+from lifecycle.wording import Sentence
 from projections.history import quotes
 from projections.history import replay as replaying
 from projections.history.explaining import explain_bill, explain_contract
@@ -168,7 +169,12 @@ async def quote(
 
 
 def _plan_note(plan: quotes.PlanQuote) -> str:
-    return "current" if plan.current else "needs electricity" if plan.needs_electricity else ""
+    notes = [f"option {plan.option}"] if plan.option else []
+    if plan.current:
+        notes.append("current")
+    elif plan.needs_electricity:
+        notes.append("needs electricity")
+    return ", ".join(notes)
 
 
 def _show_leaving(leaving: quotes.LeavingQuote) -> None:
@@ -179,3 +185,5 @@ def _show_leaving(leaving: quotes.LeavingQuote) -> None:
         say(f"First fee-free day of that term: {leaving.fee_free_from}")
     estimated = f" ({' and '.join(leaving.estimated)} estimated)" if leaving.estimated else ""
     show_bills(f"Final bill{estimated}", [leaving.final_bill] if leaving.final_bill else [])
+    if leaving.awaits_prices:
+        say(str(Sentence("upcoming.prices", month=leaving.awaits_prices)), "yellow")

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from lifecycle.explain.citing import Source, cite
-from lifecycle.explain.gas import sum_of
 from lifecycle.explain.lines import Line, Words
+from lifecycle.explain.sums import sum_of
 from lifecycle.interface.events import ContractEvent, MoveOut
 from lifecycle.journal.decisions import Charges, Termination
 from lifecycle.money import SEN_PER_YEN
@@ -16,11 +16,13 @@ from lifecycle.tariffs.model import Tariff
 
 
 def fee_name(reference: Reference, fee: Fee) -> str:
+    """What the tariff calls a service fee."""
     rule = reference.rules(fee.plan, fee.date).service_fees
     return next((k.name for k in (rule.kinds if rule else ()) if k.kind == fee.kind), fee.kind)
 
 
 def fee_line(say: Words, reference: Reference, fee: Fee) -> Line:
+    """Explain one service fee."""
     tariff = reference.rules(fee.plan, fee.date)
     how = say("service_fee.how", name=fee_name(reference, fee), kind=fee.kind, date=fee.date)
     source = cite(tariff, f"service_fee.{fee.kind}", tariff.service_fees)
@@ -28,17 +30,26 @@ def fee_line(say: Words, reference: Reference, fee: Fee) -> Line:
 
 
 def clawback_lines(say: Words, reference: Reference, priced: Priced) -> Iterator[Line]:
+    """Explain each S plan discount that the bill charges back, or say what that waits for."""
     for claim, group in groupby(priced.clawed, key=lambda clawed: clawed.clawback):
         bills = list(group)
         tariff = reference.rules(bills[0].bill.plan, bills[0].bill.end)
-        pairs = [(b.bill, b.plain, b.charged) for b in bills if b.plain and b.charged]
+        pairs = [
+            (each.bill, each.plain, each.charged) for each in bills if each.plain and each.charged
+        ]
         if len(pairs) == len(bills):
             parts = say.listed(
-                say("clawback.part", month=say.month(b.bill_month), plain=p.yen, charged=c.yen)
-                for b, p, c in pairs
+                say(
+                    "clawback.part",
+                    month=say.month(bill.bill_month),
+                    plain=plain.yen,
+                    charged=charged.yen,
+                )
+                for bill, plain, charged in pairs
             )
+            _, first_plain, _ = pairs[0]
             value = say("yen", yen=sum(bill.yen for bill in bills))
-            how = say("clawback.how", name=pairs[0][1].tariff.name, parts=parts)
+            how = say("clawback.how", name=first_plain.tariff.name, parts=parts)
         else:
             held = next(clawed.bill for clawed in bills if clawed.plain is None)
             value, how = say("clawback.later"), say("clawback.waits", start=held.start)
@@ -47,6 +58,7 @@ def clawback_lines(say: Words, reference: Reference, priced: Priced) -> Iterator
 
 
 def ending_fee_line(say: Words, ending: Termination, event: ContractEvent, tariff: Tariff) -> Line:
+    """Say why leaving costs 期中解約金, or why it does not."""
     case = ending.waived_because or "due"
     how = say(
         f"fee.{case}",
@@ -63,12 +75,13 @@ def ending_fee_line(say: Words, ending: Termination, event: ContractEvent, tarif
 
 
 def change_fee_line(say: Words, fee: int, tariff: Tariff) -> Line:
+    """Explain 期中解約金 that a change of plan brought."""
     source = cite(tariff, "termination_fee.plan_change", tariff.termination_fee)
     return say.line("termination_fee", say("yen", yen=fee), say("fee.plan_change"), source)
 
 
 def added_to_gas(charges: Charges) -> dict[str, int]:
-    """In sen, by the key of each one's line."""
+    """What a bill adds to its gas charge, in sen, by the key of each one's line."""
     return {
         "service_fee": charges.service_fees * SEN_PER_YEN,
         "clawback": charges.clawback * SEN_PER_YEN,
@@ -77,6 +90,7 @@ def added_to_gas(charges: Charges) -> dict[str, int]:
 
 
 def total_lines(say: Words, period: Period, charges: Charges, tariff: Tariff) -> Iterator[Line]:
+    """Explain the total, the tax that it includes and the due date."""
     how = sum_of(say, {"gas_charge": charges.gas_charge * SEN_PER_YEN, **added_to_gas(charges)})
     yield say.line("total", say("yen", yen=charges.total), how)
     taxed = say("yen", yen=charges.total)
@@ -85,7 +99,13 @@ def total_lines(say: Words, period: Period, charges: Charges, tariff: Tariff) ->
     percent = charges.tax_percent
     how = say("tax_included.how", taxed=taxed, percent=percent, gross=100 + percent)
     value, source = say("yen", yen=charges.tax_included), cite(tariff, "tax", tariff.tax)
-    yield say.line("tax_included", value, how, source, say("round.yen"))
+    yield say.line("tax_included", value, how, source, rounding=say("round.yen"))
     moved = (charges.due_on - period.closed_on).days != tariff.due.days
     how = say("due_on.moved" if moved else "due_on.how", day=period.closed_on, days=tariff.due.days)
+    if moved and tariff.due.more_holidays:
+        days = (
+            say("day_of_year", month=int(day[:2]), day=int(day[3:]))
+            for day in tariff.due.more_holidays
+        )
+        how = say.sentences(how, say("due_on.more_holidays", days=say.listed(days)))
     yield say.line("due_on", say.day(charges.due_on), how, cite(tariff, "due", tariff.due))

@@ -18,7 +18,7 @@ from lifecycle.journal.decisions import (
 
 
 def describe(say: Words, before: Row | None, decision: Decision) -> str | None:
-    """None for bookkeeping that would tell a reader nothing."""
+    """Put a decision into words. None for bookkeeping that would tell a reader nothing."""
     if isinstance(decision, OldBills) or isinstance(before, OldBills):
         return None
     if isinstance(decision, Removed):
@@ -56,7 +56,7 @@ def _bill(say: Words, decision: BillDecision) -> str:
         case = "reissued"
     elif case == "historical" and bill.charges is None:
         case = "historical.unpriced"
-    return say(
+    text = say(
         f"change.{case}",
         start=bill.start,
         end=bill.end,
@@ -65,12 +65,20 @@ def _bill(say: Words, decision: BillDecision) -> str:
         difference=decision.difference,
         revision=decision.revision,
         reasons=say.listed(say.hold(reason) for reason in bill.held_for),
-    ) + (say("change.estimated") if bill.estimated and decision.stands else "")
+    )
+    if bill.estimated and decision.stands:
+        text += say("change.estimated")
+    return text
 
 
 def _standing(say: Words, before: Row | None, now: Standing) -> str | None:
     if not isinstance(before, Standing) or before.status != now.status:
         return say(f"change.standing.{now.status}")
-    if (before.customer, before.supply_point) == (now.customer, now.supply_point):
-        return None
-    return say("change.holder", customer=now.customer or "-", point=now.supply_point or "-")
+    changes = []
+    if (before.customer, before.supply_point) != (now.customer, now.supply_point):
+        customer, point = now.customer or "-", now.supply_point or "-"
+        changes.append(say("change.holder", customer=customer, point=point))
+    if before.option != now.option:
+        key = "change.option" if now.option else "change.option.ended"
+        changes.append(say(key, option=now.option or before.option))
+    return say.listed(changes) or None

@@ -14,6 +14,8 @@ _READINGS = ("previous_reading", "reading")
 
 
 class ChangedFigure(Struct, frozen=True):
+    """One figure of a bill, before and after a correction."""
+
     key: str
     label: str
     before: str
@@ -30,12 +32,16 @@ class Sender(Struct, frozen=True):
 def changed_figures(
     say: Words, reference: Reference, before: Bill, after: Bill
 ) -> list[ChangedFigure]:
-    old, new = (dict(_figures(say, reference, bill)) for bill in (before, after))
+    """List the figures that differ between two revisions of a bill."""
+    old = dict(_figures(say, reference, before))
+    new = dict(_figures(say, reference, after))
+    keys = list(new | old)
     if None in (before.reading, after.reading):  # edition 1 recorded no readings
-        old, new = ({k: v for k, v in side.items() if k not in _READINGS} for side in (old, new))
+        keys = [key for key in keys if key not in _READINGS]
+    none = say("none")
     return [
-        ChangedFigure(key, say(key), old.get(key, say("none")), new.get(key, say("none")))
-        for key in new | old
+        ChangedFigure(key=key, label=say(key), before=old.get(key, none), after=new.get(key, none))
+        for key in keys
         if old.get(key) != new.get(key)
     ]
 
@@ -56,14 +62,19 @@ def _figures(say: Words, reference: Reference, bill: Bill) -> Iterator[tuple[str
     if charges.table:
         if charges.prorated:
             yield "proration", say("yes")
+        if charges.season:
+            yield "season", charges.season
         yield "table", charges.table
         yield "basic_charge", say.sen(charges.basic_sen)
         yield "adjustment", say.per_m3(charges.adjustment_sen)
         if charges.subsidy_sen:
             yield "subsidy", say.per_m3(charges.subsidy_sen)
         yield "unit_price", say.per_m3(charges.unit_price_sen)
+    if charges.option:
+        yield "option", charges.option
     amounts = {
         "discount": charges.discount,
+        "tax_added": charges.tax_added,
         "service_fee": charges.service_fees,
         "clawback": charges.clawback,
         "termination_fee": charges.termination_fee,
@@ -76,6 +87,7 @@ def _figures(say: Words, reference: Reference, bill: Bill) -> Iterator[tuple[str
 
 
 def event_reason(say: Words, event: ContractEvent, events: Mapping[str, ContractEvent]) -> str:
+    """Say which event, or which event's retraction, had a bill decided again."""
     target = events.get(event.retracts) if isinstance(event, Retraction) else None
     reason = say(
         "because.retracted" if target else "because.event", what=_named(say, target or event)
@@ -92,7 +104,7 @@ def _named(say: Words, event: ContractEvent) -> str:
 def reference_reason(
     say: Words, reference: Reference, cause: str, senders: Mapping[str, Sender]
 ) -> str:
-    """`cause` is the id of the prices, or of another item, that had a bill decided again."""
+    """Say which change of reference data had a bill decided again. `cause` is its id."""
     item = next((item for item in reversed(reference.items) if item.id == cause), None)
     if prices := reference.sent_prices.get(cause):
         month = say.month(prices.bill_month)

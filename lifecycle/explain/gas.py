@@ -5,47 +5,44 @@ from collections.abc import Iterator
 from msgspec.structs import replace
 
 from lifecycle.dates import DAY, shift_month
-from lifecycle.explain.citing import Source, cite
+from lifecycle.explain.citing import cite, cite_price, cite_rates
 from lifecycle.explain.lines import Line, Words, amount
+from lifecycle.explain.sums import sum_lines
 from lifecycle.money import SEN_PER_YEN, from_sen
 from lifecycle.pricing.gas import GasCharge
 from lifecycle.pricing.period import Period
-from lifecycle.tariffs.section import Section
+from lifecycle.pricing.proration import prorate
 
 
 def gas_lines(say: Words, period: Period, gas: GasCharge, kind: str) -> Iterator[Line]:
-    """`kind` says what makes the period partial, if anything does."""
+    """Explain a period that one version prices. `kind` says what makes it partial, if anything."""
     yield from price_lines(say, period, gas, kind)
     yield _volumetric_charge(say, period.usage or 0, gas)
-    yield from sum_lines(say, gas)
+    yield from sum_lines(say, period, gas)
 
 
 def price_lines(say: Words, period: Period, gas: GasCharge, kind: str) -> Iterator[Line]:
+    """Explain the steps from the fuel prices to the basic charge and the unit price."""
     yield _average(say, gas)
     yield from _adjustment(say, gas)
-    yield _proration(say, period, gas, kind)
+    yield _with_delay(say, period, gas, _proration(say, period, gas, kind))
+    if gas.tariff.rates.seasons:
+        yield _season(say, period, gas)
     yield _table(say, period.usage or 0, gas)
     yield basic_charge_line(say, gas)
-    yield from _unit_price(say, gas)
+    if gas.subsidy_sen:
+        yield _subsidy(say, gas)
+    yield _unit_price(say, gas)
 
 
 def fuel_prices_line(say: Words, gas: GasCharge, sent_by: str) -> Line:
+    """Give the month's LNG and LPG averages. `sent_by` says who sent them."""
     prices = gas.prices
     first, last = (say.month(shift_month(prices.bill_month, shift)) for shift in (-5, -3))
     how = say.sentences(say("prices.how", first=first, last=last), sent_by)
     value = say("prices.value", lng=prices.lng, lpg=prices.lpg)
     source = cite(gas.tariff, "prices", gas.tariff.adjustment)
     return say.line("prices", value, how, source, events=[prices.id])
-
-
-def _cite(gas: GasCharge, line: str, whole: Section) -> Source:
-    """A prorated or suspended period has clauses of its own."""
-    tariff, share = gas.tariff, gas.proration
-    if share is None:
-        return cite(tariff, line, whole, gas.table.name)
-    if share.basis == "suspension":
-        return cite(tariff, f"{line}.suspended", tariff.suspension, gas.table.name)
-    return cite(tariff, f"{line}.prorated", tariff.proration, gas.table.name)
 
 
 def _average(say: Words, gas: GasCharge) -> Line:
@@ -64,7 +61,7 @@ def _average(say: Words, gas: GasCharge) -> Line:
     if (worked.lng, worked.lpg) != (gas.prices.lng, gas.prices.lpg):
         rounding = say("round.inputs", unit=rule.round_inputs_to) + rounding
     value, source = say("per_tonne", yen=worked.average), cite(gas.tariff, "average", rule)
-    return say.line("average", value, how, source, rounding, [gas.prices.id])
+    return say.line("average", value, how, source, rounding=rounding, events=[gas.prices.id])
 
 
 def _adjustment(say: Words, gas: GasCharge) -> Iterator[Line]:
@@ -77,20 +74,26 @@ def _adjustment(say: Words, gas: GasCharge) -> Iterator[Line]:
         how = f"{gap} = {say('yen', yen=abs(worked.average - rule.base_price))}"
         change, source = abs(worked.difference), cite(tariff, f"price_change.{side}", rule)
         cut = say("round.cut", unit=rule.cut_difference_to)
-        yield say.line("price_change", say("per_tonne", yen=change), how, source, cut)
+        yield say.line("price_change", say("per_tonne", yen=change), how, source, rounding=cut)
         gap, rounding = say("gap.cut", yen=change), say("round.unit_price")
     else:
         gap = f"({gap})"
+    key = f"adjustment.{side}.before_tax" if tariff.tax.is_added else f"adjustment.{side}"
     how = say(
-        f"adjustment.{side}" if worked.exact else "adjustment.none",
+        key if worked.exact else "adjustment.none",
         gap=gap,
         rate=rule.per_100_yen,
         tax=tariff.tax.percent,
         exact=f"{abs(worked.exact).normalize():f}",
     )
-    source = cite(tariff, f"adjustment.{side}", rule)
-    value, events = say.per_m3(worked.sen), [gas.prices.id]
-    yield say.line("adjustment", value, how, source, rounding if worked.exact else None, events)
+    yield say.line(
+        "adjustment",
+        say.per_m3(worked.sen),
+        how,
+        cite(tariff, f"adjustment.{side}", rule),
+        rounding=rounding if worked.exact else None,
+        events=[gas.prices.id],
+    )
 
 
 def _proration(say: Words, period: Period, gas: GasCharge, kind: str) -> Line:
@@ -117,15 +120,33 @@ def _proration(say: Words, period: Period, gas: GasCharge, kind: str) -> Line:
     return say.line("proration", value, how, source, events=outages)
 
 
+def _with_delay(say: Words, period: Period, gas: GasCharge, line: Line) -> Line:
+    """Add to the proration's line that the retailer delayed the read, if that changed it."""
+    if prorate(gas.tariff, replace(period, delayed_by_retailer=False)) == gas.proration:
+        return line
+    formula = say.sentences(line.formula, say("proration.delayed"))
+    return replace(line, formula=formula, events=[*line.events, period.events[-1]])
+
+
+def _season(say: Words, period: Period, gas: GasCharge) -> Line:
+    name = gas.season.name if gas.season else say("season.other")
+    how = say("season.how" if gas.season else "season.none", month=say.month(period.bill_month))
+    return say.line("season", name, how, cite_rates(gas, "season"))
+
+
 def _table(say: Words, usage: int, gas: GasCharge) -> Line:
-    share, tables = gas.proration, gas.tariff.rates.tables
+    share, tables = gas.proration, (gas.season or gas.tariff.rates).tables
     position = tables.index(gas.table)
-    low, high = tables[position - 1].up_to if position else None, gas.table.up_to
+    low = tables[position - 1].up_to if position else None
+    high = gas.table.up_to
     scaled = share is not None and share.table_by == "scaled_limits"
     if share and scaled:
         low, high = (limit and share.scaled(limit) for limit in (low, high))
-    kinds = {(True, True): "all", (True, False): "first", (False, True): "last"}
-    span = say(f"range.{kinds.get((low is None, high is None), 'middle')}", low=low, high=high)
+    if low is None:
+        place = "all" if high is None else "first"
+    else:
+        place = "last" if high is None else "middle"
+    span = say(f"range.{place}", low=low, high=high)
     how = say(
         f"table.{share.table_by if share else 'actual_usage'}",
         usage=usage,
@@ -134,10 +155,12 @@ def _table(say: Words, usage: int, gas: GasCharge) -> Line:
         out_of=share and share.out_of,
     )
     rounding = say("round.limits") if scaled else None
-    return say.line("table", gas.table.name, how, _cite(gas, "table", gas.tariff.rates), rounding)
+    source = cite_price(gas, "table", gas.tariff.rates)
+    return say.line("table", gas.table.name, how, source, rounding=rounding)
 
 
 def basic_charge_line(say: Words, gas: GasCharge) -> Line:
+    """Give the table's basic charge, prorated if the period is."""
     share = gas.proration
     how = say("basic_charge.how", table=gas.table.name, basic=amount(gas.table.basic_sen))
     rounding = None
@@ -146,47 +169,35 @@ def basic_charge_line(say: Words, gas: GasCharge) -> Line:
         rounding = say("round.yen" if share.basic_unit_sen == SEN_PER_YEN else "round.sen")
     if gas.tariff.charge.cut_to_yen == "each_part":
         rounding = say("round.yen")
-    source = _cite(gas, "basic_charge", gas.tariff.rates)
-    return say.line("basic_charge", say.sen(gas.basic_sen), how, source, rounding)
+    source = cite_price(gas, "basic_charge", gas.tariff.rates)
+    return say.line("basic_charge", say.sen(gas.basic_sen), how, source, rounding=rounding)
 
 
-def _unit_price(say: Words, gas: GasCharge) -> Iterator[Line]:
+def _subsidy(say: Words, gas: GasCharge) -> Line:
+    how = say("subsidy.how", month=say.month(gas.prices.bill_month))
+    assumed = say("subsidy.assumed")
+    if (tax := gas.tariff.tax).is_added:
+        without_tax = say("subsidy.before_tax", yen=gas.prices.subsidy_per_m3, tax=tax.percent)
+        how = say.sentences(how, without_tax)
+        assumed = say.sentences(assumed, say("subsidy.before_tax.assumed"))
+    line = say.line("subsidy", say.per_m3(gas.subsidy_sen), how, events=[gas.prices.id])
+    return replace(line, assumed=assumed)
+
+
+def _unit_price(say: Words, gas: GasCharge) -> Line:
     how = say("unit_price.how", table=gas.table.name, unit=gas.table.unit)
     if sen := gas.adjustment.sen:
         how += say("unit_price.adjustment", sign="+" if sen > 0 else "−", yen=from_sen(abs(sen)))
     if gas.subsidy_sen:
         how += say("unit_price.subsidy", yen=from_sen(gas.subsidy_sen))
-        why = say("subsidy.how", month=say.month(gas.prices.bill_month))
-        line = say.line("subsidy", say.per_m3(gas.subsidy_sen), why, events=[gas.prices.id])
-        yield replace(line, assumed=say("subsidy.assumed"))
-    source = cite(gas.tariff, "unit_price", gas.tariff.rates, gas.table.name)
-    yield say.line("unit_price", say.per_m3(gas.unit_price_sen), how, source)
+    source = cite_rates(gas, "unit_price")
+    return say.line("unit_price", say.per_m3(gas.unit_price_sen), how, source)
 
 
 def _volumetric_charge(say: Words, usage: int, gas: GasCharge) -> Line:
     how = say("volumetric_charge.how", unit=from_sen(gas.unit_price_sen), usage=usage)
-    value, source = say.sen(gas.volumetric_sen), _cite(gas, "volumetric_charge", gas.tariff.rates)
+    source = cite_price(gas, "volumetric_charge", gas.tariff.rates)
     rounding = say("round.yen") if gas.tariff.charge.cut_to_yen == "each_part" else None
-    return say.line("volumetric_charge", value, how, source, rounding)
-
-
-def sum_lines(say: Words, gas: GasCharge) -> Iterator[Line]:
-    tariff, to_yen = gas.tariff, say("round.yen")
-    each_part = tariff.charge.cut_to_yen == "each_part"
-    parts = {"basic_charge": gas.basic_sen, "volumetric_charge": gas.volumetric_sen}
-    how = sum_of(say, parts)
-    key = "before_discount" if tariff.discount else "gas_charge"
-    value, source = say("yen", yen=gas.before_discount), _cite(gas, "charge", tariff.charge)
-    yield say.line(key, value, how, source, None if each_part else to_yen)
-    if tariff.discount:
-        source = cite(tariff, "discount", tariff.discount)
-        how = say("discount.how", yen=gas.before_discount, percent=tariff.discount.percent)
-        yield say.line("discount", say("yen", yen=gas.discount), how, source, to_yen)
-        how = say("discounted.how", yen=gas.before_discount, discount=gas.discount)
-        yield say.line("gas_charge", say("yen", yen=gas.yen), how, Source(source.clause))
-
-
-def sum_of(say: Words, parts: dict[str, int], if_none: str = "nothing_to_pay") -> str:
-    """Named amounts in sen, added up. Those of 0 are left out."""
-    terms = (say("named", name=say(key), value=say.sen(sen)) for key, sen in parts.items() if sen)
-    return " + ".join(terms) or say(if_none)
+    return say.line(
+        "volumetric_charge", say.sen(gas.volumetric_sen), how, source, rounding=rounding
+    )

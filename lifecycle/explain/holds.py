@@ -14,6 +14,7 @@ from lifecycle.tariffs.model import Tariff
 def held_lines(
     say: Words, bill: Bill, facts: PeriodFacts, tariff: Tariff, reference: Reference
 ) -> Iterator[Line]:
+    """Give each reason for a hold, then the usual usage and the amount if it were issued."""
     unread = say.listed(say.day(e.date) for e, reading in facts.readings() if reading is None)
     sent = any(w.prices.bill_month == bill.bill_month for w in reference.waiting.values())
     for reason in bill.held_for:

@@ -53,6 +53,8 @@ class Comparison(Struct, frozen=True):
 
 
 class Explanation(Struct, frozen=True):
+    """The working of a bill, a termination or a fallback, with the tariff that it rests on."""
+
     kind: Literal["bill", "termination", "fallback"]
     subject: str
     title: str
@@ -113,16 +115,25 @@ class Words:
         value: str,
         formula: str,
         source: Source = UNCITED,
+        *,
         rounding: str | None = None,
         events: Iterable[str] = (),
     ) -> Line:
+        """Build the line of one figure. `key` gives its label, unless the tariff has a word."""
         japanese = self.language == "ja"
         label = source.word if japanese and source.word else self(key)
         assumed = self.sentences(
             *(s.assumed_ja if japanese and s.assumed_ja else s.assumed for s in source.assumptions)
         )
         return Line(
-            key, label, value, formula, rounding, source.clause, assumed or None, list(events)
+            key=key,
+            label=label,
+            value=value,
+            formula=formula,
+            rounding=rounding,
+            clause=source.clause,
+            assumed=assumed or None,
+            events=list(events),
         )
 
 
@@ -134,6 +145,15 @@ def explanation(
     reference: Reference,
     lines: list[Line],
 ) -> Explanation:
-    digest = reference.sources[tariff.id, tariff.in_force_from].digest
-    source = tariff.id, tariff.name, tariff.document, tariff.in_force_from, digest
-    return Explanation(kind, subject, title, *source, lines)
+    """Put lines together with the name and digest of the tariff that they cite."""
+    return Explanation(
+        kind=kind,
+        subject=subject,
+        title=title,
+        plan=tariff.id,
+        plan_name=tariff.name,
+        document=tariff.document,
+        tariff_version=tariff.in_force_from,
+        tariff_digest=reference.sources[tariff.id, tariff.in_force_from].digest,
+        lines=lines,
+    )

@@ -23,6 +23,7 @@ class PeriodFacts:
 
     @property
     def opened_by(self) -> str:
+        """What began the period: `move_in`, `switch`, `plan_change` or `meter_read`."""
         start = self.period.start
         for event in self.events:
             if isinstance(event, Signup) and event.date == start:
@@ -32,6 +33,7 @@ class PeriodFacts:
 
     @property
     def closed_by(self) -> str:
+        """The type of the event that closed the period."""
         period = self.period
         if period.read:
             return "meter_read"
@@ -40,22 +42,29 @@ class PeriodFacts:
 
     @property
     def kind(self) -> str:
-        """Regular, or partial because supply began or ended, or else because the plan changed."""
+        """`regular`, or why it is partial: `supply` began or ended, or a plan `change`."""
         if self.period.regular:
             return "regular"
         begins_or_ends = self.opened_by == "move_in" or self.closed_by == "move_out"
         return "supply" if begins_or_ends else "change"
 
     def readings(self) -> list[tuple[ContractEvent, int | None]]:
-        """Each reading that counts. An exchange gives the old meter's."""
-        found = [
-            (e, e.old_reading if isinstance(e, MeterExchange) else getattr(e, "reading", None))
-            for e in self.events
-        ]
-        return [pair for pair in found if pair[1] is not None or self.period.usage is None]
+        """Each event with its reading; an exchange gives the old meter's.
+
+        An event with no reading is listed only while that leaves the usage unknown.
+        """
+        found = []
+        for event in self.events:
+            reading = getattr(event, "reading", None)
+            if isinstance(event, MeterExchange):
+                reading = event.old_reading
+            if reading is not None or self.period.usage is None:
+                found.append((event, reading))
+        return found
 
 
 def period_lines(say: Words, facts: PeriodFacts, tariff: Tariff) -> Iterator[Line]:
+    """Explain a bill's days, its usage and its bill month."""
     period = facts.period
     if not period.days:
         source = cite(tariff, "service_fee", tariff.service_fees)
@@ -103,16 +112,17 @@ def _readings(say: Words, facts: PeriodFacts) -> Iterator[str]:
         elif reading is None:
             yield say("unknown")
         else:
-            remarks = {
-                "usage.estimated": is_estimate(event),
-                "usage.rollover": reading < last and period.usage is not None,
-            }
-            said = (say("aside", text=say(key)) for key, holds in remarks.items() if holds)
-            yield f"{reading:,}{''.join(said)}"
+            text = f"{reading:,}"
+            if is_estimate(event):
+                text += say("aside", text=say("usage.estimated"))
+            if reading < last and period.usage is not None:
+                text += say("aside", text=say("usage.rollover"))
+            yield text
             last = reading
 
 
 def estimate_line(say: Words, facts: PeriodFacts) -> Line | None:
+    """Say that the reading was an estimate, or that a real one has settled it. None if neither."""
     period, shared, real = facts.period, facts.period.shared, facts.real_read
     if shared and real:
         how = say("estimated.shared", date=real.date, usage=shared.usage, periods=shared.periods)
@@ -127,7 +137,8 @@ def estimate_line(say: Words, facts: PeriodFacts) -> Line | None:
 def _bill_month(say: Words, facts: PeriodFacts, tariff: Tariff) -> Line:
     period, month = facts.period, facts.period.bill_month
     if period.read:
-        case, why = "read", "read" if month == month_of(period.closed_on) else "stated"
+        case = "read"
+        why = "read" if month == month_of(period.closed_on) else "stated"
     elif period.missed_reads:
         case = why = "missed"
     else:

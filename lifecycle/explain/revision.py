@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from msgspec.structs import replace
 
 from lifecycle.explain.citing import Source, cite
-from lifecycle.explain.gas import basic_charge_line, price_lines, sum_lines
+from lifecycle.explain.gas import basic_charge_line, price_lines
 from lifecycle.explain.lines import Line, Words, amount
+from lifecycle.explain.sums import sum_lines
 from lifecycle.money import from_sen
 from lifecycle.pricing.gas import GasCharge, Part
 from lifecycle.pricing.period import Period
@@ -14,7 +15,7 @@ from lifecycle.reference import Reference
 
 
 def revision_line(say: Words, reference: Reference, period: Period, gas: GasCharge) -> Line | None:
-    """None unless a revision inside the period bears on its price."""
+    """Say how a revision inside the period bears on its price. None if none does."""
     new = gas.kept_by or gas.tariff
     old = reference.in_force(period.plan, period.start)
     if old is None or new.in_force_from <= period.start:
@@ -24,7 +25,9 @@ def revision_line(say: Words, reference: Reference, period: Period, gas: GasChar
         how = say("revision.by_days", parts=days)
     elif gas.kept_by and new.revision:
         how = say("revision.previous", until=new.revision.until)
-    elif new.revision is None or new.revision.split == "previous":
+    elif (
+        new.revision is None or new.revision.split == "previous" or old.tax.prices != new.tax.prices
+    ):
         how = say("revision.last_day")
     elif old.tax.percent != new.tax.percent:
         how = ""
@@ -38,7 +41,7 @@ def revision_line(say: Words, reference: Reference, period: Period, gas: GasChar
 
 
 def split_gas_lines(say: Words, period: Period, gas: GasCharge, kind: str) -> Iterator[Line]:
-    """What the versions agree on is said once, and the rest for each part."""
+    """Explain a period that several versions share. What they agree on is said only once."""
     by_key: dict[str, list[tuple[Part, Line]]] = {}
     for part in reversed(gas.parts):
         for line in _part_lines(say, period, part, kind):
@@ -53,7 +56,7 @@ def split_gas_lines(say: Words, period: Period, gas: GasCharge, kind: str) -> It
             yield replace(line, label=line.label + say("aside", text=days))
     source = cite(gas.tariff, "revision", gas.tariff.revision)
     yield from _shared_charges(say, period, gas, source)
-    yield from sum_lines(say, gas)
+    yield from sum_lines(say, period, gas)
 
 
 def _span(say: Words, part: Part) -> str:
@@ -61,6 +64,7 @@ def _span(say: Words, part: Part) -> str:
 
 
 def _part_lines(say: Words, period: Period, part: Part, kind: str) -> Iterator[Line]:
+    """One version's prices. Its basic charge gets a line only if it is prorated before sharing."""
     for line in price_lines(say, period, part.whole, kind):
         if line.key != "basic_charge":
             yield line
@@ -73,13 +77,13 @@ def _shared_charges(say: Words, period: Period, gas: GasCharge, source: Source) 
     parts, each_part = gas.parts, gas.tariff.charge.cut_to_yen == "each_part"
     value = " + ".join(say("m3", usage=part.usage) for part in parts)
     how = say("usage_shares.how", usage=period.usage, days=" : ".join(str(p.days) for p in parts))
-    yield say.line("usage_shares", value, how, source, say("round.shares"))
+    yield say.line("usage_shares", value, how, source, rounding=say("round.shares"))
     terms = (say("basic_charge.part", basic=amount(p.basic_sen), days=p.days) for p in parts)
     how = say("basic_charge.shared", terms=" + ".join(terms), days=period.days)
     rounding = say("round.yen" if each_part else "round.sen")
-    yield say.line("basic_charge", say.sen(gas.basic_sen), how, source, rounding)
+    yield say.line("basic_charge", say.sen(gas.basic_sen), how, source, rounding=rounding)
     how = " + ".join(
         say("volumetric_charge.how", unit=from_sen(p.unit_price_sen), usage=p.usage) for p in parts
     )
-    value = say.sen(gas.volumetric_sen)
-    yield say.line("volumetric_charge", value, how, source, say("round.yen") if each_part else None)
+    cut = say("round.yen") if each_part else None
+    yield say.line("volumetric_charge", say.sen(gas.volumetric_sen), how, source, rounding=cut)

@@ -1,11 +1,24 @@
 """What the next regular read will bring about. It follows from the supply, with no decision."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date
 
 from lifecycle.dates import add_months
+from lifecycle.interface.events import ContractEvent, OptionChange, PlanChange, SPlanConditionLost
 from lifecycle.interface.views import PendingOptionView, PendingView
+from lifecycle.reference import Reference
+from lifecycle.rules.fold import fold
 from lifecycle.rules.options import coming_option
 from lifecycle.rules.state import Supply
+
+
+def supply_if_waiting(events: Sequence[ContractEvent], reference: Reference) -> Supply | None:
+    """Fold a contract to its supply, but only if some event of it could wait for a read."""
+    if any(isinstance(event, PlanChange | OptionChange | SPlanConditionLost) for event in events):
+        with suppress(Exception):  # a parked contract cannot be folded, and is still shown
+            return fold(events, reference).supply
+    return None
 
 
 def pending_change(supply: Supply | None) -> PendingView | None:

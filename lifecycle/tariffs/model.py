@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from lifecycle.tariffs.rates import Discount, Rates, check_no_discount_repeats
+from lifecycle.tariffs.rates import Discount, Rates
 from lifecycle.tariffs.section import Count, Percent, Positive, Section, Words, check_amount
 
 PlanId = Annotated[str, Meta(pattern="^[a-z0-9][a-z0-9-]{0,63}\\Z")]
@@ -245,7 +245,6 @@ class Tariff(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     lines: dict[LineName, Words | Citation] = {}
 
     def __post_init__(self) -> None:
-        check_no_discount_repeats(self.discounts)
         for name, entry in self.lines.items():
             for section in entry.assumes if isinstance(entry, Citation) else ():
                 if section not in self.__struct_fields__:

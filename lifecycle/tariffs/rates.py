@@ -14,7 +14,7 @@ from lifecycle.tariffs.section import Count, Positive, Section, Words, check_amo
 Months = Annotated[tuple[Annotated[int, Meta(ge=1, le=12)], ...], Meta(min_length=1)]
 Name = Annotated[str, Meta(pattern="^[^\\x00-\\x1f]{1,128}\\Z")]
 
-_ALL_YEAR = tuple(range(1, 13))
+ALL_YEAR = tuple(range(1, 13))
 
 
 class RateTable(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, dict=True):
@@ -88,7 +88,7 @@ class Discount(Section, frozen=True, kw_only=True):
     rounding: Literal["down", "up"] = "down"
     base: Literal["charge", "before_adjustment", "volumetric"] = "charge"
     at_zero_usage: bool = True
-    months: Months = _ALL_YEAR
+    months: Months = ALL_YEAR
     first_months: Positive | None = None
 
     def __post_init__(self) -> None:
@@ -101,13 +101,6 @@ class Discount(Section, frozen=True, kw_only=True):
     def is_for(self, option: str | None, bill_month: str) -> bool:
         """Whether it is offered to a contract with this option, in this bill month."""
         return self.option in (None, option) and int(bill_month[5:]) in self.months
-
-
-def check_no_discount_repeats(discounts: Sequence[Discount]) -> None:
-    """Refuse a discount that is in the file twice, word for word: it would be given twice."""
-    for one, other in combinations(discounts, 2):
-        if one == other:
-            raise ValueError(f"the discount {one.name} is there twice")
 
 
 def _check_limits(tables: Sequence[RateTable]) -> None:

@@ -16,13 +16,15 @@ from projections.contracts.view import contract_view
 
 
 class Simulation:
+    """Collects events, and gives the views that a store would end with."""
+
     def __init__(self, reference: Reference) -> None:
         self._reference = reference
         self._prices: dict[str, FuelPrices] = {}
         self._events: dict[str, dict[str, ContractEvent]] = defaultdict(dict)
 
     def add(self, event: Event) -> None:
-        """A resent event is ignored; its id with other content raises InvalidEventError."""
+        """Take one event. A resend is ignored, and a reused id raises InvalidEventError."""
         known: Event
         if isinstance(event, FuelPrices):
             known = self._prices.setdefault(event.id, event)
@@ -35,14 +37,16 @@ class Simulation:
             raise InvalidEventError(id_reused(event.id), "id")
 
     def price_warnings(self) -> Iterator[tuple[str, PriceDoubt]]:
-        """The ids of prices that a store would make wait, and why. They are used all the same."""
+        """List the doubts that a store would have about the prices. They are used all the same."""
         reference = self._reference
         for prices in self._prices.values():
             doubts = price_doubts(prices, reference)
             yield from ((prices.id, doubt) for doubt in doubts)
-            reference = reference if doubts else reference.plus([prices])
+            if not doubts:
+                reference = reference.plus([prices])
 
     def views(self) -> Iterator[ContractView]:
+        """Each contract's view, in order of contract id."""
         reference = self._reference.plus(self._prices.values())
         for contract in sorted(self._events):
             yield fresh_view(contract, list(self._events[contract].values()), reference)
@@ -51,9 +55,10 @@ class Simulation:
 def fresh_view(
     contract: str, events: Sequence[ContractEvent], reference: Reference
 ) -> ContractView:
-    """The view with no past: every bill is at revision 1 and every code is owed."""
-    decisions = difference({}, fold(events, reference), cause="")
-    return contract_view(contract, (row for row in decisions if not isinstance(row, Removed)))
+    """A contract's view from its events alone: each bill at revision 1, and each code owed."""
+    outcome = fold(events, reference)
+    rows = (row for row in difference({}, outcome, cause="") if not isinstance(row, Removed))
+    return contract_view(contract, rows, outcome.supply)
 
 
 def simulate(events: Iterable[Event]) -> list[ContractView]:

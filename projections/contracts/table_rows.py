@@ -10,6 +10,7 @@ from lifecycle.journal.decisions import PARKED_KEY, BillDecision, Ledger, Parked
 from lifecycle.journal.records import HASH_BYTES, Entry
 from lifecycle.reference import Reference
 from lifecycle.rules.fold import fold
+from lifecycle.rules.pending import pending_change
 from lifecycle.rules.state import Supply
 from lifecycle.store.buckets import bucket_of
 from lifecycle.store.heads import Journal
@@ -30,12 +31,15 @@ def contract_row(journal: Journal, rows: Ledger, supply: Supply | None, link: by
         supply_point=standing.supply_point,
         parked=storable(parked.error) if isinstance(parked, Parked) else None,
         renews_on=_text(standing.renews_on),
+        option=standing.option,
         entries=journal.length,
         last_hash=link,
     )
     if parked or not supply:
         return row
+    pending = pending_change(supply)
     return row._replace(
+        pending_plan=pending.plan if pending else None,
         first_day=_text(supply.first_day),
         last_day=_text(supply.last_day),
         billed_through=_text(supply.billed_through),

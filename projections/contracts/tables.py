@@ -14,7 +14,13 @@ from lifecycle.interface.views import (
 from lifecycle.store.sql.database import Database
 from lifecycle.store.sql.schema import Day, Table
 from projections.contracts.bills import bill_view
-from projections.contracts.row_views import code_view, fallback_view, termination_view
+from projections.contracts.row_views import (
+    code_view,
+    fallback_view,
+    stay_view,
+    term_view,
+    termination_view,
+)
 from projections.contracts.view_table import ViewTable
 from projections.months.totals import IS_CORRECTION
 
@@ -34,6 +40,8 @@ class ContractRow(NamedTuple):
     first_day: Day | None = None
     last_day: Day | None = None
     billed_through: Day | None = None
+    option: str | None = None
+    pending_plan: str | None = None  # the plan that waits for the next read
     opening_reading: int | None = None
     reading: int | None = None
     last_read_on: Day | None = None
@@ -117,13 +125,13 @@ FALLBACKS = ViewTable("fallbacks", FallbackView, fallback_view, indexes=["(effec
 STAYS = ViewTable(
     "stays",
     PlanView,
-    lambda _, row: PlanView(row.plan, row.start, row.cause),
+    stay_view,
     indexes=["(\"start\") WHERE cause = 'plan_change'"],
 )
 TERMS = ViewTable(
     "terms",
     TermView,
-    lambda _, row: TermView(row.plan, row.start, row.end, row.fee_free_from),
+    term_view,
     indexes=['("start")', '("end")'],
     flags=["renewed", "historical"],
 )

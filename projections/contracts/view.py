@@ -1,8 +1,10 @@
 """The contract view: one contract's rows from every projection, put together."""
 
 from collections.abc import Iterable
+from operator import attrgetter
+from typing import TypeVar
 
-from lifecycle.interface.views import ContractView, PlanView, TermView
+from lifecycle.interface.views import ContractView
 from lifecycle.journal.decisions import (
     Alert,
     BillDecision,
@@ -16,19 +18,33 @@ from lifecycle.journal.decisions import (
     Term,
     Termination,
 )
+from lifecycle.rules.pending import pending_change, pending_option
+from lifecycle.rules.state import Supply
 from projections.contracts.bills import bill_view
-from projections.contracts.row_views import code_view, fallback_view, problem_view, termination_view
+from projections.contracts.row_views import (
+    code_view,
+    fallback_view,
+    problem_view,
+    stay_view,
+    term_view,
+    termination_view,
+)
 from projections.queue.rule_alerts import alert_view
 
+_R = TypeVar("_R")
 
-def contract_view(contract: str, ledger_rows: Iterable[Row]) -> ContractView:
-    rows = sorted(ledger_rows, key=lambda row: row.key)  # keys of bills and stays sort by date
-    standing = next((row for row in rows if isinstance(row, Standing)), Standing("pending"))
-    ending = next((row for row in rows if isinstance(row, Termination)), None)
-    terms = sorted((r for r in rows if isinstance(r, Term)), key=lambda r: r.start)
-    codes = sorted((r for r in rows if isinstance(r, PrimeCode)), key=lambda r: r.term_start)
-    problems = sorted((r for r in rows if isinstance(r, Problem)), key=lambda r: r.date)
-    alerts = sorted((r for r in rows if isinstance(r, Alert)), key=lambda r: r.date)
+
+def contract_view(
+    contract: str, ledger_rows: Iterable[Row], supply: Supply | None = None
+) -> ContractView:
+    """Put a contract's ledger rows together. `supply` says what waits for the next read."""
+    rows = sorted(ledger_rows, key=attrgetter("key"))  # keys of bills and stays sort by date
+
+    def rows_of(kind: type[_R], by: str = "key") -> list[_R]:
+        return sorted((row for row in rows if isinstance(row, kind)), key=attrgetter(by))
+
+    standing = next(iter(rows_of(Standing)), Standing("pending"))
+    ending = next(iter(rows_of(Termination)), None)
     return ContractView(
         contract=contract,
         status=standing.status,
@@ -36,13 +52,17 @@ def contract_view(contract: str, ledger_rows: Iterable[Row]) -> ContractView:
         customer=standing.customer,
         supply_point=standing.supply_point,
         option=standing.option,
-        parked=next((row.error for row in rows if isinstance(row, Parked)), None),
-        plans=[PlanView(r.plan, r.start, r.cause) for r in rows if isinstance(r, Stay)],
-        terms=[TermView(r.plan, r.start, r.end, r.fee_free_from) for r in terms],
-        bills=[bill_view(contract, r) for r in rows if isinstance(r, BillDecision) and r.stands],
+        parked=next((row.error for row in rows_of(Parked)), None),
+        plans=[stay_view(contract, row) for row in rows_of(Stay)],
+        terms=[term_view(contract, row) for row in rows_of(Term, by="start")],
+        bills=[bill_view(contract, row) for row in rows_of(BillDecision) if row.stands],
         termination=termination_view(contract, ending) if ending else None,
-        prime_codes=[code_view(contract, row) for row in codes],
-        fallbacks=[fallback_view(contract, row) for row in rows if isinstance(row, Fallback)],
-        problems=[problem_view(contract, row) for row in problems],
-        alerts=[alert_view(contract, row) for row in alerts if not row.acknowledged],
+        prime_codes=[code_view(contract, row) for row in rows_of(PrimeCode, by="term_start")],
+        fallbacks=[fallback_view(contract, row) for row in rows_of(Fallback)],
+        problems=[problem_view(contract, row) for row in rows_of(Problem, by="date")],
+        alerts=[
+            alert_view(contract, row) for row in rows_of(Alert, by="date") if not row.acknowledged
+        ],
+        pending=pending_change(supply),
+        pending_option=pending_option(supply),
     )

@@ -5,14 +5,17 @@ from datetime import date
 
 from lifecycle.errors import LifecycleError, NotFoundError
 from lifecycle.interface.events import ContractEvent
+from lifecycle.interface.views import ContractView
 from lifecycle.journal.account import History
 from lifecycle.journal.records import Entry
 from lifecycle.reference import Reference, ReferenceItem
 from lifecycle.rules.amendments import Amendment, target_of
+from lifecycle.rules.pending import supply_if_waiting
 from lifecycle.store.heads import Journal
 from lifecycle.store.redis.logs import Logged
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
+from projections.contracts.view import contract_view
 
 
 class Past:
@@ -30,6 +33,11 @@ class Past:
         history = History.of(entries)
         self.events = list(history.events.values())
         self.ledger = history.ledger
+
+    def view(self) -> ContractView:
+        """The contract's view, as these entries left it."""
+        supply = supply_if_waiting(self.events, self.reference)
+        return contract_view(self.contract, self.ledger.values(), supply)
 
     def up_to(self, number: int) -> "Past":
         """As it stood after entry `number`, with the reference data that entry was decided on."""

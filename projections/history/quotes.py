@@ -14,6 +14,7 @@ from lifecycle.interface.events import (
     MeterRead,
     MoveOut,
     MoveOutReason,
+    OptionChange,
     PlanChange,
     Signup,
     SPlanConditionLost,
@@ -24,6 +25,7 @@ from lifecycle.reference import Reference
 from lifecycle.rules.amendments import CONFIRMABLE, standing_events
 from lifecycle.rules.fold import fold
 from lifecycle.rules.state import Outcome, Priced
+from lifecycle.tariffs.model import Tariff
 from lifecycle.wording import Sentence
 from projections.contracts.bills import bill_view
 from projections.history.known_history import Past
@@ -32,7 +34,11 @@ _QUOTE = "quote"
 
 
 class LeavingQuote(Struct, frozen=True):
-    """The fee is exact. `estimated` names what the final bill had to assume."""
+    """What leaving on a day would cost. The fee is exact.
+
+    `estimated` names what the final bill had to assume. `awaits_prices` is its bill month, if the
+    real bill would be held until that month has fuel prices.
+    """
 
     date: dt.date
     reason: str
@@ -41,10 +47,14 @@ class LeavingQuote(Struct, frozen=True):
     fee_free_from: dt.date | None
     final_bill: BillView | None
     estimated: list[Literal["usage", "prices"]]
+    awaits_prices: str | None = None
 
 
 class PlanQuote(Struct, frozen=True):
-    """`difference` is against the gas actually billed; null when not the same gas was priced."""
+    """The contract's past usage on one plan, with one of its options or none.
+
+    `difference` is against the gas actually billed; null when not the same gas was priced.
+    """
 
     plan: str
     name: str
@@ -55,6 +65,7 @@ class PlanQuote(Struct, frozen=True):
     usage: int
     gas_charge: int
     difference: int | None
+    option: str | None = None
 
 
 class Quote(Struct, frozen=True):
@@ -111,7 +122,8 @@ def _leaving(
     read_that_day = any(isinstance(event, MeterRead) and event.date == day for event in events)
     if reading is None and not read_that_day:
         reading = _expected_reading(fold(events, past.reference), day)
-        estimated += ["usage"] * (reading is not None)
+        if reading is not None:
+            estimated.append("usage")
     events.append(
         MoveOut(id=_QUOTE, contract=past.contract, date=day, reason=reason, reading=reading)
     )
@@ -119,6 +131,9 @@ def _leaving(
     ending, final = outcome.termination, _final(outcome)
     if ending is None:
         raise RefusedError(Sentence("refused.not_supplied", day=day))
+    awaits_prices = None
+    if final and final.bill.bill_month not in past.reference.prices and not final.bill.historical:
+        awaits_prices = final.bill.bill_month
     if final and final.bill.held_because == "awaiting_prices" and past.reference.prices:
         latest = past.reference.prices[max(past.reference.prices)]
         prices = replace(latest, id=_QUOTE, bill_month=final.bill.bill_month, subsidy_per_m3=None)
@@ -126,7 +141,14 @@ def _leaving(
         estimated.append("prices")
     bill = bill_view(past.contract, BillDecision("issued", 1, 0, final.bill)) if final else None
     return LeavingQuote(
-        day, reason, ending.fee, ending.waived_because, ending.fee_free_from, bill, estimated
+        date=day,
+        reason=reason,
+        fee=ending.fee,
+        waived_because=ending.waived_because,
+        fee_free_from=ending.fee_free_from,
+        final_bill=bill,
+        estimated=estimated,
+        awaits_prices=awaits_prices,
     )
 
 
@@ -146,27 +168,57 @@ def _expected_reading(outcome: Outcome, day: dt.date) -> int | None:
 def _other_plans(
     reference: Reference, events: Sequence[ContractEvent], actual: Outcome
 ) -> list[PlanQuote]:
+    """Price the past usage on each plan of the area, with no option and with each that it has."""
     current = actual.stays[-1].plan
+    chosen = actual.supply.option_name if actual.supply else None
     area = reference.tariffs[current][0].area
     _, _, billed_usage, billed = _sums(actual)
     quotes = []
-    for plan, (tariff, *_) in sorted(reference.tariffs.items()):
-        if tariff.area == area and (plan == current or tariff.ending is None):
-            bills, held, usage, yen = _sums(fold(_all_on(plan, events), reference))
-            change = yen - billed if usage == billed_usage else None
-            about = plan, tariff.name, plan == current, tariff.fallback is not None
-            quotes.append(PlanQuote(*about, bills, held, usage, yen, change))
+    for plan, versions in sorted(reference.tariffs.items()):
+        tariff = versions[0]
+        if tariff.area != area or (plan != current and tariff.ending):
+            continue
+        options = [None, *tariff.options]
+        if plan == current and chosen not in options:
+            options.append(chosen)  # the newest version has dropped it
+        for option in options:
+            bills, held, usage, yen = _sums(fold(_all_on(versions, option, events), reference))
+            quote = PlanQuote(
+                plan=plan,
+                name=tariff.name,
+                option=option,
+                current=(plan, option) == (current, chosen),
+                needs_electricity=tariff.fallback is not None,
+                bills=bills,
+                held=held,
+                usage=usage,
+                gas_charge=yen,
+                difference=yen - billed if usage == billed_usage else None,
+            )
+            quotes.append(quote)
     return sorted(quotes, key=lambda quote: (quote.difference is None, quote.gas_charge))
 
 
-def _all_on(plan: str, events: Sequence[ContractEvent]) -> list[ContractEvent]:
-    return [
-        replace(event, plan=plan, electricity_contract_id=_QUOTE)
-        if isinstance(event, Signup)
-        else event
-        for event in events
-        if not isinstance(event, PlanChange | SPlanConditionLost)
-    ]
+def _all_on(
+    versions: Sequence[Tariff], option: str | None, events: Sequence[ContractEvent]
+) -> list[ContractEvent]:
+    """The events as if the contract had always had one plan, and the option since it existed."""
+    altered: list[ContractEvent] = []
+    for event in events:
+        if isinstance(event, Signup):
+            plan = versions[0].id
+            altered.append(replace(event, plan=plan, option=None, electricity_contract_id=_QUOTE))
+            if option:
+                since = min(each.in_force_from for each in versions if option in each.options)
+                day = max(event.date, since)
+                altered.append(
+                    OptionChange(
+                        id=f"{_QUOTE}:option", contract=event.contract, date=day, option=option
+                    )
+                )
+        elif not isinstance(event, PlanChange | OptionChange | SPlanConditionLost):
+            altered.append(event)
+    return altered
 
 
 def _sums(outcome: Outcome) -> tuple[int, int, int, int]:

@@ -20,6 +20,7 @@ from lifecycle.journal.records import Action, CodeAssigned, Repriced
 from lifecycle.reference import Reference, WaitingPrices
 from lifecycle.rules.difference import difference
 from lifecycle.rules.fold import fold
+from lifecycle.rules.pending import supply_if_waiting
 from lifecycle.wording import Sentence
 from projections.contracts.bills import bill_view
 from projections.contracts.view import contract_view
@@ -86,14 +87,15 @@ def replay(
 ) -> Replay:
     """`words` replaces the plain wording of `language`."""
     say = words or Words(language)
-    steps, ledger = list(_steps(past, say)), past.ledger
+    steps, ledger, events = list(_steps(past, say)), past.ledger, past.events
     if through and past.entries:
         events = events_through(past.events, through)
         ledger = _as_of(past, events)
         later = {event.id for event in past.events} - {event.id for event in events}
         steps = [step for step in steps if _belongs(step, later, ledger)]
     trial = _trial(past, ledger, through, adding, without, say) if adding or without else None
-    return Replay(past.contract, steps, contract_view(past.contract, ledger.values()), trial)
+    view = contract_view(past.contract, ledger.values(), supply_if_waiting(events, past.reference))
+    return Replay(past.contract, steps, view, trial)
 
 
 def revisions(past: Past, bill: str) -> list[Revision]:
@@ -175,10 +177,13 @@ def _trial(
 ) -> Trial:
     events, reference = _altered(past, adding, without)
     ledger = dict(ledger)
-    changes = _decide(ledger, events_through(events, through) if through else events, reference)
+    if through:
+        events = events_through(events, through)
+    changes = _decide(ledger, events, reference)
     views = _change_views(past.contract, changes, say)
     total = sum(view.difference for view in views)
-    return Trial(views, total, contract_view(past.contract, ledger.values()))
+    view = contract_view(past.contract, ledger.values(), supply_if_waiting(events, reference))
+    return Trial(views, total, view)
 
 
 def _altered(

@@ -13,6 +13,7 @@ from lifecycle.journal.account import History
 from lifecycle.journal.decisions import PARKED_KEY, Term
 from lifecycle.reference import Reference
 from lifecycle.rules.editions import described
+from lifecycle.rules.pending import supply_if_waiting
 from lifecycle.store.heads import Journal
 from lifecycle.store.redis.partition import JOURNALS_AT_ONCE
 from lifecycle.store.sql.history import copied_records
@@ -117,8 +118,9 @@ async def _contract_view(store: Store, journal: Journal, reference: Reference) -
     contract = journal.contract
     if not journal.damage:
         history = History.of(journal.entries)
-        ledger = described(history.ledger, list(history.events.values()), reference)
-        return contract_view(contract, ledger.values())
+        events = list(history.events.values())
+        ledger = described(history.ledger, events, reference)
+        return contract_view(contract, ledger.values(), supply_if_waiting(events, reference))
     copied = await copied_records(await caught_up(store), {contract: 0})
     ledger = History.of(Journal(contract, None, copied[contract] or journal.records).entries).ledger
     snapshot = journal.head.usable_snapshot() if journal.head else None

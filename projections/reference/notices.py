@@ -137,4 +137,6 @@ def _adjustment_notice(tariff: Tariff, prices: FuelPrices) -> NoticeView:
         subsidy_per_m3=from_sen(charged.subsidy_sen),
         clause=tariff.adjustment.notice_clause,
         unit_prices={table: from_sen(sen) for table, sen in charged.by_table.items()},
+        season=charged.season.name if charged.season else None,
+        before_tax=tariff.tax.is_added,
     )

@@ -22,7 +22,7 @@ from lifecycle.interface.events import MoveOutReason, Reading
 from lifecycle.interface.views import ContractView
 from lifecycle.wording import Sentence
 from projections.audit.verifying import verify
-from projections.contracts.view import contract_view
+from projections.contracts.upcoming import upcoming
 from projections.history import quotes
 from projections.history.known_history import load_past
 from projections.history.outcomes import retracted_ids
@@ -48,7 +48,10 @@ def _drawings(request: Call, view: ContractView) -> dict[str, object]:
 @get("/contract", opt=STAFF)
 async def show_contract(request: Call) -> Page:
     view = await get_contract(request.store, asked(request.query_params, _Asked).id)
-    return render(request, "contract", status=200, view=view, **_drawings(request, view))
+    coming = upcoming(view, request.store.reference.cached, clock.today())
+    return render(
+        request, "contract", status=200, view=view, upcoming=coming, **_drawings(request, view)
+    )
 
 
 @get("/contract/history", opt=STAFF)
@@ -61,7 +64,7 @@ async def show_history(request: Call) -> Page:
     if number > len(told.steps):
         raise refusal("step", Sentence("refused.no_step", count=len(told.steps)))
     then = past.up_to(number)
-    known = contract_view(past.contract, then.ledger.values())
+    known = then.view()
     return render(
         request,
         "history",
@@ -95,7 +98,7 @@ async def show_what_if(request: Call) -> Page:
     return render(
         request,
         "what_if",
-        view=contract_view(past.contract, past.ledger.values()),
+        view=past.view(),
         wanted=wanted,
         day=day or clock.today(),
         reasons=get_args(MoveOutReason),

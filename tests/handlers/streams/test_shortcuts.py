@@ -22,6 +22,7 @@ from lifecycle.store.heads import Head, Journal, Work
 from projections.audit.redecide import first_wrong_entry
 from tests.support.events import AP, as_bytes, event, prices, read, signup
 from tests.support.histories import fuel_prices, histories, troubled_histories
+from tests.support.plans import market_histories, reference_for
 
 
 class Worker:
@@ -61,7 +62,10 @@ class Worker:
 
 
 @settings(max_examples=150)
-@given(histories(contradictions=True) | troubled_histories(), st.randoms(use_true_random=True))
+@given(
+    histories(contradictions=True) | troubled_histories() | market_histories(contradictions=True),
+    st.randoms(use_true_random=True),
+)
 def test_every_entry_is_what_a_whole_fold_decides(events, rng):
     months = [e["bill_month"] for e in events if e["type"] == "fuel_prices"]
     events.sort(key=lambda e: e.get("date") or e["bill_month"])
@@ -72,6 +76,7 @@ def test_every_entry_is_what_a_whole_fold_decides(events, rng):
         at = next(n for n, e in enumerate(events) if e["type"] == "fuel_prices" and month in str(e))
         events.insert(at + rng.randint(2, 6), fuel_prices(month, 1))
     worker = Worker()
+    worker.reference = reference_for(events)
     while events:
         size = rng.choice((1, 1, 1, 2, 5))
         batch, events = events[:size], events[size:]

@@ -61,7 +61,9 @@ class Driver:
 
     @property
     def view(self):
-        return as_json(contract_view("C-1", self.past.ledger.values()))
+        """What waits for the next read comes from the snapshot, so that it is tested too."""
+        supply = msgspec.msgpack.decode(self._snapshot, type=Snapshot).supply
+        return as_json(contract_view("C-1", self.past.ledger.values(), supply))
 
     def _decide(self, account, fact):
         if repriced := account.repricing(self.reference):

@@ -16,12 +16,15 @@ from projections.history.explaining import explain_bill, explain_contract
 from tests.lifecycle.rules.support import Driver
 from tests.support.events import AP, as_json, event, prices, read, signup, timeless
 from tests.support.histories import fuel_prices, histories, troubled_histories
+from tests.support.plans import market_histories, reference_for
+
+MARKET = market_histories(contradictions=True)
 
 
 @st.composite
 def arrivals(draw):
     """Mostly in date order, with late events, resends, and prices that come late or change."""
-    events = draw(histories(contradictions=True) | troubled_histories())
+    events = draw(histories(contradictions=True) | troubled_histories() | MARKET)
     rng = draw(st.randoms(use_true_random=True))
     months = [e["bill_month"] for e in events if e["type"] == "fuel_prices"]
     events.sort(key=lambda e: e.get("date") or e["bill_month"])
@@ -35,7 +38,7 @@ def arrivals(draw):
 
 
 def driven(events):
-    driver = Driver()
+    driver = Driver(reference=reference_for(events))
     for number, fields in enumerate(events):
         driver.send(fields)
         if number % 3 == 0:
