@@ -1,5 +1,6 @@
 """`log` and `sample`."""
 
+from functools import partial
 from secrets import token_hex
 from typing import Annotated
 
@@ -13,6 +14,7 @@ from handlers.cli.running import AsJson, BillMonth, connected
 from lifecycle.store.store import Store
 from projections.audit.action_log import LogEntry, LogFilter, log_kinds, log_page, log_people
 from projections.audit.sample import draw_sample
+from projections.paging import every_item
 
 _AT_ONCE = 1000
 
@@ -41,14 +43,11 @@ async def log(
     last = None if until is None else clock.parse_instant(until)
     wanted = LogFilter(by, kind, contract, first, last)
     async with connected() as store:
-        shown, after = 0, None
-        while True:
-            size = min(limit - shown, _AT_ONCE) if limit else _AT_ONCE
-            entries, after = await log_page(store, wanted, after, size)
-            for entry in entries:
-                print_json(entry) if as_json else print_line(_worded(entry))
-            shown += len(entries)
-            if after is None or shown == limit:
+        shown = 0
+        async for entry in every_item(partial(log_page, store, wanted), _AT_ONCE):
+            print_json(entry) if as_json else print_line(_worded(entry))
+            shown += 1
+            if shown == limit:
                 break
         if not shown:
             await _say_what_there_is(store, wanted)

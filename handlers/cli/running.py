@@ -18,7 +18,7 @@ from handlers.settings import Settings
 from handlers.usecases.signature import Signature
 from handlers.wiring import collect_less_often, open_for_a_command
 from lifecycle.errors import LifecycleError
-from lifecycle.interface.limits import FIRST_DAY, LAST_DAY
+from lifecycle.interface.limits import FIRST_DAY, LAST_DAY, month_fault
 from lifecycle.store.store import Store
 
 
@@ -28,23 +28,15 @@ def _in_range(_: object, day: date | None) -> None:
 
 
 def _is_month(_: object, month: str | None) -> None:
-    try:
-        if month is not None and date.fromisoformat(f"{month}-01").isoformat()[:7] != month:
-            raise ValueError(month)
-    except ValueError:
-        raise ValueError("Write YYYY-MM.") from None
-
-
-def _is_bill_month(kind: object, month: str | None) -> None:
-    _is_month(kind, month)
-    if month and not FIRST_DAY.year <= int(month[:4]) <= LAST_DAY.year:
-        raise ValueError(f"Use a month of {FIRST_DAY.year} to {LAST_DAY.year}.")
+    if month is not None and (fault := month_fault(month)):
+        advice = str(fault)
+        raise ValueError(f"{advice[0].upper()}{advice[1:]}.")
 
 
 AsJson = Annotated[bool, Parameter(name="--json", help="Print JSON, for programs.")]
 Day = Annotated[date | None, Parameter(validator=_in_range)]
 Month = Annotated[str | None, Parameter(validator=_is_month, help="Only this month, YYYY-MM.")]
-BillMonth = Annotated[str, Parameter(validator=_is_bill_month)]
+BillMonth = Annotated[str, Parameter(validator=_is_month)]
 Reason = Annotated[str, Parameter(alias="--why", help="Why; it goes into the journal.")]
 By = Annotated[str | None, Parameter(help="Who is acting; your login name by default.")]
 

@@ -13,6 +13,7 @@ from handlers.usecases.signature import Signature
 from lifecycle.dates import in_japan, month_of
 from lifecycle.errors import NotFoundError
 from lifecycle.interface.events import Month
+from lifecycle.interface.limits import checked_month
 from lifecycle.journal.records import Action
 from lifecycle.rules.subsidy import forgotten_subsidy
 from lifecycle.store.store import Store
@@ -52,6 +53,7 @@ class CloseMonth(Change[ToClose, Closing], frozen=True, tag=CLOSE_MONTH):
     month: Month
 
     async def make_plan(self, store: Store) -> Plan[ToClose]:
+        checked_month(self.month)
         cuts = await present_cuts(store)
         status = await month_status(store, self.month, clock.today(), cuts)
         forgotten = forgotten_subsidy(self.month, await store.reference.current())

@@ -1,8 +1,10 @@
 """Bounds on what comes in, the same at every way in. Field bounds are on the event structs."""
 
+import re
 from datetime import date, timedelta
 from decimal import Decimal
 
+from lifecycle.errors import refusal
 from lifecycle.wording import Sentence
 
 MAX_EVENT_BYTES = 32 * 1024
@@ -13,6 +15,22 @@ MAX_SUBSIDY = Decimal(100)
 CODES_AHEAD = timedelta(days=60)  # a term further off may be a slip, so its code stays in the pool
 FIRST_DAY = date(1990, 1, 1)
 LAST_DAY = date(2099, 12, 31)
+MONTH_PATTERN = "^[0-9]{4}-(0[1-9]|1[0-2])$"
+
+
+def month_fault(month: str) -> Sentence | None:
+    """What to write instead, if this is not a month of the years that the service knows."""
+    if not re.fullmatch(MONTH_PATTERN, month):
+        return Sentence("stored.event.write_month")
+    if not FIRST_DAY.year <= int(month[:4]) <= LAST_DAY.year:
+        return Sentence("refused.month_range", first=FIRST_DAY.year, last=LAST_DAY.year)
+    return None
+
+
+def checked_month(month: str) -> str:
+    if fault := month_fault(month):
+        raise refusal("month", fault)
+    return month
 
 
 def id_reused(event_id: str) -> Sentence:

@@ -6,14 +6,13 @@ from typing import Any
 import msgspec
 
 from lifecycle.dates import in_japan
-from lifecycle.errors import InvalidEventError
 from lifecycle.interface.views import View
 from lifecycle.store.sql.dialects import Values
 from lifecycle.store.store import Store
 from projections.audit import action_search
 from projections.audit.action_search import LogFilter as LogFilter
 from projections.follower.following import caught_up
-from projections.lists.selection import Position
+from projections.paging import Paged, Start, page_of, position_and_offset, wrong_cursor
 
 _SHOWN_BESIDE = ("type", "id", "action", "contract", "subject", "note", "source", "seal")
 
@@ -32,20 +31,17 @@ class LogEntry(View, frozen=True):
 
 
 async def read_log(store: Store, wanted: LogFilter, offset: int, limit: int) -> list[LogEntry]:
-    """Newest first."""
-    rows = await action_search.find_actions(await caught_up(store), wanted, None, offset, limit)
-    return [_entry(row) for _, row in rows]
+    return (await log_page(store, wanted, offset, limit)).items
 
 
-async def log_page(
-    store: Store, wanted: LogFilter, after: Position | None, limit: int
-) -> tuple[list[LogEntry], Position | None]:
-    """The same, by position: what is done between two pages moves nothing."""
+async def log_page(store: Store, wanted: LogFilter, start: Start, limit: int) -> Paged[LogEntry]:
+    """A page of the log, newest first. What is done between two pages moves nothing."""
+    after, offset = position_and_offset(start)
     if after and not (isinstance(after.value, int) and abs(after.value) < 2**63):
-        raise InvalidEventError("cursor: it is not a `next` of this list and sort", "cursor")
-    rows = await action_search.find_actions(await caught_up(store), wanted, after, 0, limit + 1)
-    last = rows[limit - 1][0] if len(rows) > limit else None
-    return [_entry(row) for _, row in rows[:limit]], last
+        raise wrong_cursor()
+    database = await caught_up(store)
+    rows = await action_search.find_actions(database, wanted, after, offset, limit + 1)
+    return page_of([(position, _entry(row)) for position, row in rows], limit)
 
 
 async def count_log(store: Store, wanted: LogFilter) -> int:

@@ -5,7 +5,7 @@ from typing import Literal
 
 from lifecycle.store.sql.database import Database
 from lifecycle.store.sql.dialects import Values
-from projections.lists.selection import Position
+from projections.paging import Position
 
 _ORDER = ("at", "COALESCE(contract, '')", "journal")  # no journal has two entries at one instant
 

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field, fields
 from typing import get_args
 
 from lifecycle.errors import refusal
-from lifecycle.interface.limits import FIRST_DAY, LAST_DAY
+from lifecycle.interface.limits import checked_month
 from lifecycle.interface.views import ContractView, NoticeView, ParkedView, View
 from lifecycle.store.sql.schema import Table
 from lifecycle.wording import Sentence
@@ -168,15 +168,13 @@ def statuses_of(name: str) -> tuple[str, ...]:
 
 def checked_for(name: str, wanted: Filter) -> Filter:
     """A filter that cannot apply is refused, since ignoring it would look like an answer."""
+    if wanted.month is not None:
+        checked_month(wanted.month)
     for each, value in asdict(wanted).items():
         if value is not None and each not in filters_of(name):
             raise refusal(each, Sentence("refused.no_such_filter", name=name))
         if isinstance(value, int) and abs(value) > _LARGEST_AMOUNT:
             raise refusal(each, Sentence("refused.yen_range", limit=_LARGEST_AMOUNT))
-    if wanted.month and not FIRST_DAY.year <= int(wanted.month[:4]) <= LAST_DAY.year:
-        raise refusal(
-            "month", Sentence("refused.month_range", first=FIRST_DAY.year, last=LAST_DAY.year)
-        )
     if wanted.status not in (None, *statuses_of(name)):
         raise refusal("status", Sentence("stored.event.use_one_of", choices=statuses_of(name)))
     if wanted.sort and wanted.sort.removeprefix("-") not in (sorts := LISTINGS[name].sorts):

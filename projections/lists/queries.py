@@ -2,12 +2,13 @@
 
 from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import msgspec
 from msgspec.structs import astuple
 
-from lifecycle.errors import InvalidEventError, LifecycleError, NotFoundError
+from lifecycle.errors import LifecycleError, NotFoundError
 from lifecycle.interface.views import ContractView, NoticeView, ParkedView, TotalsView, View
 from lifecycle.journal.account import History
 from lifecycle.journal.decisions import PARKED_KEY, Term
@@ -26,14 +27,21 @@ from projections.lists.coming_notices import coming_notices, count_coming_notice
 from projections.lists.listings import LISTINGS as LISTINGS
 from projections.lists.listings import Filter as Filter
 from projections.lists.listings import Listing
-from projections.lists.selection import Position as Position
 from projections.lists.selection import Selection
 from projections.months.totals import stored_totals
+from projections.paging import (
+    MOST_SKIPPED,
+    Paged,
+    Start,
+    every_item,
+    page_of,
+    position_and_offset,
+    wrong_cursor,
+)
 from projections.queue.alerts import with_watched_alerts
 from projections.reference import notices
 
 _AT_ONCE = 1000
-_PAST_THE_TABLE = "\n"  # the contract in the position of a notice that is in no table
 
 
 @dataclass(frozen=True)
@@ -74,21 +82,14 @@ async def monthly_totals(store: Store, wanted: Filter) -> list[TotalsView]:
 async def every(store: Store, name: str, wanted: Filter) -> AsyncIterator[View]:
     await caught_up(store)
     size = 2 * JOURNALS_AT_ONCE if LISTINGS[name].shape is ContractView else _AT_ONCE
-    views, after = await _page(store, name, wanted, None, size, 0)
-    while True:
-        for view in views:
-            yield view
-        if after is None:
-            return
-        views, after = await _page(store, name, wanted, after, size, 0)
+    async for view in every_item(partial(_page, store, name, wanted), size):
+        yield view
 
 
-async def page(
-    store: Store, name: str, wanted: Filter, after: Position | None, limit: int, offset: int = 0
-) -> tuple[list[View], Position | None]:
-    """Up to `limit` views, and where to go on from; None at the end."""
+async def page(store: Store, name: str, wanted: Filter, start: Start, limit: int) -> Paged[View]:
+    """Up to `limit` views of a list, and where its next page starts."""
     await caught_up(store)
-    return await _page(store, name, wanted, after, limit, offset)
+    return await _page(store, name, wanted, start, limit)
 
 
 async def tally(store: Store, name: str, wanted: Filter) -> Tally:
@@ -104,7 +105,7 @@ async def counts(store: Store, *names: str) -> list[int]:
     """How long each of these lists is, unfiltered."""
     database = await caught_up(store)
     selections = (LISTINGS[name].selection(Filter()) for name in names)
-    return [(await selection.count_and_sums(database, ()))[0] for selection in selections]
+    return [await selection.count(database) for selection in selections]
 
 
 async def contract_views(store: Store, contracts: Sequence[str]) -> list[ContractView]:
@@ -129,26 +130,25 @@ async def _contract_view(store: Store, journal: Journal, reference: Reference) -
     return contract_view(contract, ledger.values())
 
 
-async def _page(
-    store: Store, name: str, wanted: Filter, after: Position | None, limit: int, offset: int
-) -> tuple[list[View], Position | None]:
+async def _page(store: Store, name: str, wanted: Filter, start: Start, limit: int) -> Paged[View]:
     listing = LISTINGS[name]
-    selection, rows = listing.selection(wanted), []
-    past_the_table = after is not None and after.contract == _PAST_THE_TABLE
-    if after and not (_is_offset(after.value) if past_the_table else selection.fits(after)):
-        raise InvalidEventError("cursor: it is not a `next` of this list and sort", "cursor")
-    if not past_the_table:
-        rows = await selection.page(store.database, after, limit + 1, offset)
-    views = await _views(store, listing, [row for _, row in rows[:limit]])
-    positions = [position for position, _ in rows]
-    if len(rows) <= limit and listing.shape is NoticeView:
-        start = int(after.value or 0) if after and past_the_table else 0
-        if offset and not rows:
-            start = offset - (await selection.count_and_sums(store.database, ()))[0]
-        rest = await coming_notices(store, wanted, store.today(), start, limit + 1 - len(rows))
-        views += rest[: limit - len(views)]
-        positions += [Position(start + n + 1, _PAST_THE_TABLE, "") for n in range(len(rest))]
-    return views, positions[limit - 1] if len(positions) > limit else None
+    selection = listing.selection(wanted)
+    after, offset = position_and_offset(start)
+    if after and after.contract == "\n" and isinstance(after.value, int):
+        # Release 0.2 counted from the end of the table, for the notices that are not in it.
+        offset = await selection.count(store.database) + min(max(after.value, 0), MOST_SKIPPED)
+        after = None
+    if after and not selection.fits(after):
+        raise wrong_cursor()
+    rows, following = page_of(await selection.page(store.database, after, limit + 1, offset), limit)
+    views = await _views(store, listing, rows)
+    if following or listing.shape is not NoticeView:
+        return Paged(views, following)
+    in_table, room = await selection.count(store.database), limit - len(views)
+    skipped = max(offset - in_table, 0)
+    coming = await coming_notices(store, wanted, store.today(), skipped, room + 1)
+    following = in_table + skipped + room if len(coming) > room else None
+    return Paged([*views, *coming[:room]], following)
 
 
 async def _views(store: Store, listing: Listing, rows: list[dict[str, Any]]) -> list[View]:
@@ -168,7 +168,3 @@ async def _views(store: Store, listing: Listing, rows: list[dict[str, Any]]) -> 
 def _term_notice(row: dict[str, Any], supply_point: str | None) -> NoticeView:
     term = Term(*astuple(TERMS.view(row)), renewed=True)  # type: ignore[misc]
     return notices.term_notice(row["contract"], term, supply_point)
-
-
-def _is_offset(value: object) -> bool:
-    return isinstance(value, int) and 0 <= value < 2**62

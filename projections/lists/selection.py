@@ -3,21 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any, NamedTuple
+from typing import Any
 
+from lifecycle.dates import shift_month
 from lifecycle.store.sql.database import Database
 from lifecycle.store.sql.dialects import Values
 from lifecycle.store.sql.schema import Table
+from projections.paging import Position
 
 _LAST_CHARACTER = "\U0010ffff"
-
-
-class Position(NamedTuple):
-    """The last row of a page: its value in the sorted column, and its key."""
-
-    value: str | int | None
-    contract: str
-    row: str
 
 
 @dataclass
@@ -48,8 +42,7 @@ class Selection:
 
     def where_in_month(self, column: str, month: str | None) -> None:
         if month is not None and self.table.columns[column] == "date":
-            year, index = divmod(int(month[:4]) * 12 + int(month[5:]), 12)
-            following = f"{year:04}-{index + 1:02}-01"
+            following = f"{shift_month(month, 1)}-01"
             self._where(f'"{column}" >= ? AND "{column}" < ?', f"{month}-01", following)
         else:
             self.where_equal(month, column)
@@ -84,6 +77,10 @@ class Selection:
         rows = await database.rows(sql, *self._params, *params, limit, offset)
         named = (dict(zip(self.table.columns, row, strict=True)) for row in rows)
         return [(Position(r[self.sort], r["contract"], r.get("row_key", "")), r) for r in named]
+
+    async def count(self, database: Database) -> int:
+        (count,) = await self.count_and_sums(database, ())
+        return int(count)
 
     async def count_and_sums(self, database: Database, columns: Sequence[str]) -> Values:
         """What another system billed, or what lacks `summed_if`, is counted but is in no sum."""

@@ -9,6 +9,7 @@ from collections.abc import AsyncIterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
+from functools import partial
 
 import msgspec
 
@@ -17,7 +18,8 @@ from lifecycle.errors import DatabaseUnavailableError
 from lifecycle.interface.views import AlertView, ContractView
 from lifecycle.store.store import Store
 from projections.follower.following import caught_up
-from projections.queue.items import QueueFilter, Target, kinds_of
+from projections.paging import Paged, Position, Start, every_item, page_of, position_and_offset
+from projections.queue.items import QueueFilter, kinds_of
 from projections.queue.query import Search, Waiting, waiting_rows
 
 _AT_ONCE = 20_000
@@ -54,21 +56,18 @@ def _view(row: Waiting) -> AlertView:
 
 
 async def alert_page(
-    store: Store, wanted: QueueFilter, today: date, after: Target | None, limit: int
-) -> list[AlertView]:
-    """By contract and key."""
+    store: Store, wanted: QueueFilter, today: date, start: Start, limit: int
+) -> Paged[AlertView]:
+    """A page of the open alerts, by contract and key."""
     search = await search_for(store, msgspec.structs.replace(wanted, kind="alert"), today)
-    position = (after.contract or "", after.subject or "") if after else None
-    rows = await waiting_rows(await caught_up(store), search, after=position, limit=limit)
-    return list(map(_view, rows))
+    after, offset = position_and_offset(start)
+    database = await caught_up(store)
+    rows = await waiting_rows(database, search, after=after, offset=offset, limit=limit + 1)
+    return page_of([(Position(None, row.contract, row.subject), _view(row)) for row in rows], limit)
 
 
-async def every_alert(store: Store, wanted: QueueFilter, today: date) -> AsyncIterator[AlertView]:
-    after = None
-    while page := await alert_page(store, wanted, today, after, _AT_ONCE):
-        for alert in page:
-            yield alert
-        after = Target(page[-1].contract, page[-1].key)
+def every_alert(store: Store, wanted: QueueFilter, today: date) -> AsyncIterator[AlertView]:
+    return every_item(partial(alert_page, store, wanted, today), _AT_ONCE)
 
 
 async def open_alerts(

@@ -2,7 +2,6 @@
 
 import base64
 import datetime as dt
-import re
 from collections.abc import Container
 from typing import Literal, Self, get_args
 
@@ -12,6 +11,7 @@ from msgspec import Struct
 from lifecycle.alerts import ALERTS, HOLDS
 from lifecycle.alerts import can_confirm as can_confirm
 from lifecycle.errors import refusal
+from lifecycle.interface.limits import checked_month
 from lifecycle.interface.views import View
 from lifecycle.journal.decisions import HeldReason, ProblemCode
 from lifecycle.wording import Sentence
@@ -40,7 +40,6 @@ CAUSES: dict[Kind, tuple[str, ...]] = {
     "parked": ("parked",),
     "dead_letter": ("dead_letter",),
 }
-_MONTH = re.compile("[0-9]{4}-(0[1-9]|1[0-2])")
 
 
 class Target(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
@@ -121,8 +120,8 @@ def kinds_of(wanted: QueueFilter, plans: Container[str]) -> list[Kind]:
     causes = list(dict.fromkeys(cause for kind in kinds for cause in CAUSES[kind]))
     if wanted.cause not in (None, *causes):
         raise refusal("cause", Sentence("stored.event.use_one_of", choices=list(causes)))
-    if wanted.month is not None and not _MONTH.fullmatch(wanted.month):
-        raise refusal("month", Sentence("stored.event.write_month"))
+    if wanted.month is not None:
+        checked_month(wanted.month)
     if wanted.plan is not None and wanted.plan not in plans:
         raise refusal("plan", Sentence("refused.no_plan"))
     return [kind for kind in kinds if wanted.cause in (None, *CAUSES[kind])]

@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple
 from lifecycle.alerts import ALERTS
 from lifecycle.journal.account import ACKNOWLEDGE
 from lifecycle.store.sql.database import Database
+from projections.paging import Position
 from projections.queue.clashes import NEIGHBOURS, OPENS_BELOW, OVERLAP
 
 Order = Literal["age", "yen", "contract"]
@@ -223,14 +224,14 @@ async def waiting_rows(
     order: Order = "contract",
     *,
     descending: bool = False,
-    after: tuple[str, str] | None = None,
+    after: Position | None = None,
     offset: int = 0,
     limit: int | None = None,
 ) -> list[Waiting]:
-    """`after` is a contract and a subject, and goes with the order of contracts."""
+    """The rows that match. `after` goes with the order of contracts; its `row` is a subject."""
     statement, rest = _Statement(search), ""
     if after:
-        contract, subject = map(statement.value, after)
+        contract, subject = statement.value(after.contract), statement.value(after.row)
         rest = f"AND (contract > {contract} OR (contract = {contract} AND subject > {subject})) "
     first = {"age": "since", "yen": "yen", "contract": "contract"}[order]
     rest += (

@@ -10,7 +10,8 @@ from lifecycle.dates import in_japan
 from lifecycle.interface.views import ContractView, ParkedView
 from lifecycle.store.redis.outbox import DeadLetter
 from lifecycle.store.store import Store
-from projections.lists.queries import Position, contract_views, counts
+from projections.lists.queries import contract_views, counts
+from projections.paging import Paged, Position, Start, page_of, wrong_cursor
 from projections.queue.approvals import waiting_approvals
 from projections.queue.items import CauseCount, Kind, QueueItem
 from projections.queue.listing import queue_counts
@@ -56,13 +57,12 @@ def dead_letter_view(letter: DeadLetter) -> DeadLetterView:
     return DeadLetterView(letter.id, in_japan(letter.at), *about, text, letter.data)
 
 
-async def dead_letter_page(
-    store: Store, after: Position | None, limit: int
-) -> tuple[list[DeadLetterView], Position | None]:
-    """Open letters, paged like any listing."""
-    letters = await store.dead_letters.page(after.row if after else None, limit + 1)
-    last = Position("", "", letters[limit - 1].id) if len(letters) > limit else None
-    return list(map(dead_letter_view, letters[:limit])), last
+async def dead_letter_page(store: Store, start: Start, limit: int) -> Paged[DeadLetterView]:
+    """A page of the open dead letters."""
+    if isinstance(start, int):
+        raise wrong_cursor()
+    letters = await store.dead_letters.page(start.row if start else None, limit + 1)
+    return page_of([(Position("", "", each.id), dead_letter_view(each)) for each in letters], limit)
 
 
 async def attention(store: Store) -> Attention:

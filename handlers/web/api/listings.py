@@ -1,6 +1,7 @@
 """Each projection as a filtered list."""
 
 from datetime import date
+from functools import partial
 from typing import Annotated, Any, Generic, TypeVar
 
 from litestar import Router, get
@@ -9,15 +10,17 @@ from litestar.handlers import HTTPRouteHandler
 from litestar.params import FromPath, FromQuery, QueryParameter
 from litestar.response import Stream
 from msgspec import UNSET, Struct, UnsetType
+from msgspec.structs import replace
 
 from handlers.files import Format
 from handlers.web.common.access import ANY_ROLE, STAFF
 from handlers.web.common.call import Call
 from handlers.web.common.downloads import MEDIA_TYPES, export_file, filters_of
-from handlers.web.common.inputs import Cursor, Limit, checked_filter, cursor_of, member_of
+from handlers.web.common.inputs import Cursor, Limit, checked_filter
 from lifecycle.interface.views import TotalsView
 from projections.lists.exports import MONTHLY_TOTALS
 from projections.lists.queries import LISTINGS, Filter, monthly_totals, page, tally
+from projections.paging import Reader, cursor_of, start_of
 from projections.queue.summary import DeadLetterView, dead_letter_page
 from projections.reference.plans import PlanVersion, plan_versions
 
@@ -32,6 +35,12 @@ class Page(Struct, Generic[T], frozen=True):
     next: str | None
     count: int | UnsetType = UNSET
     sums: dict[str, int] | UnsetType = UNSET
+
+
+async def read_page(name: str, read: Reader[T], cursor: str | None, limit: int) -> Page[T]:
+    """The page of a list that a client's cursor asks for."""
+    items, following = await read(start_of(name, cursor), limit)
+    return Page(items, cursor_of(name, following))
 
 
 async def _wanted(
@@ -62,11 +71,11 @@ def _listing_route(name: str) -> HTTPRouteHandler:
         count: Annotated[bool, QueryParameter(description="Also count and sum the list.")] = False,
     ) -> Page[Any]:
         await checked_filter(request.store, name, wanted)
-        views, last = await page(request.store, name, wanted, member_of(name, cursor), limit)
+        found = await read_page(name, partial(page, request.store, name, wanted), cursor, limit)
         if not count:
-            return Page(views, cursor_of(name, last))
+            return found
         whole = await tally(request.store, name, wanted)
-        return Page(views, cursor_of(name, last), whole.count, whole.sums)
+        return replace(found, count=whole.count, sums=whole.sums)
 
     list_views.__name__ = f"list_{name.replace('-', '_')}"
     list_views.__doc__ = (
@@ -90,9 +99,7 @@ async def list_dead_letters(
     request: Call, cursor: Cursor = None, limit: Limit = 100
 ) -> Page[DeadLetterView]:
     """The open dead letters."""
-    after = member_of("dead-letters", cursor)
-    letters, last = await dead_letter_page(request.store, after, limit)
-    return Page(letters, cursor_of("dead-letters", last))
+    return await read_page("dead-letters", partial(dead_letter_page, request.store), cursor, limit)
 
 
 @get("/v1/plans", opt=ANY_ROLE)

@@ -1,8 +1,8 @@
 """A bill month from its prices to its close, and what auditors ask of it."""
 
-import re
+from functools import partial
 from secrets import token_hex
-from typing import Annotated, TypeVar
+from typing import Annotated
 
 from litestar import get, post
 from litestar.params import FromPath, FromQuery, QueryParameter
@@ -10,45 +10,26 @@ from litestar.params import FromPath, FromQuery, QueryParameter
 from handlers import clock
 from handlers.usecases import closing
 from handlers.web.api.changes import changing, make
-from handlers.web.api.listings import Page
+from handlers.web.api.listings import Page, read_page
 from handlers.web.common.access import STAFF
 from handlers.web.common.call import Call
 from handlers.web.common.inputs import (
     Cursor,
     Limit,
-    cursor_of,
     instant,
-    member_of,
-    refusal,
 )
 from lifecycle.explain.lines import Language
+from lifecycle.interface.limits import checked_month
 from projections.audit.action_log import LogEntry, LogFilter, log_page
 from projections.audit.sample import LARGEST_SAMPLE, Sample, draw_sample
 from projections.audit.sealing import Seal
 from projections.months.reads import MissingRead, missing_reads
 from projections.months.report import AdjustedBill, MonthReport, adjusted_bills, month_report
 from projections.months.status import MonthStatus, month_status
-
-T = TypeVar("T")
+from projections.paging import by_offset
 
 _MONTH = "/v1/months/{month:str}"
 _Time = Annotated[str | None, QueryParameter(description="A day or a time, in Japan by default.")]
-
-
-def checked_month(month: str) -> str:
-    if not re.fullmatch("(199|20[0-9])[0-9]-(0[1-9]|1[0-2])", month):
-        raise refusal("month", "write YYYY-MM")
-    return month
-
-
-def _offset(cursor: str | None) -> int:
-    if cursor is not None and not re.fullmatch("[0-9]{1,9}", cursor):
-        raise refusal("cursor", "it is not a `next` of this list and sort")
-    return int(cursor or 0)
-
-
-def _page(rows: list[T], offset: int, limit: int) -> Page[T]:
-    return Page(rows[:limit], str(offset + limit) if len(rows) > limit else None)
 
 
 @get(_MONTH, opt=STAFF)
@@ -62,8 +43,8 @@ async def list_missing_reads(
     request: Call, month: FromPath[str], cursor: Cursor = None, limit: Limit = 100
 ) -> Page[MissingRead]:
     """The contracts that are due to be read by the month's end, and are not."""
-    month, offset = checked_month(month), _offset(cursor)
-    return _page(await missing_reads(request.store, month, offset, limit + 1), offset, limit)
+    read = by_offset(partial(missing_reads, request.store, checked_month(month)))
+    return await read_page("missing-reads", read, cursor, limit)
 
 
 @post(_MONTH + "/close", opt=changing(), status_code=200)
@@ -92,8 +73,8 @@ async def list_adjusted_bills(
     request: Call, month: FromPath[str], cursor: Cursor = None, limit: Limit = 100
 ) -> Page[AdjustedBill]:
     """Each change to the month's bills since it was closed."""
-    month, offset = checked_month(month), _offset(cursor)
-    return _page(await adjusted_bills(request.store, month, offset, limit + 1), offset, limit)
+    read = by_offset(partial(adjusted_bills, request.store, checked_month(month)))
+    return await read_page("adjusted-bills", read, cursor, limit)
 
 
 @get(_MONTH + "/sample", opt=STAFF)
@@ -123,8 +104,7 @@ async def read_log(
     """What people did, across the store, newest first."""
     first = instant(since, "since", start_of_day=True)
     wanted = LogFilter(by, kind, contract, first, instant(until, "until"))
-    entries, last = await log_page(request.store, wanted, member_of("log", cursor), limit)
-    return Page(entries, cursor_of("log", last))
+    return await read_page("log", partial(log_page, request.store, wanted), cursor, limit)
 
 
 ROUTES = [

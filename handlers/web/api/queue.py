@@ -1,5 +1,6 @@
 """The operator's queue, its alerts, and acting on many at once."""
 
+from functools import partial
 from typing import Annotated, Literal
 
 from litestar import get, post
@@ -12,6 +13,7 @@ from handlers.usecases.queue import bulk
 from handlers.validating import refusal
 from handlers.web.api.actions import ACTION
 from handlers.web.api.changes import Reason, Why, changing, make
+from handlers.web.api.listings import read_page
 from handlers.web.common.access import STAFF
 from handlers.web.common.call import Call
 from handlers.web.common.inputs import Cursor, Limit
@@ -99,11 +101,10 @@ async def list_alerts(
     limit: Limit = 100,
 ) -> AlertPage:
     """The open alerts, by contract."""
-    after = Target.of_ticket(cursor, "cursor") if cursor else None
     wanted = QueueFilter("alert", code, month, plan, contract)
-    alerts = await alert_page(request.store, wanted, clock.today(), after, limit + 1)
-    last = alerts[limit - 1] if len(alerts) > limit else None
-    return AlertPage(alerts[:limit], Target(last.contract, last.key).ticket if last else None)
+    read = partial(alert_page, request.store, wanted, clock.today())
+    found = await read_page("alerts", read, cursor, limit)
+    return AlertPage(found.items, found.next)
 
 
 @post("/v1/contracts/{contract:str}/alerts/{key:str}/acknowledge", opt=ACTION, status_code=200)

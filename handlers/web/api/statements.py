@@ -10,7 +10,6 @@ from litestar.response import Stream
 from handlers.files import columns_of
 from handlers.usecases.statements.batches import Batch
 from handlers.web.api.entries import file_in
-from handlers.web.api.months import checked_month
 from handlers.web.common.access import STAFF
 from handlers.web.common.call import Call
 from handlers.web.common.inputs import instant
@@ -20,6 +19,7 @@ from handlers.web.common.statements import (
     StatementFormat,
     statements_file,
 )
+from lifecycle.interface.limits import checked_month
 from lifecycle.wording import Language
 
 _PATH = "/v1/exports/statements"

@@ -1,11 +1,8 @@
 """Checks on what a request carries. Each refusal names its field."""
 
-import base64
-import re
 from datetime import date
 from typing import Annotated
 
-import msgspec
 from litestar.params import QueryParameter
 
 from handlers import clock
@@ -15,7 +12,7 @@ from lifecycle.errors import InvalidEventError
 from lifecycle.interface.limits import FIRST_DAY, LAST_DAY
 from lifecycle.store.store import Store
 from projections.lists.listings import checked_for
-from projections.lists.queries import Filter, Position
+from projections.lists.queries import Filter
 
 MAX_BODY_BYTES = 2 * 1024 * 1024
 MAX_BATCH_EVENTS = 1000
@@ -23,8 +20,6 @@ MAX_PAGE = 1000
 
 Limit = Annotated[int, QueryParameter(ge=1, le=MAX_PAGE, description="The most items to return.")]
 Cursor = Annotated[str | None, QueryParameter(description="`next` from the page before.")]
-
-_MONTH = re.compile("[0-9]{4}-(0[1-9]|1[0-2])")
 
 
 def checked_day(day: date | None, field: str) -> date | None:
@@ -42,29 +37,8 @@ def instant(text: str | None, field: str, *, start_of_day: bool = False) -> int 
 
 async def checked_filter(store: Store, name: str, wanted: Filter) -> Filter:
     """A mistyped value is refused, since an empty list would look like an answer."""
-    if wanted.month is not None and not _MONTH.fullmatch(wanted.month):
-        raise refusal("month", "write YYYY-MM")
     if wanted.plan is not None and wanted.plan not in (await store.reference.current()).tariffs:
         raise refusal("plan", "there is no such plan")
     checked_day(wanted.date_from, "date_from")
     checked_day(wanted.date_to, "date_to")
     return checked_for(name, wanted)
-
-
-def cursor_of(name: str, member: Position | None) -> str | None:
-    if member is None:
-        return None
-    return base64.urlsafe_b64encode(msgspec.json.encode((name, member))).decode().rstrip("=")
-
-
-def member_of(name: str, cursor: str | None) -> Position | None:
-    if cursor is None:
-        return None
-    try:
-        raw = base64.urlsafe_b64decode(cursor + "==")
-        listing, member = msgspec.json.decode(raw, type=tuple[str, Position])
-    except (ValueError, msgspec.DecodeError):
-        listing = None
-    if listing != name:
-        raise refusal("cursor", f"it is not a `next` that {name} gave")
-    return member

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import AsyncIterator
+from functools import partial
 
 from litestar import get
 from litestar.response import Stream
@@ -21,6 +22,7 @@ from handlers.web.console.rendering import Page, asked, phrases_for, render
 from lifecycle.rules.prices import PriceLimits
 from projections.audit import action_log
 from projections.audit.action_log import LogEntry, LogFilter
+from projections.paging import every_item
 
 _AT_ONCE = 1000
 # What a person needs of an entry. A download as JSON Lines has the rest, such as a tariff's text.
@@ -75,13 +77,10 @@ async def download_log(request: Call) -> Stream:
     shown, t = asked(request.query_params, _Shown), phrases_for(request)
 
     async def rows() -> AsyncIterator[dict[str, object]]:
-        after, more = None, True
-        while more:
-            found, after = await action_log.log_page(request.store, wanted, after, _AT_ONCE)
-            more = after is not None
-            for entry in found:
-                row = entry if shown.format == "jsonl" else _for_reading(t, entry)
-                yield asdict(row) | {"at": entry.at.isoformat(timespec="seconds")}
+        read = partial(action_log.log_page, request.store, wanted)
+        async for entry in every_item(read, _AT_ONCE):
+            row = entry if shown.format == "jsonl" else _for_reading(t, entry)
+            yield asdict(row) | {"at": entry.at.isoformat(timespec="seconds")}
 
     wording = wording_for(t, id="event")
     return await rows_file("log", LogEntry.__struct_fields__, rows(), shown.format, wording)

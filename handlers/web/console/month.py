@@ -26,6 +26,7 @@ from handlers.web.console.paging import PAGE_ROWS, PageNumber, paging, uncounted
 from handlers.web.console.rendering import Page, asked, link, phrases_for, redirect, render
 from handlers.web.console.session import FORM_BYTES
 from lifecycle.dates import month_of, shift_month
+from lifecycle.interface.limits import checked_month
 from lifecycle.rules.subsidy import forgotten_subsidy
 from projections.audit.sample import Sample, draw_sample
 from projections.follower.following import caught_up
@@ -36,11 +37,9 @@ from projections.months.report import REPORT_COLUMNS, adjusted_bills, month_repo
 from projections.months.status import billed_months, month_at_hand, month_status
 from projections.reference.prices import list_prices
 
-_Month = Annotated[str, Meta(pattern=r"^(19|20|21)[0-9]{2}-(0[1-9]|1[0-2])\Z")]
-
 
 class _Asked(Struct):
-    month: _Month | None = None
+    month: str | None = None
     page: PageNumber = 1
     format: Format = "csv"
     size: int = 25
@@ -48,7 +47,7 @@ class _Asked(Struct):
 
 
 class _Statements(Struct):
-    month: _Month
+    month: str
     format: StatementFormat = "html"
     since: str | None = None
     unaddressed: bool = False
@@ -56,7 +55,9 @@ class _Statements(Struct):
 
 async def _asked(request: Call) -> tuple[str, _Asked]:
     wanted = asked(as_typed(request.query_params), _Asked)
-    return wanted.month or await month_at_hand(request.store, clock.today()), wanted
+    if wanted.month:
+        return checked_month(wanted.month), wanted
+    return await month_at_hand(request.store, clock.today()), wanted
 
 
 @get("/month", opt=STAFF)
@@ -117,7 +118,7 @@ async def download_statements(request: Call) -> Stream:
     batch = Batch(
         store=request.store,
         settings=request.runtime.settings,
-        month=wanted.month,
+        month=checked_month(wanted.month),
         since=instant(wanted.since, "since", start_of_day=True),
         language=phrases_for(request).language,
         only_unaddressed=wanted.unaddressed,

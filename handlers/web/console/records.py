@@ -49,7 +49,7 @@ async def show_records(request: Call, name: FromPath[str]) -> Page:
     if listing:
         found = await tally(store, name, wanted)
         place = paging(request, asked(request.query_params, Paged).page, found.count)
-        rows, _ = await page(store, name, wanted, None, PAGE_ROWS, place.offset)
+        rows, _ = await page(store, name, wanted, place.offset, PAGE_ROWS)
         order = Order(request, listing.sorts, wanted.sort or listing.sorts[0])
         shown = {"rows": rows, "sums": found.sums, "order": order, "paging": place}
     elif name == MONTHLY_TOTALS:

@@ -6,6 +6,7 @@ from handlers.jobs import notices
 from handlers.jobs.notices import announce_notices, announce_notices_now_and_then
 from handlers.wiring import open_store
 from projections.lists.queries import Filter, page, tally
+from projections.paging import start_of
 from tests.support.events import AP, event, outbox, prices, publish, signup
 from tests.support.postgres import on_both_databases
 
@@ -84,6 +85,8 @@ async def test_the_list_pages_through_renewed_terms_plans_and_coming_renewals(st
         ("fuel_adjustment", None),
         *(("renewal_coming", name) for name in ("C-1", "C-2", "C-3")),
     ]
-    assert (await page(store, "notices", Filter(plan=AP), None, 1, 3))[0] == listed[3:4]
+    assert (await page(store, "notices", Filter(plan=AP), 3, 1))[0] == listed[3:4]
+    released = start_of("notices", "WyJub3RpY2VzIixbMiwiXG4iLCIiXV0")  # two past the table
+    assert (await page(store, "notices", Filter(plan=AP), released, 9)) == (listed[3:], None)
     filters = Filter("2026-02", AP), Filter("2026-03"), Filter(contract="C-2")
     assert [(await tally(store, "notices", wanted)).count for wanted in filters] == [4, 0, 1]

@@ -8,7 +8,8 @@ import pytest
 from lifecycle.errors import InvalidEventError
 from projections.follower.tables import ALL_TABLES
 from projections.lists.listings import LISTINGS, checked_for
-from projections.lists.queries import Filter, Position, every, page, search_contracts, tally
+from projections.lists.queries import Filter, every, page, search_contracts, tally
+from projections.paging import Position
 from tests.lifecycle.store.portfolio import findings, monthly
 from tests.support.database import query
 from tests.support.events import AP, event, prices, publish, read, signup
@@ -53,7 +54,7 @@ async def test_pages_by_cursor_and_by_offset_cover_every_sort_of_every_list(stor
             size, by_cursor, after = len(whole) // 3 + 1, [], None
             while True:
                 views, last = await page(store, name, wanted, after, size)
-                assert views == (await page(store, name, wanted, None, size, len(by_cursor)))[0]
+                assert views == (await page(store, name, wanted, len(by_cursor), size))[0]
                 by_cursor += views
                 if (after := last) is None:
                     break
