@@ -14,6 +14,7 @@ from lifecycle.errors import (
 from lifecycle.interface.client import Client, Outcome, Receipt, RejectedError
 from lifecycle.interface.events import (
     Confirmation,
+    Credit,
     Event,
     FuelPrices,
     MeterExchange,
@@ -72,6 +73,7 @@ __all__ = [
     "ContractParked",
     "ContractResumed",
     "ContractView",
+    "Credit",
     "CustomerChanged",
     "DecisionWithdrawn",
     "Event",

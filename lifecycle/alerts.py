@@ -55,6 +55,7 @@ HOLDS = {
     "used_while_stopped": HoldKind(edition=2, confirmable=True),
     "removed_meter": HoldKind(edition=2, confirmable=True),
     "unit_price_not_positive": HoldKind(edition=2),
+    "doubtful_credit": HoldKind(edition=1, confirmable=True),
     "billed_before": HoldKind(edition=3, passable=True, remedies=[SETTLE]),
 }
 ALERTS = {
@@ -73,6 +74,11 @@ ALERTS = {
     "backdated": AlertKind(edition=2),
     "long_suspension": AlertKind(edition=2),
     "clawback_waits": AlertKind(edition=1),
+    "no_usage": AlertKind(edition=3, expects_usage=True, remedies=[CORRECT_READING]),
+    "read_repeated": AlertKind(edition=3),
+    "back_billed": AlertKind(edition=3, yen="found"),
+    "suspension_ignored": AlertKind(edition=3),
+    "late_cooling_off": AlertKind(edition=1),
     "read_overdue": AlertKind(edition=1, watched=True, lasting=True, remedies=[SEND_READ]),
     "supply_point_shared": AlertKind(edition=1, watched=True, lasting=True),
     "handover_mismatch": AlertKind(edition=1, watched=True, remedies=[CORRECT_READING]),

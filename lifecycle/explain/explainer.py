@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 from lifecycle.explain import added_charges
 from lifecycle.explain.citing import cite
 from lifecycle.explain.gas import fuel_prices_line, gas_lines
+from lifecycle.explain.giving_back import cooling_off_line, credit_lines
 from lifecycle.explain.holds import held_lines
 from lifecycle.explain.lines import Explanation, Line, Words, explanation
 from lifecycle.explain.period import PeriodFacts, period_lines
 from lifecycle.explain.revision import revision_line, split_gas_lines
 from lifecycle.interface.events import ContractEvent
-from lifecycle.journal.decisions import Charges, Fallback, Ledger, Termination
+from lifecycle.journal.decisions import TERMINATION_KEY, Charges, Fallback, Ledger, Termination
 from lifecycle.pricing.gas import GasCharge
 from lifecycle.pricing.period import Period
 from lifecycle.reference import Reference
@@ -38,7 +39,12 @@ class Explainer:
         period, bill, say = priced.period, priced.bill, self._say
         worked, facts = priced.if_issued or priced, self.facts(period)
         tariff = worked.gas.tariff if worked.gas else self.reference.rules(period.plan, period.end)
+        if bill.credit:
+            lines = list(credit_lines(say, priced, tariff))
+            return explanation("bill", subject, title, tariff, self.reference, lines)
         lines = list(period_lines(say, facts, tariff))
+        if self.outcome.cooled_off and period.days:
+            lines.append(cooling_off_line(say, self.outcome.grounds[TERMINATION_KEY]))
         lines += held_lines(say, bill, facts, tariff, self.reference)
         if worked.gas:
             lines += self._gas(facts, worked.gas, sent_by)

@@ -18,7 +18,12 @@ Month = Annotated[str, Meta(pattern="^[0-9]{4}-(0[1-9]|1[0-2])$", max_length=7)]
 SupplyPoint = Annotated[str, Meta(pattern="^[0-9]{17}$", max_length=17)]
 YenPerTonne = Annotated[int, Meta(ge=1, le=10_000_000, description="Whole yen per tonne")]
 MoveOutReason = Literal[
-    "relocation", "cancellation", "switch", "terminated_by_retailer", "plan_withdrawn"
+    "relocation",
+    "cancellation",
+    "switch",
+    "terminated_by_retailer",
+    "plan_withdrawn",
+    "cooling_off",
 ]
 
 
@@ -134,6 +139,13 @@ class ServiceFee(_ContractEvent, frozen=True, kw_only=True, tag="service_fee"):
     amount: Annotated[int, Meta(ge=0, le=1_000_000, description="Whole yen")] | None = None
 
 
+class Credit(_ContractEvent, frozen=True, kw_only=True, tag="credit"):
+    """Money is given back (値引き), on a bill of its own in the month of `date`."""
+
+    amount: Annotated[int, Meta(ge=1, le=1_000_000_000, description="Whole yen, tax included")]
+    reason: Annotated[str, Meta(min_length=1, max_length=2000, description="For the customer")]
+
+
 class Takeover(_ContractEvent, frozen=True, kw_only=True, tag="takeover"):
     """The periods from `period_start` to `period_end` are billed here, and not by the old system.
 
@@ -156,7 +168,7 @@ class Retraction(_ContractEvent, frozen=True, kw_only=True, tag="retraction"):
 
 
 class Confirmation(_ContractEvent, frozen=True, kw_only=True, tag="confirmation"):
-    """A person has checked the bill that `confirms` closes: for `reasons`, or else for all."""
+    """A person has checked the bill or credit of `confirms`: for `reasons`, or else for all."""
 
     confirms: Name
     reasons: Annotated[tuple[ConfirmableReason, ...], Meta(min_length=1, max_length=16)] | None = (
@@ -185,6 +197,7 @@ ContractEvent = (
     | MeterExchange
     | SupplySuspension
     | ServiceFee
+    | Credit
     | Takeover
     | Retraction
     | Confirmation

@@ -2,7 +2,7 @@
 
 import datetime as dt
 
-from msgspec import Struct
+from msgspec import UNSET, Struct, UnsetType
 
 from lifecycle.interface.pydantic_hooks import KnownToPydantic
 from lifecycle.interface.views import AlertView, BillView, NoticeView
@@ -20,6 +20,11 @@ class _BillMessage(_Message, frozen=True):
     difference: int
     bill: BillView
     payable_by: dt.date | None = None  # later than `due_on` if it is issued late; null if withdrawn
+    # Only when withdrawn bills give their days to others: the ids on the other side, and the
+    # yen that the customer owes more over all of them. Each `difference` already counts.
+    replaces: tuple[str, ...] | UnsetType = UNSET
+    replaced_by: tuple[str, ...] | UnsetType = UNSET
+    net_difference: int | UnsetType = UNSET
 
 
 class BillIssued(_BillMessage, frozen=True, tag="bill_issued"):

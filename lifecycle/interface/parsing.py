@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from lifecycle.errors import InvalidEventError
 from lifecycle.interface.events import (
     EVENT_TYPES,
+    Credit,
     Event,
     FuelPrices,
     MeterRead,
@@ -30,7 +31,8 @@ _HINTS = {
     "supply_point": "write the 17 digits as text",
     "type": "use one of " + ", ".join(EVENT_TYPES),
     "opening": "use move_in or switch",
-    "reason": "use relocation, cancellation, switch, terminated_by_retailer or plan_withdrawn",
+    "reason": "use relocation, cancellation, switch, terminated_by_retailer, plan_withdrawn or "
+    "cooling_off on a move-out, and any words on a credit",
 }
 
 
@@ -90,6 +92,8 @@ def _checked(event: Event) -> Event:
     elif isinstance(event, SupplySuspension):
         _check_day(event.resumed_on, "resumed_on")
         _require(event.resumed_on >= event.date, "resumed_on", "is before the day supply stopped")
+    elif isinstance(event, Credit):
+        _require(not event.reason.isspace(), "reason", "is blank; say what the credit is for")
     elif isinstance(event, Takeover):
         _check_takeover(event)
     return _without_false_flags(event)

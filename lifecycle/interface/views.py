@@ -35,6 +35,7 @@ class BillView(View, frozen=True):
     """A held bill has no amounts, and only it has `usual_usage` to `billed_before`.
 
     `tax_added` is null unless the plan's prices are before tax. `gas_charge` includes it.
+    Only a credit has `credit_reason` and, once issued, `credit`, which is negative.
     """
 
     id: str
@@ -77,6 +78,8 @@ class BillView(View, frozen=True):
     option: str | UnsetType | None = UNSET
     discounts: tuple[DiscountView, ...] | UnsetType = UNSET
     tax_added: int | UnsetType | None = UNSET
+    credit: int | UnsetType = UNSET
+    credit_reason: str | UnsetType = UNSET
 
 
 class TerminationView(View, frozen=True):

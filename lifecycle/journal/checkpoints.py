@@ -14,11 +14,13 @@ from msgspec.structs import replace
 from lifecycle.interface.events import ContractEvent
 from lifecycle.journal.decisions import (
     OLD_BILLS_KEY,
+    Alert,
     BillDecision,
     Decision,
     Ledger,
     PrimeCode,
     Removed,
+    Standing,
     post,
 )
 from lifecycle.journal.records import Action, CodeAssigned, Entry, Repriced
@@ -55,14 +57,18 @@ def refold_from(
     """The outcome of all after the checkpoint, the rows that it revises, and the decisions."""
     if OLD_BILLS_KEY in open_rows:
         raise NeedsHistoryError  # the old system's bills are held against all of ours
-    ledger, earned = _decided_in(since)
+    recent, earned = _decided_in(since)
     supply = _decode_supply(checkpoint.encoded_supply)
     outcome = resume(supply, checkpoint.last_on, [*events_in(since), *added], reference)
     if [(term.plan, term.start) for term in outcome.code_terms] != earned:
         raise NeedsHistoryError  # codes are matched against all of a contract's terms
-    for key, row in open_rows.items():
-        if key == "standing" or isinstance(row, BillDecision):
-            ledger[key] = row
+    # Older rows first: the order says which of two withdrawn bills the customer saw last.
+    ledger: Ledger = {
+        key: row
+        for key, row in open_rows.items()
+        if key not in recent and isinstance(row, Standing | BillDecision | Alert)
+    }
+    ledger |= recent
     if any(isinstance(row, BillDecision) and row.bill.historical for row in ledger.values()):
         raise NeedsHistoryError  # its alert may be older than the checkpoint
     whole = replace(outcome, resumed=False, code_terms=[])

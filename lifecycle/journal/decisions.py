@@ -6,6 +6,7 @@ under their tag: a new field goes last and has a default.
 
 import datetime as dt
 from functools import cache
+from hashlib import sha256
 from typing import Literal
 
 from msgspec import Struct
@@ -93,7 +94,7 @@ class Term(_Stored, frozen=True, tag="term"):
 
 class Charges(_Stored, frozen=True):
     tariff_version: dt.date
-    table: str | None  # None on a bill of fees alone
+    table: str | None  # None on a bill that charges no gas
     prorated: bool
     basic_sen: int
     adjustment_sen: int
@@ -113,6 +114,36 @@ class Charges(_Stored, frozen=True):
     option: str | None = None
     discounts: tuple[tuple[str, int], ...] = ()  # name and yen; the rest of `discount` is unnamed
     tax_added: int | None = None  # None when the plan's prices include tax
+
+    @classmethod
+    def of_nothing(cls, tariff_version: dt.date, *, tax_percent: int, due_on: dt.date) -> "Charges":
+        """Charges of 0 yen, on no rate table."""
+        return cls(
+            tariff_version=tariff_version,
+            table=None,
+            prorated=False,
+            basic_sen=0,
+            adjustment_sen=0,
+            subsidy_sen=0,
+            unit_price_sen=0,
+            discount=0,
+            gas_charge=0,
+            service_fees=0,
+            clawback=0,
+            termination_fee=0,
+            total=0,
+            tax_percent=tax_percent,
+            tax_included=0,
+            due_on=due_on,
+        )
+
+
+class Credited(_Stored, frozen=True):
+    """What a credit gives back, why, and the event that said so."""
+
+    event: str
+    amount: int
+    reason: str
 
 
 class Doubt(_Stored, frozen=True):
@@ -140,6 +171,7 @@ class Bill(_Stored, frozen=True):
     estimated: bool = False
     historical: bool = False
     doubt: Doubt | None = None  # with `charges`: issued before the check existed
+    credit: Credited | None = None
 
     @property
     def held_for(self) -> tuple[HeldReason, ...]:
@@ -150,11 +182,21 @@ class Bill(_Stored, frozen=True):
     @property
     def name(self) -> str:
         """What tells this bill from the contract's others, through all its revisions."""
+        if self.credit:  # a day can have several, in any order of arrival
+            return f"{_digits(self.start)}C{sha256(self.credit.event.encode()).hexdigest()[:8]}"
         return bill_name(self.start, self.days)
 
     @property
     def total(self) -> int:
         return self.charges.total if self.charges else 0
+
+
+class Replaced(_Stored, frozen=True):
+    """Withdrawn bills and the bills that took over their days, by name, and the yen between."""
+
+    withdrawn: tuple[str, ...]
+    issued: tuple[str, ...]
+    net_difference: int
 
 
 class BillDecision(_Stored, frozen=True, tag="bill"):
@@ -167,6 +209,8 @@ class BillDecision(_Stored, frozen=True, tag="bill"):
     revision: int  # of the last issue; 0 until the first
     difference: int  # yen, against what the customer owed on this bill before
     bill: Bill
+    replaced: Replaced | None = None  # from edition 3, as is the next
+    last_issued: Bill | None = None  # of a bill that is now held
 
     @property
     def key(self) -> str:

@@ -11,6 +11,7 @@ from lifecycle.interface.events import (
 )
 from lifecycle.journal.checkpoints import Checkpoint
 from lifecycle.journal.decisions import (
+    Alert,
     BillDecision,
     Decision,
     Ledger,
@@ -31,9 +32,10 @@ from lifecycle.reference import (
     is_about_prices,
     repriced_month,
 )
+from lifecycle.rules.rebilling import is_back_bill
 from lifecycle.rules.state import Supply
 
-SNAPSHOT_LAYOUT = 4  # raise it when Snapshot, Supply or a rule changes; old ones are refolded
+SNAPSHOT_LAYOUT = 5  # raise it when Snapshot, Supply or a rule changes; old ones are refolded
 
 _LONGEST_TO_PAY = timedelta(days=400)
 
@@ -119,6 +121,9 @@ def bears_on(
 
 
 def stays_open(decision: Decision) -> bool:
+    """Whether a later event can revise this row, so that the snapshot must keep it."""
+    if isinstance(decision, Alert):
+        return is_back_bill(decision) and not decision.acknowledged
     if isinstance(decision, BillDecision):
         return not decision.stands
     return isinstance(decision, (Standing, PrimeCode, Parked, OldBills))

@@ -12,6 +12,7 @@ from lifecycle.interface.events import (
     ConfirmableReason,
     Confirmation,
     ContractEvent,
+    Credit,
     MeterRead,
     MoveOut,
     PlanChange,
@@ -53,6 +54,9 @@ def standing_events(events: Sequence[ContractEvent], outcome: Outcome) -> list[C
             outcome.refuse(amendment, "awaiting_event", f"event {name} has not arrived")
         elif isinstance(amendment, Retraction):
             continue
+        elif isinstance(target, Credit):
+            if "doubtful_credit" in (amendment.reasons or CONFIRMABLE):
+                outcome.confirmed_for[name] = ("doubtful_credit",)
         elif isinstance(target, _Closing):
             if amendment.reasons is None:
                 by_id[name] = replace(target, confirmed=True)

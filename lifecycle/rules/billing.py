@@ -11,6 +11,7 @@ from lifecycle.pricing.gas import GasCharge, price_gas
 from lifecycle.pricing.period import Clawback, Fee, FirstDiscounted, Period
 from lifecycle.pricing.revision import price_revised
 from lifecycle.reference import Reference
+from lifecycle.rules.credits import issue_or_hold_credits
 from lifecycle.rules.doubts import alert_on_waiting_clawbacks, judge
 from lifecycle.rules.options import note_discounts
 from lifecycle.rules.state import ClawedBill, Priced, Run
@@ -19,6 +20,19 @@ from lifecycle.tariffs.model import Tariff
 
 
 def bill_periods(run: Run) -> None:
+    """Judge and price the periods that a run has closed, and then its credits."""
+    outcome = run.outcome
+    if run.supply.credit_waits:
+        outcome.need_history()
+    if outcome.cooled_off:
+        outcome.priced = [_uncharged(run.reference, period) for period in outcome.periods]
+    else:
+        _charge_periods(run)
+    if outcome.credits:
+        issue_or_hold_credits(run)
+
+
+def _charge_periods(run: Run) -> None:
     outcome, claws_back = run.outcome, False
     for period in outcome.periods:
         if period.clawbacks:
@@ -65,6 +79,15 @@ def _price(reference: Reference, period: Period, earlier: list[Priced], *, spare
     if spared:
         return replace(priced, bill=replace(priced.bill, doubt=Doubt(doubts)))
     return _held(reference, period, doubts, priced)
+
+
+def _uncharged(reference: Reference, period: Period) -> Priced:
+    """A period of a contract that was cooled off: its usage, for 0 yen. Later fees are charged."""
+    if not period.days:
+        return _price(reference, period, [], spared=False)
+    if period.usage is None:
+        return _held(reference, period, (period.fault or "awaiting_reading",), None)
+    return _issued(reference, reference.rules(period.plan, period.end), period, None, [])
 
 
 def _gas(

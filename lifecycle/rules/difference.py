@@ -20,6 +20,7 @@ from lifecycle.journal.decisions import (
 )
 from lifecycle.rules.codes import code_decisions
 from lifecycle.rules.editions import says_the_same, sparing_issued
+from lifecycle.rules.rebilling import is_back_bill, with_rebilling
 from lifecycle.rules.revision_alerts import backdating_alerts, history_alerts
 from lifecycle.rules.seam import SEAM_EDITION, check_seam, touches_seam
 from lifecycle.rules.state import Outcome, Supply
@@ -56,6 +57,8 @@ def difference(ledger: Ledger, outcome: Outcome, cause: str) -> list[Decision]:
         decisions += code_decisions(held, outcome, cause)
     if alerts:
         decisions += [alert for alert in alerts if _is_new(ledger.get(alert.key), alert)]
+    if outcome.reference and outcome.reference.edition >= 3:
+        return with_rebilling(ledger, decisions, outcome.reference)
     return decisions
 
 
@@ -104,13 +107,15 @@ def _gone(ledger: Ledger, bills: dict[str, Bill], rows: list[Row]) -> Iterator[D
         if isinstance(row, BillDecision):
             if row.stands:
                 yield _taken_back(row)
-        elif not isinstance(row, PrimeCode):
+        elif not (isinstance(row, PrimeCode) or is_back_bill(row)):
             yield Removed(key)
 
 
 def _taken_back(row: BillDecision) -> BillDecision:
-    action = "withdrawn" if row.charged else "dropped"
-    return replace(row, action=action, difference=-row.charged.total if row.charged else 0)
+    """Withdraw an issued bill, or drop one that was never charged."""
+    if row.charged:
+        return replace(row, action="withdrawn", difference=-row.charged.total, replaced=None)
+    return replace(row, action="dropped", difference=0)
 
 
 def _bill_decisions(before: BillDecision | None, bill: Bill) -> tuple[BillDecision, ...]:

@@ -31,11 +31,13 @@ def judge(run: Run, period: Period) -> None:
         period.doubts = tuple(r for r in CONFIRMABLE if r in doubts and not period.passes(r))
     if usage is not None:
         if not period.historical:
-            if period.expected:
+            explained = not usage and _alert_on_no_usage(run, period, holds)
+            if period.expected and not explained:
                 _alert_on_usage(run, period, usage, period.expected, holds)
             _alert_on_dates(run, period, holds)
         _watch_for_stopped_meter(run, period, usage, holds)
         expectation.note_usage(supply, period, usage, holds)
+    supply.idle = not period.usage
 
 
 def alert_on_waiting_clawbacks(run: Run) -> None:
@@ -124,6 +126,23 @@ def _alert_on_usage(run: Run, period: Period, usage: int, expected: Expected, ho
         and not (period.outages or period.confirmed or period.shared or run.supply.still_periods)
     ):
         _alert(run, period, "low_usage", usage, expected.usage)
+
+
+def _alert_on_no_usage(run: Run, period: Period, holds: Holds) -> bool:
+    """Alert on 0 m³ that suggests a read sent twice or a stale file. Returns whether it did."""
+    supply = run.supply
+    is_first = period.start == supply.first_day
+    if run.reference.edition < 3 or is_first or period.confirmed or period.shared:
+        return False
+    if period.regular and period.bill_month == period.month_before:
+        _alert(run, period, "read_repeated", period.reading)
+        return True
+    usual = expectation.expected_usage(supply, period, holds).usage
+    usual = usual * (period.days - stopped_days(period)) // period.days
+    if supply.idle or usual < holds.no_usage_expected:
+        return False
+    _alert(run, period, "no_usage", 0, usual)
+    return True
 
 
 def _alert_on_dates(run: Run, period: Period, holds: Holds) -> None:

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from lifecycle.interface.events import ContractEvent
 from lifecycle.journal.decisions import Alert, Bill, BillDecision, Ledger, Row, bill_key
-from lifecycle.reference import EDITION, Reference
+from lifecycle.reference import Reference
 from lifecycle.rules.billing import price_periods
 from lifecycle.rules.fold import fold
 from lifecycle.rules.state import Outcome, Priced
@@ -33,13 +33,14 @@ def sparing_issued(outcome: Outcome, ledger: Ledger) -> Outcome:
     """A check never holds a bill that was issued before the check existed: it alerts."""
     spared = [
         position
-        for position, priced in enumerate(outcome.priced)
+        for position, priced in enumerate(outcome.priced[: len(outcome.periods)])
         if priced.if_issued and _predates_doubt(ledger.get(bill_key(priced.bill)), priced)
     ]
     if not spared or outcome.reference is None:
         return outcome
     priced = price_periods(outcome.periods, outcome.reference, set(spared))
     alerts = [_issued_in_doubt(priced[position]) for position in spared]
+    priced += outcome.priced[len(priced) :]  # the credits
     return replace(outcome, priced=priced, alerts=[*outcome.alerts, *alerts])
 
 
@@ -49,7 +50,7 @@ def described(ledger: Ledger, events: Sequence[ContractEvent], reference: Refere
     if not bare:
         return ledger
     ledger = dict(ledger)
-    for priced in fold(events, reference.on_edition(EDITION)).priced:
+    for priced in fold(events, reference.on_edition(2)).priced:
         key = bill_key(priced.bill)
         if (row := bare.get(key)) and (bill := _filled_in(row.bill, priced)):
             ledger[key] = replace(row, bill=bill)

@@ -6,6 +6,7 @@ from lifecycle.interface.events import MeterRead, MoveOut
 from lifecycle.journal.decisions import Term, Termination
 from lifecycle.pricing.period import Period, ReadingFault
 from lifecycle.rules import metering
+from lifecycle.rules.cooling_off import cool_off
 from lifecycle.rules.fees_and_suspensions import bill_fees_alone
 from lifecycle.rules.state import Run
 from lifecycle.rules.stays import leave_plan
@@ -33,6 +34,8 @@ def move_out(run: Run, event: MoveOut, read: MeterRead | None, *, exchanged: boo
         period.estimated = period.estimated or metering.is_estimate(source)
     supply.last_day, supply.waiting = last_day, None
     _terminate(run, event, period, last_day)
+    if event.reason == "cooling_off":
+        cool_off(run, event)
     bill_fees_alone(run)
 
 
@@ -97,7 +100,7 @@ def _why_waived(
     """The first reason why leaving is free; None if the fee is due."""
     if rule is None:
         return "no_fee_on_plan"
-    if event.reason in rule.free_reasons:
+    if event.reason in (*rule.free_reasons, "cooling_off"):
         return event.reason
     if not supplied:
         return "never_supplied"

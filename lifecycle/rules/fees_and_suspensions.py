@@ -56,5 +56,8 @@ def bill_fees_alone(run: Run) -> None:
 
 def add_outage(run: Run, event: SupplySuspension) -> None:
     run.supply.outages += (Outage(event.id, event.date + DAY, event.resumed_on),)
-    if (days := (event.resumed_on - event.date).days) > run.tariff(event.date).holds.far_ahead_days:
+    tariff, days = run.tariff(event.date), (event.resumed_on - event.date).days
+    if days > tariff.holds.far_ahead_days:
         run.alert(event, "long_suspension", days)
+    if days and tariff.suspension is None:
+        run.alert(event, "suspension_ignored", days)

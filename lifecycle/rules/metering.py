@@ -134,40 +134,42 @@ def close_period(
     supply.opened_regularly = read is not None
     if end < supply.period_start:
         return None
-    # With no reading the end may still lie ahead, and its reads with it.
-    missed = 0 if read or supply.usage is None else _missed_reads(run, end)
+    if read:
+        missed, bill_month = 0, read.bill_month or month_of(closed_on)
+    else:
+        # With no reading the end may still lie ahead, and its reads with it.
+        missed = 0 if supply.usage is None else _missed_reads(run, end)
+        bill_month = shift_month(_month_without_read(run, closed_on, end), missed)
     period = Period(
-        supply.stay.plan,
-        supply.stay.start,
-        supply.period_start,
-        end,
-        (end - supply.period_start).days + 1,
-        closed_on,
-        read.bill_month or month_of(closed_on)
-        if read
-        else shift_month(_month_without_read(run, closed_on, end), missed),
-        regular,
-        supply.usage,
-        supply.readings,
-        "awaiting_reading" if supply.usage is None else None,
-        bool(confirmed),
-        supply.last_read,
-        CycleEnd(closed_on, announced=False) if read else _announced(supply.next_read_on),
-        supply.outages,
-        supply.fees,
-        supply.clawbacks,
-        supply.period_reading,
-        supply.reading,
-        read is not None,
-        supply.last_bill_month,
-        missed,
-        supply.rolled_over,
-        supply.exchange,
-        supply.shared,
-        supply.is_billed_elsewhere(supply.period_start, end),
+        plan=supply.stay.plan,
+        stay_start=supply.stay.start,
+        start=supply.period_start,
+        end=end,
+        days=(end - supply.period_start).days + 1,
+        closed_on=closed_on,
+        bill_month=bill_month,
+        regular=regular,
+        usage=supply.usage,
+        events=supply.readings,
+        fault="awaiting_reading" if supply.usage is None else None,
+        confirmed=bool(confirmed),
+        cycle_from=supply.last_read,
+        cycle_to=CycleEnd(closed_on, announced=False) if read else _announced(supply.next_read_on),
+        outages=supply.outages,
+        fees=supply.fees,
+        clawbacks=supply.clawbacks,
+        previous_reading=supply.period_reading,
+        reading=supply.reading,
+        read=read is not None,
+        month_before=supply.last_bill_month,
+        missed_reads=missed,
+        rolled_over=supply.rolled_over,
+        exchange=supply.exchange,
+        shared=supply.shared,
+        historical=supply.is_billed_elsewhere(supply.period_start, end),
+        option=supply.option,
+        delayed_by_retailer=bool(read and read.delayed_by_retailer),
     )
-    period.option = supply.option
-    period.delayed_by_retailer = bool(read and read.delayed_by_retailer)
     if run.outcome.confirmed_for:
         period.confirmed_for = run.outcome.confirmed_for.get(supply.readings[-1], ())
     run.outcome.periods.append(period)

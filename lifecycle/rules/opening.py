@@ -24,6 +24,7 @@ from lifecycle.rules.changes import choose_change, objection_to_plan
 from lifecycle.rules.state import Outcome, Run, Supply
 from lifecycle.rules.stays import enter_plan, fallback_plan, with_report
 from lifecycle.rules.takeovers import note_takeovers
+from lifecycle.wording import Sentence
 
 
 def open_contract(
@@ -43,12 +44,19 @@ def open_contract(
     _take_first_day_option(run, signup, rest)
     _take_opening_reading(run, signup, rest)
     for event in _take(rest, [event for event in rest if event.date < signup.date]):
-        outcome.refuse(event, "before_signup", f"supply starts on {signup.date}")
+        outcome.refuse(event, "before_signup", _too_early(event, signup, reference))
     _keep_one_move_out(rest, outcome)
     if any(isinstance(event, Takeover) for event in rest):
         note_takeovers(run, rest)
         _take(rest, [event for event in rest if isinstance(event, Takeover)])
     return run, rest
+
+
+def _too_early(event: ContractEvent, signup: Signup, reference: Reference) -> str:
+    """What to say of an event dated before the first day of supply."""
+    if isinstance(event, MoveOut) and (reference.edition >= 3 or event.reason == "cooling_off"):
+        return str(Sentence("stored.problem.cancelled_early", day=signup.date, signup=signup.id))
+    return f"supply starts on {signup.date}"
 
 
 def _take(rest: list[ContractEvent], taken: Sequence[ContractEvent]) -> Sequence[ContractEvent]:

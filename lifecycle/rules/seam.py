@@ -165,7 +165,7 @@ def _mismatches(outcome: Outcome, known: OldBills) -> list[Mismatch]:
 def _sharing_days(old: Sequence[OldBill], priced: Sequence[Priced]) -> list[Mismatch]:
     """Group the bills of both systems, so that no two groups have a day in common."""
     bills: list[tuple[OldBill | Bill, Priced | None]] = [(bill, None) for bill in old]
-    bills += [(each.bill, each) for each in priced]
+    bills += [(each.bill, each) for each in priced if not each.bill.credit]
     runs: list[Mismatch] = []
     last_day = date.min
     for bill, ours in sorted(bills, key=lambda pair: pair[0].name):

@@ -110,6 +110,8 @@ class Supply(Struct, array_like=True, omit_defaults=True, gc=False):
     waiting_option: WaitingOption | None = None  # on the current plan
     discounts_since: tuple[FirstDiscounted, ...] = ()
     taken_over: tuple[tuple[date, date], ...] = ()  # days of the history that are billed here
+    idle: bool = False  # the last period had no usage
+    credit_waits: bool = False  # a credit is held that further bills would release
 
     @property
     def option_name(self) -> str | None:
@@ -173,6 +175,8 @@ class Outcome(Struct, gc=False):
     reference: Reference | None = None  # on which it was priced
     events: Sequence[ContractEvent] = ()  # all of them, if it is a whole fold
     old_bills: OldBills | None = None
+    credits: list[Priced] = field(default_factory=list)  # as if issued; they end `priced`
+    cooled_off: bool = False
 
     def refuse(self, event: ContractEvent, code: ProblemCode, message: str) -> None:
         self.problems.append(Problem(event.id, event.date, code, message))

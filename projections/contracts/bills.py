@@ -32,6 +32,10 @@ def bill_view(contract: str, row: BillDecision) -> BillView:
         estimated=bill.estimated,
         historical=bill.historical,
     )
+    if bill.credit:
+        view = replace(view, credit_reason=bill.credit.reason)
+        if charges:
+            view = replace(view, credit=charges.total)
     if charges is None:
         doubt = bill.doubt or Doubt(())
         return replace(
@@ -70,7 +74,7 @@ def bill_view(contract: str, row: BillDecision) -> BillView:
 
 def payable_by(bill: Bill, issued_on: date, reference: Reference) -> date | None:
     """The day to pay by: the due date, or a later one if the bill was issued too near to it."""
-    if bill.charges is None:
+    if bill.charges is None or bill.credit:
         return None
     due = reference.rules(bill.plan, bill.charges.tariff_version).due
     if (bill.charges.due_on - issued_on).days >= due.days_to_pay:

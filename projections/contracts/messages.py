@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from msgspec.structs import replace
+
 from lifecycle.dates import day_in_japan
 from lifecycle.interface.messages import (
     AlertClosed,
@@ -99,10 +101,18 @@ def _about_bill(
     name, total = f"{view.id}/r{row.revision}", row.bill.total
     if row.action == "withdrawn":
         name += "-withdrawn"
-        return BillWithdrawn(name, contract, cause, row.revision, 0, row.difference, view)
+        gone = BillWithdrawn(name, contract, cause, row.revision, 0, row.difference, view)
+        if not row.replaced:
+            return gone
+        successors = tuple(f"{contract}-{bill}" for bill in row.replaced.issued)
+        return replace(gone, replaced_by=successors, net_difference=row.replaced.net_difference)
     kind = BillIssued if row.action == "issued" else BillCorrected
     pay_by = payable_by(row.bill, day_in_japan(entry.at), reference)
-    return kind(name, contract, cause, row.revision, total, row.difference, view, pay_by)
+    issued = kind(name, contract, cause, row.revision, total, row.difference, view, pay_by)
+    if not row.replaced:
+        return issued
+    withdrawn = tuple(f"{contract}-{bill}" for bill in row.replaced.withdrawn)
+    return replace(issued, replaces=withdrawn, net_difference=row.replaced.net_difference)
 
 
 def _about_ending(envelope: _Envelope, before: Row | None, after: Decision) -> Iterator[Message]:

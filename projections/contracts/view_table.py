@@ -18,10 +18,11 @@ _KINDS: dict[type, Kind] = {
     types.DecimalType: "decimal",
 }
 _HELD_ONLY = ("usual_usage", "total_if_issued", "billed_before")
+_CREDIT_ONLY = ("credit", "credit_reason")
 _ISSUED_ONLY = [
     field.name
     for field in msgspec.structs.fields(BillView)
-    if field.default is UNSET and field.name not in _HELD_ONLY
+    if field.default is UNSET and field.name not in (*_HELD_ONLY, *_CREDIT_ONLY)
 ]
 
 
@@ -54,7 +55,7 @@ class ViewTable:
         for name in self._lists:
             fields[name] = msgspec.json.encode(fields[name]).decode() if fields.get(name) else None
         values = (contract, key, *map(fields.get, self._fields))
-        if self.shape is BillView:  # it holds no free text, and most rows are bills
+        if self.shape is BillView and "credit_reason" not in fields:  # most rows, and no free text
             return values
         return storable_values((*values, *(getattr(row, flag) for flag in self._flags)))
 
@@ -66,6 +67,9 @@ class ViewTable:
         if self.shape is BillView:
             for name in _HELD_ONLY if stored["status"] == "issued" else _ISSUED_ONLY:
                 del fields[name]
+            for name in _CREDIT_ONLY:
+                if fields[name] is None:
+                    del fields[name]
         return msgspec.convert(fields, self.shape, strict=False)
 
 

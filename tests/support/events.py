@@ -15,7 +15,12 @@ from projections.lists.queries import get_contract
 
 CASES = sorted((Path(__file__).parents[1] / "cases").glob("*.json"))
 AP = "tokutoku-gas-ap"
-FROM_EVENTS_ALONE = {*get_args(AlertCode)} - {"history_changed", "backdated", "issued_in_doubt"}
+FROM_EVENTS_ALONE = {*get_args(AlertCode)} - {
+    "history_changed",
+    "backdated",
+    "issued_in_doubt",
+    "back_billed",
+}
 
 
 def load_case(path):

@@ -21,7 +21,7 @@ from lifecycle.rules.fold import fold
 from projections.audit.redecide import first_wrong_entry
 from projections.contracts.messages import messages
 from projections.contracts.view import contract_view
-from tests.lifecycle.rules.support import Driver
+from tests.lifecycle.rules.support import Driver, alerts
 from tests.support.events import AP, as_json, event, prices, read, signup
 from tests.support.paths import DATA
 
@@ -102,7 +102,7 @@ def test_a_bill_that_a_new_check_would_hold_stays_issued_and_is_alerted():
     driver.send(event("supply_suspension", "2025-05-20", resumed_on="2025-05-21"))
     assert [(b["status"], b["revision"]) for b in driver.view["bills"]] == [("issued", 2)]
     driver.send(event("confirmation", "2025-07-01", confirms="meter_read-2025-06-10"))
-    assert (driver.view["bills"][0]["revision"], driver.view["alerts"]) == (2, [])
+    assert (driver.view["bills"][0]["revision"], alerts(driver.view)) == (2, ["suspension_ignored"])
 
 
 def test_it_is_held_once_its_usage_changes():

@@ -88,12 +88,15 @@ def test_held(name, contract, reasons):
 
 
 @pytest.mark.parametrize(
-    ("name", "contract", "code"),
-    [("first-bill-unguarded", "F-1", "unusual_usage"), ("stopped-meter", "Z-1", "meter_stopped")],
+    ("name", "contract", "codes"),
+    [
+        ("first-bill-unguarded", "F-1", ["unusual_usage"]),
+        ("stopped-meter", "Z-1", ["no_usage", "meter_stopped"]),
+    ],
 )
-def test_alerted(name, contract, code):
+def test_alerted(name, contract, codes):
     view = simulated(mistake(name))[contract]
-    assert (alerts(view), any(held_for(view))) == ([code], False)
+    assert (alerts(view), any(held_for(view))) == (codes, False)
 
 
 def test_a_held_bill_shows_the_usual_usage_and_its_yen():
@@ -140,8 +143,8 @@ def test_no_confirmation_passes_a_unit_price_below_zero():
         ((400,), {"expected_usage": 30}, ["high_usage"], []),
         ((300, 310, 110), {"expected_usage": 300}, [], ["low_usage"]),
         ((0, 0, 0, 0), {}, [], []),
-        ((30, 0, 0), {}, [], []),
-        ((30, 0, 0, 0, 25), {}, [], []),
+        ((30, 0, 0), {}, [], ["no_usage"]),
+        ((30, 0, 0, 0, 25), {}, [], ["no_usage"]),
     ],
 )
 def test_usage_is_judged_against_what_is_expected(usages, fields, reasons, codes):
@@ -203,7 +206,7 @@ def told(driver):
 
 
 def test_an_alert_closes_when_its_cause_goes():
-    driver = Driver(*PRICES, *using(30, 0, 0, 0, 0, 25))
+    driver = Driver(*PRICES, *using(8, 0, 0, 0, 0, 25))
     assert (told(driver), driver.view["alerts"]) == (
         [("alert_raised", None), ("alert_closed", False)],
         [],

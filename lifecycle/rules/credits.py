@@ -1,0 +1,78 @@
+"""Credits (値引き): money given back, each as a bill of its own with a negative total."""
+
+from datetime import date
+
+from msgspec.structs import replace
+
+from lifecycle.dates import month_of
+from lifecycle.interface.events import Credit
+from lifecycle.journal.decisions import Bill, Charges, Credited, Doubt
+from lifecycle.pricing.period import Period
+from lifecycle.rules.state import Priced, Run
+
+
+def add_credit(run: Run, event: Credit) -> None:
+    """Give back what a `credit` event says."""
+    credit = Credited(event=event.id, amount=event.amount, reason=event.reason)
+    give_back(run, event.date, credit, confirmed=event.id in run.outcome.confirmed_for)
+
+
+def give_back(run: Run, day: date, credit: Credited, *, confirmed: bool) -> None:
+    """Make a credit's bill. Whether it is held is settled once the other bills are priced."""
+    run.outcome.need_history()  # it is judged against every bill
+    stay = run.supply.stay
+    period = Period(
+        plan=stay.plan,
+        stay_start=stay.start,
+        start=day,
+        end=day,
+        days=0,
+        closed_on=day,
+        bill_month=month_of(day),
+        regular=False,
+        usage=0,
+        events=[credit.event],
+        confirmed_for=("doubtful_credit",) if confirmed else (),
+    )
+    tariff = run.tariff(day)
+    percent = tariff.tax.percent
+    tax = credit.amount * percent // (100 + percent)
+    charges = Charges.of_nothing(tariff.in_force_from, tax_percent=percent, due_on=day)
+    bill = Bill(
+        start=day,
+        end=day,
+        days=0,
+        bill_month=period.bill_month,
+        plan=stay.plan,
+        usage=0,
+        held_because=None,
+        charges=replace(charges, total=-credit.amount, tax_included=-tax),
+        credit=credit,
+    )
+    run.outcome.credits.append(Priced(period, bill))
+
+
+def issue_or_hold_credits(run: Run) -> None:
+    """Add the credits to the priced bills, holding each doubtful one until it is confirmed.
+
+    Earlier credits count against what was billed, so many small ones cannot give back more.
+    One dated in the old system's time is doubtful too, since that system may have given it.
+    """
+    outcome = run.outcome
+    billed = sum(priced.bill.total for priced in outcome.priced)
+    for priced in outcome.credits:
+        period, amount = priced.period, -priced.bill.total
+        largest = run.reference.rules(period.plan, period.end).holds.largest_credit
+        is_usual = amount <= largest and not run.supply.is_history(period.start)
+        if period.passes("doubtful_credit") or (is_usual and amount <= billed):
+            billed -= amount
+            outcome.priced.append(priced)
+        else:
+            outcome.priced.append(_held(priced))
+            run.supply.credit_waits |= is_usual
+
+
+def _held(priced: Priced) -> Priced:
+    doubt = Doubt(reasons=("doubtful_credit",), total=priced.bill.total)
+    bill = replace(priced.bill, held_because="doubtful_credit", charges=None, doubt=doubt)
+    return Priced(priced.period, bill, if_issued=priced)
