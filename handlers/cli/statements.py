@@ -85,6 +85,6 @@ async def _write_html(batch: Batch, output: Path | None) -> None:
 
     parts = await write_documents(batch, open_part)
     if parts > 1:
-        complain(f"It is in {parts} parts: {output} and {path_of(2)} to {path_of(parts)}.")
+        complain(f"It is in {parts} parts: {output}, and so on to {path_of(parts)}.")
     if path_of(parts + 1).exists():
         warn(f"{path_of(parts + 1)} is left from an earlier run, and is no part of this one")

@@ -36,7 +36,12 @@ COLUMNS = [
     for name in dict.fromkeys(
         [
             *("kind", "id", "contract", "customer", *Addressee.__struct_fields__),
-            *(*BillView.__struct_fields__, *Statement.__struct_fields__, "withdrawal"),
+            *(
+                *BillView.__struct_fields__,
+                *Statement.__struct_fields__,
+                "withdrawn_total",
+                "withdrawal",
+            ),
             *(f"retailer_{name}" for name in Retailer.__struct_fields__),
         ]
     )
@@ -81,6 +86,9 @@ async def data_rows(batch: Batch) -> AsyncIterator[dict[str, Any]]:
         plain = msgspec.to_builtins(paper, builtin_types=(Decimal, date))
         fields = plain | plain["bill"] | plain["statement"] | msgspec.to_builtins(addressee or {})
         fields |= {f"retailer_{name}": value for name, value in fields["retailer"].items()}
+        if paper.withdrawal:  # as in its message, nothing is due, so no print house can bill it
+            fields |= {"withdrawn_total": paper.bill.total, "issued_on": paper.withdrawal.on}
+            fields |= {"total": 0, "taxable": 0, "tax_included": 0, "payable_by": None}
         yield {name: fields.get(name) for name in COLUMNS}
 
 
