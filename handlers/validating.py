@@ -6,8 +6,7 @@ from typing import TypeVar
 
 import msgspec
 
-from lifecycle.errors import InvalidEventError
-from lifecycle.errors import refusal as refusal
+from lifecycle.errors import InvalidEventError, refusal
 from lifecycle.wording import Sentence
 
 T = TypeVar("T")

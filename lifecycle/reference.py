@@ -16,6 +16,7 @@ from lifecycle.interface.events import FuelPrices
 from lifecycle.interface.limits import FIRST_DAY, LAST_DAY
 from lifecycle.tariffs.loading import parse_tariff, shipped_tariffs
 from lifecycle.tariffs.model import Tariff
+from lifecycle.wording import Sentence
 
 EDITION = 3  # of the rules in this package. A store that has journalled none is on 1
 
@@ -236,15 +237,14 @@ class Reference:
     def check_fits(self, tariff: Tariff) -> None:
         """Refuse a version that contradicts the plans already here."""
         if (versions := self.tariffs.get(tariff.id)) and versions[0].area != tariff.area:
-            raise InvalidTariffError(f"{tariff.id}: the plan's area is {versions[0].area}")
+            raise InvalidTariffError(
+                Sentence("refused.other_area", plan=tariff.id, area=versions[0].area)
+            )
         if tariff.fallback is None:
             return
         targets = self.tariffs.get(tariff.fallback.plan, [])
         if not targets or any(plan.area != tariff.area or plan.fallback for plan in targets):
-            raise InvalidTariffError(
-                f"{tariff.id}: fallback.plan must be a published plan of the same area "
-                "with no fallback of its own"
-            )
+            raise InvalidTariffError(Sentence("refused.no_fallback", plan=tariff.id))
 
     def _add(self, item: ReferenceItem) -> None:
         if isinstance(item, FuelPrices):
@@ -258,8 +258,7 @@ class Reference:
         elif isinstance(item, Edition):
             if item.number > EDITION:
                 raise LifecycleError(
-                    f"the store is on edition {item.number} of the rules, and this release "
-                    f"has up to {EDITION}; upgrade the package"
+                    Sentence("refused.later_edition", edition=item.number, known=EDITION)
                 )
             self.edition = item.number
         elif isinstance(item, GoLive):

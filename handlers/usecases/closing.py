@@ -115,7 +115,7 @@ async def seal_of(store: Store, month: str) -> Seal:
     """The seal made by the close, carried on over the close itself and so over its totals."""
     entry, log = (await closed_months(store)).get(month), store.actions
     if entry is None:
-        raise NotFoundError(f"{month} is not closed")
+        raise NotFoundError(Sentence("refused.month_not_closed", month=month))
     seal = msgspec.convert((entry.item.details or {})["seal"], Seal, str_keys=True)
     through_the_close = log_digest(log.records[: log.entries.index(entry) + 1])
     return replace(seal, logs=seal.logs | {log.name: through_the_close})

@@ -66,7 +66,7 @@ async def abandon_key(store: Store, settings: Settings, signature: Signature) ->
     """For a key that is lost for good. Returns how many unreadable codes left the stock."""
     check = await store.pool.key_check()
     if check is None or await _key_works(store, settings):
-        raise RefusedError("no key is lost: the pool is empty, or this key opens it")
+        raise RefusedError(Sentence("refused.no_key_lost"))
     stock = await store.pool.stock()
     await record(store, "abandon_code_key", f"{stock} codes", signature)
     await store.pool.abandon(check)
@@ -88,7 +88,7 @@ async def _issued(store: Store, ref: str, flagged_too: bool) -> tuple[str, Prime
     ledger = (await load_past(store, claim.contract)).ledger if claim else {}
     row = next((r for r in ledger.values() if isinstance(r, PrimeCode) and r.ref == ref), None)
     if claim is None or row is None or not (flagged_too or row.status == "issued"):
-        raise NotFoundError(f"there is no issued code {ref}")
+        raise NotFoundError(Sentence("refused.no_issued_code", ref=ref))
     return claim.contract, row
 
 

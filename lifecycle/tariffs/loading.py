@@ -10,6 +10,7 @@ import msgspec
 from lifecycle.errors import InvalidTariffError
 from lifecycle.tariffs.model import Tariff
 from lifecycle.tariffs.refusals import why_invalid, why_unreadable
+from lifecycle.wording import Sentence
 
 MAX_TARIFF_CHARACTERS = 64 * 1024
 
@@ -18,7 +19,9 @@ MAX_TARIFF_CHARACTERS = 64 * 1024
 def parse_tariff(text: str, name: str = "tariff") -> Tariff:
     """Read a tariff file, or raise InvalidTariffError. `name` says which file it is."""
     if len(text) > MAX_TARIFF_CHARACTERS:
-        raise InvalidTariffError(f"{name}: longer than {MAX_TARIFF_CHARACTERS:,} characters")
+        raise InvalidTariffError(
+            Sentence("refused.long_tariff", name=name, limit=MAX_TARIFF_CHARACTERS)
+        )
     try:
         return msgspec.convert(tomllib.loads(text, parse_float=Decimal), Tariff)
     except tomllib.TOMLDecodeError as error:

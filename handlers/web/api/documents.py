@@ -11,12 +11,12 @@ from litestar.openapi import OpenAPIConfig
 from litestar.routes import HTTPRoute
 
 from handlers.usecases.changing import Waiting
-from handlers.validating import refusal
 from handlers.web.api.schemas import SCHEMAS, Json, mended, name_unions
 from handlers.web.common import problems
 from handlers.web.common.access import OPEN
 from handlers.web.common.call import Call
 from handlers.web.common.inputs import MAX_BATCH_EVENTS, MAX_BODY_BYTES
+from lifecycle.errors import refusal
 from lifecycle.interface.events import Event
 from lifecycle.interface.limits import MAX_EVENT_BYTES
 from lifecycle.interface.messages import Message

@@ -16,12 +16,12 @@ from msgspec import Meta, Struct
 from handlers.streams.admission import Receipt, submit
 from handlers.streams.applying import apply_all, apply_queued
 from handlers.usecases.codes import Revealed, reveal_code
-from handlers.validating import refusal, validated
+from handlers.validating import validated
 from handlers.web.common.access import ANY_ROLE, PUBLISHER
 from handlers.web.common.call import Call
 from handlers.web.common.inputs import MAX_BATCH_EVENTS, Cursor, Limit
 from handlers.web.common.problems import ProblemError
-from lifecycle.errors import DatabaseUnavailableError, InvalidEventError, NotFoundError
+from lifecycle.errors import DatabaseUnavailableError, InvalidEventError, NotFoundError, refusal
 from lifecycle.interface.events import Event
 from lifecycle.interface.messages import Message
 from lifecycle.store.redis.outbox import heading_of, is_cursor

@@ -10,14 +10,13 @@ from msgspec import Meta, Struct
 from handlers import clock
 from handlers.usecases.changing import plan_change
 from handlers.usecases.queue import bulk
-from handlers.validating import refusal
 from handlers.web.api.actions import ACTION
 from handlers.web.api.changes import Reason, Why, changing, make
 from handlers.web.api.listings import read_page
 from handlers.web.common.access import STAFF
 from handlers.web.common.call import Call
 from handlers.web.common.inputs import Cursor, Limit
-from lifecycle.errors import NotFoundError
+from lifecycle.errors import NotFoundError, refusal
 from lifecycle.interface.views import AlertView, ContractView
 from projections.lists.queries import get_contract
 from projections.queue.alerts import alert_page

@@ -6,11 +6,11 @@ from typing import Annotated
 from litestar.params import QueryParameter
 
 from handlers import clock
-from handlers.validating import refusal as refusal
 from handlers.validating import validated as validated
-from lifecycle.errors import InvalidEventError
+from lifecycle.errors import InvalidEventError, refusal
 from lifecycle.interface.limits import FIRST_DAY, LAST_DAY
 from lifecycle.store.store import Store
+from lifecycle.wording import Sentence
 from projections.lists.listings import checked_for
 from projections.lists.queries import Filter
 
@@ -24,7 +24,7 @@ Cursor = Annotated[str | None, QueryParameter(description="`next` from the page 
 
 def checked_day(day: date | None, field: str) -> date | None:
     if day and not FIRST_DAY <= day <= LAST_DAY:
-        raise refusal(field, f"use a day from {FIRST_DAY} to {LAST_DAY}")
+        raise refusal(field, Sentence("refused.day_range", first=FIRST_DAY, last=LAST_DAY))
     return day
 
 
@@ -32,13 +32,13 @@ def instant(text: str | None, field: str, *, start_of_day: bool = False) -> int 
     try:
         return None if text is None else clock.parse_instant(text, start_of_day=start_of_day)
     except InvalidEventError as error:
-        raise refusal(field, str(error)) from None
+        raise refusal(field, error.sentence) from None
 
 
 async def checked_filter(store: Store, name: str, wanted: Filter) -> Filter:
     """A mistyped value is refused, since an empty list would look like an answer."""
     if wanted.plan is not None and wanted.plan not in (await store.reference.current()).tariffs:
-        raise refusal("plan", "there is no such plan")
+        raise refusal("plan", Sentence("refused.no_plan"))
     checked_day(wanted.date_from, "date_from")
     checked_day(wanted.date_to, "date_to")
     return checked_for(name, wanted)

@@ -27,6 +27,7 @@ from handlers.web.console.forms import finished
 from handlers.web.console.rendering import ROOT, Page, asked, link, render
 from handlers.web.console.session import own_page
 from lifecycle.errors import InvalidEventError, NotFoundError, RefusedError
+from lifecycle.wording import Sentence
 from projections.contracts.view import contract_view
 from projections.history.known_history import load_pasts
 from projections.queue.approvals import current_policy, waiting_approvals
@@ -92,7 +93,7 @@ def _facts(change: Change[Any, Any]) -> dict[str, object]:
 @get(["/change/{kind:str}", "/enter/{kind:str}"], opt=OPERATOR)
 async def show_form(request: Call, kind: FromPath[str]) -> Page:
     if kind not in CHANGE_TYPES:
-        raise NotFoundError("Not Found")
+        raise NotFoundError(Sentence("refused.no_page"))
     store, shape, given = request.store, CHANGE_TYPES[kind], dict(request.query_params.items())
     form = await shape.form(store, given)
     controls = controls_of(shape, form, sorted(store.reference.cached.tariffs))

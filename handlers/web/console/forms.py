@@ -9,9 +9,9 @@ from urllib.parse import urlencode
 from litestar.datastructures import UploadFile
 
 from handlers.web.common.call import Call
-from handlers.web.common.inputs import refusal
 from handlers.web.console.rendering import Page, redirect
 from handlers.web.console.session import own_page
+from lifecycle.errors import refusal
 from lifecycle.wording import Sentence
 
 _FIGURES = (

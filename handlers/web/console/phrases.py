@@ -6,11 +6,10 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import asdict
 
-from handlers.web.console.messages import in_japanese
 from lifecycle.alerts import ALERTS, HOLDS, alert_message
 from lifecycle.explain.lines import Words
 from lifecycle.reference import Reference
-from lifecycle.wording import Language, Phrases, Text, catalogue
+from lifecycle.wording import Language, Phrases, catalogue
 
 Fields = dict[str, object]
 
@@ -32,6 +31,8 @@ _CODED: dict[str, tuple[str, ...]] = {
 
 
 class PagePhrases(Phrases):
+    """The `t` of every template."""
+
     def __init__(self, language: Language, reference: Reference) -> None:
         super().__init__(language)
         self._reference = reference
@@ -77,28 +78,6 @@ class PagePhrases(Phrases):
             fields = {name: facts.get(fact) for name, fact in remedy.fields.items()}
             links.append((label, f"/{remedy.form}/{remedy.kind}", fields))
         return links
-
-    def worded(self, text: Text) -> str:
-        """A sentence or stored English in the reader's language. Unknown text stays as it is."""
-        if isinstance(text, str) and self.language == "ja":
-            return in_japanese(text, self._blank) or text
-        return super().worded(text)
-
-    def _blank(self, name: str, text: str) -> str | None:
-        """`{said}` is a message itself, and `{name}` anything; `{field}` and the like are named."""
-        match name.rstrip("0123456789"):
-            case "said":
-                return in_japanese(text, self._blank)
-            case "n":
-                return None if " " in text else text
-            case "field":
-                return None if " " in text else self.label("field", text)
-            case "fields":
-                return self("unit.and").join(self.label("field", f) for f in text.split(", "))
-            case kind if kind.endswith("s") and kind[:-1] in (*_CODED, "plan"):
-                return self.named(kind[:-1], text.split(", "))
-            case kind:
-                return self.named(kind, text)
 
 
 class NamedWords(Words):

@@ -18,6 +18,7 @@ from handlers.web.console.rendering import ROOT, Page, asked, render
 from lifecycle.errors import NotFoundError, RefusedError
 from lifecycle.interface.events import Month
 from lifecycle.store.store import Store
+from lifecycle.wording import Sentence
 from projections.lists.queries import get_contract
 from projections.queue.items import Kind, QueueFilter, QueuePage
 from projections.queue.listing import queue_counts, queue_page
@@ -115,7 +116,7 @@ async def show_dead_letter(request: Call) -> Page:
     name = asked(request.query_params, _Letter).id
     letter = await request.store.dead_letters.find_open(name)
     if letter is None:
-        raise NotFoundError(f"there is no open dead letter {name}")
+        raise NotFoundError(Sentence("refused.no_dead_letter", letter=name))
     return render(request, "dead_letter", letter=dead_letter_view(letter))
 
 
@@ -141,7 +142,9 @@ async def _perform(store: Store, form: _Act, signature: Signature) -> None:
         case "retry":
             await corrections.retry_contract(store, contract, signature)
             if error := (await get_contract(store, contract)).parked:
-                raise RefusedError(f"{contract} is still parked: {error}")
+                raise RefusedError(
+                    Sentence("refused.still_parked", contract=contract, detail=error)
+                )
         case "retry_letter":
             await carry_out(store, corrections.RetryDeadLetter(subject), signature)
         case "dismiss":
