@@ -1,4 +1,5 @@
 import asyncio
+import gc
 import os
 from tempfile import TemporaryDirectory
 
@@ -10,7 +11,7 @@ from hypothesis import settings as hypothesis_settings
 from handlers.logs import configure_logging
 from handlers.settings import Settings
 from handlers.streams.worker import run_worker
-from handlers.wiring import open_store
+from handlers.wiring import collect_less_often, open_store
 from tests.support.commands import Cli
 from tests.support.postgres import missing_postgres, private_postgres
 from tests.support.servers import private_server
@@ -27,6 +28,21 @@ hypothesis_settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 hypothesis_settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark the tests that TEST_DATABASE changes, so that CI repeats only those on PostgreSQL."""
+    for item in items:
+        chosen = item.callspec.params if hasattr(item, "callspec") else {}
+        if "database_url" in item.fixturenames and "database_url" not in chosen:
+            item.add_marker("any_database")
+
+
+def pytest_collection_finish():
+    # The collector would otherwise walk every module and test again and again.
+    gc.freeze()
+    collect_less_often()
 
 
 @pytest.fixture(autouse=True)

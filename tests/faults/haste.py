@@ -4,6 +4,8 @@ import os
 import re
 import signal
 
+import pytest
+
 from handlers.jobs import compacting, follower
 from handlers.streams import worker
 from lifecycle.store.redis import leases
@@ -16,9 +18,11 @@ _WRITE = re.compile(r"COMMIT|CREATE|DELETE|UPDATE|INSERT INTO \w+")
 
 def hasten(lease_seconds, doom):
     """Every guarantee must hold however short these are."""
-    leases.LEASE_SECONDS = lease_seconds
-    worker._STOP_SECONDS = 1
-    follower._FOLLOW_SECONDS, compacting._COMPACT_SECONDS = 0.05, 0.2
+    patch = pytest.MonkeyPatch()  # unlike an assignment, it fails for a name that is gone
+    patch.setattr(leases, "LEASE_SECONDS", lease_seconds)
+    patch.setattr(worker, "_STOP_SECONDS", 1)
+    patch.setattr(follower, "_FOLLOW_SECONDS", 0.05)
+    patch.setattr(compacting, "_COMPACT_SECONDS", 0.2)
     if doom:
         doom()
 

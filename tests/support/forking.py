@@ -9,18 +9,13 @@ from threading import Thread
 
 _CONTEXT = multiprocessing.get_context("forkserver")
 # Not handlers.cli, which looks at its terminal and its environment as it loads.
-_CONTEXT.set_forkserver_preload(
-    [
-        *("pytest", "cyclopts", "rich.console", "rich.table", "xlsxwriter", "psycopg"),
-        *("handlers.files", "handlers.jobs.roster", "handlers.metrics", "handlers.streams.worker"),
-        *(
-            "handlers.usecases.publishing.sending",
-            "handlers.usecases.queue.bulk",
-            "handlers.usecases.codes",
-        ),
-        *("handlers.maintenance.doctor", "handlers.wiring", "handlers.web.server"),
-    ]
-)
+PRELOADED = [
+    *("pytest", "cyclopts", "rich.console", "rich.table", "xlsxwriter", "psycopg"),
+    *("handlers.files", "handlers.jobs.roster", "handlers.metrics", "handlers.streams.worker"),
+    *("handlers.maintenance.doctor", "handlers.wiring", "handlers.web.server"),
+    *("handlers.usecases.change_types", "tests.support.warm"),
+]
+_CONTEXT.set_forkserver_preload(PRELOADED)
 
 
 def _pipe_in(data):

@@ -40,10 +40,18 @@ async def test_an_auditor_is_offered_nothing_to_do(site, samples):
 
 async def test_every_acceptance_case_can_be_drawn_and_its_last_bill_printed(site):
     browser = await site.signed_in("auditor")
+    in_use = {}  # by month; the same prices under a new id would only sweep every earlier case
+
+    def is_news(fields):
+        figures = {**fields, "id": None}
+        before, in_use[fields["bill_month"]] = in_use.get(fields["bill_month"]), figures
+        return figures != before
+
     for scenario in map(load_case, CASES):
         contract = scenario["expect"]["contract"]
+        events = [e for e in scenario["events"] if "lng" not in e or is_news(e)]
         await site.send(
-            *({**e, "id": f"{contract}/{e['id']}"} if "lng" in e else e for e in scenario["events"])
+            *({**e, "id": f"{contract}/{e['id']}"} if "lng" in e else e for e in events)
         )
         for page in ("contract", "contract/history"):
             assert (await browser.get(f"/console/{page}?id={contract}")).status_code == 200

@@ -10,15 +10,21 @@ import httpx
 
 from tests.handlers.web.support import csrf_in
 from tests.support.commands import Cli
+from tests.support.forking import Forked
 from tests.support.servers import wait_until
 
 
 @contextmanager
-def running(cli, *args):
+def running(cli, *args, forked=True):
     """The command's standard output and error, as files. It must stop cleanly on SIGTERM."""
     out, err = cli.folder / "out", cli.folder / "err"
-    with out.open("w") as stdout, err.open("w") as stderr:
-        process = cli.start(*args, "--port", 0, stdout=stdout, stderr=stderr)
+    if forked:
+        out.touch()
+        err.touch()
+        process = Forked(cli, [*args, "--port", 0], stdout=out, stderr=err)
+    else:
+        with out.open("w") as stdout, err.open("w") as stderr:
+            process = cli.start(*args, "--port", 0, stdout=stdout, stderr=stderr)
     try:
         yield out, err
     finally:
@@ -33,12 +39,12 @@ def url_in(file):
 
 def get(url, token=None):
     headers = {"Authorization": f"Bearer {token}"} if token else {}
-    return httpx.get(url, headers=headers, timeout=60, trust_env=False)
+    return httpx.get(url, headers=headers, timeout=60, trust_env=False, verify=False)  # plain HTTP
 
 
 def test_a_first_start_says_how_to_get_in_and_keeps_tokens_out_of_its_log(tmp_path):
     cli = Cli(tmp_path)
-    with running(cli, "serve", "--renew") as (out, err):
+    with running(cli, "serve", "--renew", forked=False) as (out, err):
         url = url_in(err)
         assert "lifecycle tokens create" in err.read_text()
         wait_until(lambda: get(f"{url}/readyz").status_code == 200)
