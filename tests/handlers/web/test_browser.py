@@ -279,3 +279,22 @@ async def test_a_clerk_does_a_whole_month_in_japanese(page, site):
     total = list(csv.DictReader(text.splitlines()))[1]
     wanted = {"プラン": "合計", "契約件数": "203", "使用量（m³）": "96090", "請求額": "15003062"}
     assert wanted.items() <= total.items()
+
+    await follow(page, "進み具合")
+    addressees = "契約番号,氏名\nC-1,見本一号".encode("cp932")
+    await page.get_by_label("宛名ファイル").set_input_files({**file, "buffer": addressees})
+    await check("この月の価格を訂正")
+    for unaddressed_only, sheets in (True, 202), (False, 203):
+        await page.get_by_label("宛名のない請求だけ").set_checked(unaddressed_only)
+        async with page.expect_download() as started:
+            await click("button", "請求明細を作成")
+        saved = await started.value
+        document = (await saved.path()).read_text("utf-8")
+        assert document.count("<article") == sheets
+    assert saved.suggested_filename == "statements_2025-07_宛名なし202件.html"
+    # The first three sheets show that each has a page, and the heading none.
+    await page.goto("about:blank")
+    await page.set_content("<article".join(document.split("<article")[:4]))
+    await sees("見本一号 様", "15,003,062円")
+    printed = await page.pdf(prefer_css_page_size=True)
+    assert len(re.findall(rb"/Type\s*/Page\b", printed)) == 3
