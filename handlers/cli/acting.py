@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.prompt import Confirm
 
 from handlers.cli.effects import show_plan
-from handlers.cli.output import complain, print_json, print_line
+from handlers.cli.output import answer, complain
 from handlers.cli.running import AsJson, By, signed
 from handlers.usecases.change import Change, Plan, Result, Work
 from handlers.usecases.changing import (
@@ -90,7 +90,7 @@ async def act(
         raise
     except AwaitingApprovalError as waiting:
         show_once(waiting.plan)
-        print_json(Waiting(waiting.approval)) if acting.as_json else print_line(str(waiting))
+        answer(Waiting(waiting.approval), str(waiting), as_json=acting.as_json)
         raise SystemExit(0) from None
     show_once(done.plan)
     return done.plan, done.result

@@ -7,7 +7,14 @@ import msgspec
 from cyclopts import Parameter
 
 from handlers import clock
-from handlers.cli.output import complain, print_json, print_line, progress_bar, written_whole
+from handlers.cli.output import (
+    answer,
+    complain,
+    print_json,
+    print_line,
+    progress_bar,
+    written_whole,
+)
 from handlers.cli.running import AsJson, connected
 from lifecycle.dates import in_japan
 from projections.audit import rebuilding, verifying
@@ -79,12 +86,12 @@ async def rebuild(
         with progress_bar("Rebuilding", await store.count_contracts()) as advance:
             name = projection and projection.replace("_", "-")
             result = await rebuilding.rebuild(store, name, advance)
-    if as_json:
-        print_json(result)
-    else:
-        for finding in result.skipped:
-            print_line(f"skipped {_worded(finding)}")
-        print_line(f"{result.contracts:,} contracts rebuilt; {result.mended:,} records mended")
+    answer(
+        result,
+        *(f"skipped {_worded(finding)}" for finding in result.skipped),
+        f"{result.contracts:,} contracts rebuilt; {result.mended:,} records mended",
+        as_json=as_json,
+    )
     return int(bool(result.skipped))
 
 

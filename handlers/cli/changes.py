@@ -7,7 +7,7 @@ from cyclopts import App, Parameter
 
 from handlers.cli.acting import UNSIGNED, Acting, act, ask
 from handlers.cli.effects import show_plan
-from handlers.cli.output import complain, print_json, print_line, print_table, say
+from handlers.cli.output import answer_each, complain, print_json, print_line, print_table, say
 from handlers.cli.running import AsJson, By, Reason, connected, signed
 from handlers.usecases import approving
 from handlers.usecases.change import Change, Plan
@@ -109,14 +109,12 @@ async def list_waiting(*, as_json: AsJson = False) -> None:
     """List the changes that wait, with the figures that their authors saw."""
     async with connected() as store:
         waiting = list((await waiting_approvals(store)).values())
-    if as_json:
-        for approval in waiting:
-            print_json(approval)
-    elif not waiting:
-        say("Nothing waits for approval.")
-    else:
-        for approval in waiting:
-            _show_request(approval)
+    answer_each(waiting, _show_requests, if_none="Nothing waits for approval.", as_json=as_json)
+
+
+def _show_requests(approvals: list[Approval]) -> None:
+    for approval in approvals:
+        _show_request(approval)
 
 
 def _show_request(approval: Approval) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 from cyclopts import App, Parameter
 
 from handlers.cli.inputs import Column, Encoding, SkipInvalid, seekable, warn
-from handlers.cli.output import complain, print_json, print_line
+from handlers.cli.output import answer, complain, print_line
 from handlers.cli.running import AsJson, By, Day, Reason, actor, connected, signed
 from handlers.files import columns_of, read_codes
 from handlers.settings import Settings
@@ -90,10 +90,7 @@ async def reveal(
         ref = await _ref_of(store, which, term)
         settings = Settings.from_environment()
         shown = await reveal_code(store, settings, ref, signed(by, reason), flagged_too=True)
-    if as_json:
-        print_json(shown)
-    else:
-        print_line(shown.code)
+    answer(shown, shown.code, as_json=as_json)
 
 
 @codes.command
@@ -133,7 +130,4 @@ async def _ref_of(store: Store, which: str, term: Day) -> str:
 
 
 def _report(counts: dict[str, int], as_json: bool) -> None:
-    if as_json:
-        print_json(counts)
-    else:
-        print_line(", ".join(f"{name} {count}" for name, count in counts.items()))
+    answer(counts, ", ".join(f"{name} {count}" for name, count in counts.items()), as_json=as_json)

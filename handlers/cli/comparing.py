@@ -10,8 +10,8 @@ from cyclopts import Parameter
 
 from handlers.cli.inputs import Column, Encoding, seekable, warn
 from handlers.cli.output import (
+    answer,
     complain,
-    print_json,
     print_line,
     print_table,
     progress_bar,
@@ -54,10 +54,7 @@ async def compare(
         async with connected() as store:
             with progress_bar("Comparing", None) as advance:
                 found = await compare_bills(store, rows, _name_row, on_difference, advance)
-    if as_json:
-        print_json(found)
-    else:
-        _show(found)
+    answer(found, lambda: _show(found), as_json=as_json)
     return int(not found.agrees)
 
 

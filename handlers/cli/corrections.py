@@ -1,11 +1,13 @@
 """Retracting, confirming and retrying, and the dead letters."""
 
+from functools import partial
+
 from cyclopts import App
 
 from handlers.cli.acting import UNSIGNED, Acting, act
 from handlers.cli.bulk import NO_FILTER, Many, act_on_queue
 from handlers.cli.inputs import Encoding, EventType, event_rows, warn
-from handlers.cli.output import complain, print_json, print_line, say
+from handlers.cli.output import answer_each, complain, print_json, print_line, say
 from handlers.cli.queue import Limit, show_letters
 from handlers.cli.queue import queue as queue
 from handlers.cli.running import AsJson, By, Reason, connected, signed
@@ -135,13 +137,8 @@ async def list_letters(*, limit: Limit = 50, as_json: AsJson = False) -> None:
     async with connected() as store:
         letters = list(map(dead_letter_view, await store.dead_letters.page(None, limit)))
         count = await store.dead_letters.count()
-    if as_json:
-        for letter in letters:
-            print_json(letter)
-    elif letters:
-        show_letters(letters, count)
-    else:
-        say("No dead letters.")
+    show = partial(show_letters, count=count)
+    answer_each(letters, show, if_none="No dead letters.", as_json=as_json)
 
 
 @dead_letters.command(name="retry")

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from secrets import token_hex
-from typing import BinaryIO, Literal
+from typing import BinaryIO, Literal, TypeVar
 
 import msgspec
 from rich import box
@@ -16,6 +16,8 @@ from rich.padding import Padding
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 from rich.table import Column, Table
 from rich.text import Text
+
+T = TypeVar("T")
 
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
@@ -46,6 +48,31 @@ def complain(text: str) -> None:
 
 def print_json(value: object) -> None:
     print(msgspec.json.encode(value).decode())
+
+
+def answer(value: object, *for_people: str | Callable[[], None], as_json: bool) -> None:
+    """Print a command's result as JSON, or else for people: each line, or by each function."""
+    if as_json:
+        print_json(value)
+        return
+    for part in for_people:
+        if isinstance(part, str):
+            print_line(part)
+        else:
+            part()
+
+
+def answer_each(
+    values: list[T], show: Callable[[list[T]], None], *, if_none: str, as_json: bool
+) -> None:
+    """Print a list as one line of JSON for each value, or else for people."""
+    if as_json:
+        for value in values:
+            print_json(value)
+    elif values:
+        show(values)
+    else:
+        say(if_none)
 
 
 def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -9,7 +9,7 @@ from cyclopts import Parameter, validators
 from handlers import clock
 from handlers.cli.display import show_explanation
 from handlers.cli.history import Lang
-from handlers.cli.output import complain, print_json, print_line, say
+from handlers.cli.output import answer, complain, print_json, print_line, say
 from handlers.cli.running import AsJson, BillMonth, connected
 from lifecycle.store.store import Store
 from projections.audit.action_log import LogEntry, LogFilter, log_kinds, log_page, log_people
@@ -45,7 +45,7 @@ async def log(
     async with connected() as store:
         shown = 0
         async for entry in every_item(partial(log_page, store, wanted), _AT_ONCE):
-            print_json(entry) if as_json else print_line(_worded(entry))
+            answer(entry, _worded(entry), as_json=as_json)
             shown += 1
             if shown == limit:
                 break

@@ -2,9 +2,9 @@
 
 from cyclopts import App
 
-from handlers.cli.output import print_json, print_line, print_table, say
+from handlers.cli.output import answer, answer_each, print_line, print_table
 from handlers.cli.running import AsJson, By, Reason, actor, connected, signed
-from handlers.usecases.tokens import create_token, holders, revoke_token
+from handlers.usecases.tokens import Holder, create_token, holders, revoke_token
 from lifecycle.store.redis.tokens import Role
 
 tokens = App(name="tokens", help="Create, list and revoke access tokens.")
@@ -20,10 +20,7 @@ async def create(name: str, /, *, role: Role, by: By = None, as_json: AsJson = F
     """
     async with connected() as store:
         token = await create_token(store, name, role, actor(by))
-    if as_json:
-        print_json({"name": name, "role": role, "token": token})
-    else:
-        print_line(token)
+    answer({"name": name, "role": role, "token": token}, token, as_json=as_json)
 
 
 @tokens.default
@@ -32,14 +29,13 @@ async def list_tokens(*, as_json: AsJson = False) -> None:
     """List the tokens' names and roles."""
     async with connected() as store:
         found = await holders(store)
-    if as_json:
-        for holder in found:
-            print_json(holder)
-    elif found:
-        rows = ((h.name, h.role, f"{h.created_at:%Y-%m-%d %H:%M}", h.created_by) for h in found)
-        print_table("Tokens", ["~Name", "Role", "Created (JST)", "~By"], rows)
-    else:
-        say("No tokens. Create one with `lifecycle tokens create NAME --role ROLE`.")
+    advice = "No tokens. Create one with `lifecycle tokens create NAME --role ROLE`."
+    answer_each(found, _show_holders, if_none=advice, as_json=as_json)
+
+
+def _show_holders(found: list[Holder]) -> None:
+    rows = ((h.name, h.role, f"{h.created_at:%Y-%m-%d %H:%M}", h.created_by) for h in found)
+    print_table("Tokens", ["~Name", "Role", "Created (JST)", "~By"], rows)
 
 
 @tokens.command

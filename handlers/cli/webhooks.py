@@ -5,7 +5,15 @@ from typing import Annotated
 from cyclopts import App, Parameter, validators
 
 from handlers import clock
-from handlers.cli.output import complain, print_json, print_line, print_table, say
+from handlers.cli.output import (
+    answer,
+    answer_each,
+    complain,
+    print_json,
+    print_line,
+    print_table,
+    say,
+)
 from handlers.cli.running import AsJson, By, Reason, connected, signed
 from handlers.jobs.webhooks.sending import is_local
 from handlers.settings import Settings
@@ -64,18 +72,17 @@ async def list_webhooks(*, as_json: AsJson = False) -> None:
     """List the endpoints, with what each has yet to take and why."""
     async with connected() as store:
         found = await webhook_statuses(store, clock.now())
-    if as_json:
-        for status in found:
-            print_json(status)
-    elif found:
-        rows = ((s.name, s.url, s.types or "all", s.state, s.backlog, _age(s)) for s in found)
-        print_table("Webhooks", ["~Name", "~URL", "Types", "State", ">Backlog", ">Oldest"], rows)
-        for status in found:
-            if status.state != "ok":
-                say()
-                say(f"{status.name}: {_advice(status)}")
-    else:
-        say("No webhooks. Add one with `lifecycle webhooks add URL`.")
+    advice = "No webhooks. Add one with `lifecycle webhooks add URL`."
+    answer_each(found, _show_statuses, if_none=advice, as_json=as_json)
+
+
+def _show_statuses(found: list[WebhookStatus]) -> None:
+    rows = ((s.name, s.url, s.types or "all", s.state, s.backlog, _age(s)) for s in found)
+    print_table("Webhooks", ["~Name", "~URL", "Types", "State", ">Backlog", ">Oldest"], rows)
+    for status in found:
+        if status.state != "ok":
+            say()
+            say(f"{status.name}: {_advice(status)}")
 
 
 def _age(status: WebhookStatus) -> str | None:
@@ -142,7 +149,4 @@ async def rotate(
     settings, signature = Settings.from_environment(), signed(by, reason)
     async with connected() as store:
         secret = await usecases.rotate_secret(store, settings, name, overlap_hours, signature)
-    if as_json:
-        print_json({"secret": secret, "overlap_hours": overlap_hours})
-    else:
-        print_line(secret)
+    answer({"secret": secret, "overlap_hours": overlap_hours}, secret, as_json=as_json)

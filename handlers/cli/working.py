@@ -6,7 +6,7 @@ from typing import Annotated
 from cyclopts import Parameter, validators
 
 from handlers import clock
-from handlers.cli.output import print_json, print_line
+from handlers.cli.output import answer, print_line
 from handlers.cli.running import AsJson, By, Day, actor, connected, stop_on_signals
 from handlers.jobs import renewals
 from handlers.logs import configure_logging
@@ -55,9 +55,6 @@ async def renew(
             store, through or clock.today(), actor(by), dry_run=dry_run
         ):
             count += 1
-            if as_json:
-                print_json(event)
-            else:
-                print_line(f"{event.contract}: new term from {event.date}")
+            answer(event, f"{event.contract}: new term from {event.date}", as_json=as_json)
     if not as_json:
         print_line(f"{count} renewals {'are due (dry run)' if dry_run else 'published'}")
