@@ -41,8 +41,11 @@ async def doctor(*, as_json: AsJson = False) -> int:
 
 async def compact(*, as_json: AsJson = False) -> None:
     """Move now the history that is due to leave Redis. Workers also do it by themselves."""
+    hot_days = Settings.from_environment().hot_days
+    if hot_days == 0:
+        complain(f"warning: {compacting.NOTHING_KEPT_HOT}")
     async with connected() as store:
-        moved = await compacting.compact(store, Settings.from_environment().hot_days)
+        moved = await compacting.compact(store, hot_days)
     if as_json:
         print_json({"moved": moved})
     else:

@@ -17,7 +17,7 @@ from lifecycle.errors import NotFoundError, RefusedError
 from lifecycle.interface.views import TotalsView
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
-from projections.lists.exports import EXPORTS, columns_of, export_rows
+from projections.lists.exports import EXPORTS, columns_of, export_rows, incomplete_in_exports
 from projections.lists.listings import LISTINGS, checked_for
 from projections.lists.queries import Filter, get_contract, monthly_totals, tally
 from projections.months.closed import closed_months, read_close
@@ -151,7 +151,7 @@ async def export(
             return 2
         async with connected() as store:
             await export_statements(store, month, format, output, statements)
-        return 0
+            return await _report_incomplete(store)
     if chosen == "html" or statements != _NO_OPTIONS:
         complain("lifecycle: html, --addressees, --since and the like are only for statements")
         return 2
@@ -166,7 +166,15 @@ async def export(
         with written_whole(output) as out, open_writer(chosen, out, columns_of(name)) as writer:
             async for row in export_rows(store, name, wanted):
                 writer.write(row)
-    return 0
+        return await _report_incomplete(store)
+
+
+async def _report_incomplete(store: Store) -> int:
+    """Name the contracts that an export may lack rows of, and return the exit status."""
+    contracts = await incomplete_in_exports(store)
+    for contract in contracts:
+        complain(f"{contract}: the database lacks part of it, so the export may too")
+    return int(bool(contracts))
 
 
 async def _filter(store: Store, month: str | None, plan: str | None) -> Filter:

@@ -3,6 +3,7 @@
 from collections.abc import AsyncIterator
 
 from handlers import clock
+from handlers.maintenance.compacting import NOTHING_KEPT_HOT
 from handlers.settings import Settings
 from handlers.usecases.codes import open_cipher
 from handlers.usecases.reference.upgrading import pending_upgrade
@@ -17,6 +18,7 @@ from lifecycle.store.sql.history import count_dropped
 from lifecycle.store.sql.schema import VERSION
 from lifecycle.store.sql.state import confirm_durable
 from lifecycle.store.store import Store
+from projections.contracts.tables import incomplete_contracts
 from projections.follower.following import caught_up
 from projections.follower.health import STALL_SECONDS, health
 
@@ -57,6 +59,9 @@ async def _database(store: Store, settings: Settings) -> Check:
     try:
         database = await caught_up(store)
         await confirm_durable(database)
+        if names := await incomplete_contracts(database):
+            shown = f"{len(names):,} contracts are not copied in full ({', '.join(names[:10])})"
+            return Check("database", "failure", f"{shown}; `lifecycle verify` says why")
         await check_last_archived(store)
         dropped, waiting = await count_dropped(database), await store.count_waiting()
     except LifecycleError as error:
@@ -71,6 +76,8 @@ async def _database(store: Store, settings: Settings) -> Check:
     )
     if dropped:
         detail += f"; dropped_entries keeps {dropped:,} that a failover or a repair replaced"
+    if settings.hot_days == 0:
+        return Check("database", "warning", f"{detail}; {NOTHING_KEPT_HOT}")
     return Check("database", "ok", detail)
 
 

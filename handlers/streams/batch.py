@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Iterable, Mapping, Sequence
 
 import msgspec
+import structlog
 
 from handlers.streams.open_contract import OpenContract
 from lifecycle.batching import batched
@@ -19,13 +20,15 @@ from lifecycle.store.redis.commit import Commit
 from lifecycle.store.redis.partition import JOURNALS_AT_ONCE, Partition
 from lifecycle.store.redis.pool import Claim
 from lifecycle.store.sql.state import lacking
-from projections.contracts.messages import Message, messages
+from projections.contracts.messages import messages
 
 _BATCHES_AT_ONCE = 3
 _CONTRACTS_A_TURN = 64
 _TAILS_AT_ONCE = 500
 _LONG_JOURNAL = 50
 _encode_lines = msgspec.json.Encoder().encode_lines
+
+log = structlog.get_logger()
 
 
 class BatchLimits:
@@ -37,8 +40,10 @@ class BatchLimits:
 
 
 class _Clock:
-    """Not a method of Batch: its contracts would point back at it, and only the collector could
-    free them."""
+    """Gives each entry its time.
+
+    As a method of Batch it would make a cycle with the contracts, which only the collector frees.
+    """
 
     def __init__(self, now: int) -> None:
         self.now = now
@@ -49,8 +54,11 @@ class _Clock:
 
 
 class Batch:
-    """`decided_on` is the partition's clock that the commit will require. A batch without one is
-    only a trial: where a real one puts a contract off for want of the database, it raises."""
+    """Decides contracts' work and builds the commit. A bug in one parks that contract alone.
+
+    `decided_on` is the partition's clock that the commit will require. A batch without one is only
+    a trial: where a real one puts contracts off because the database is down, it raises.
+    """
 
     def __init__(
         self,
@@ -68,19 +76,34 @@ class Batch:
         self._decided_on = decided_on
         self._contracts: dict[str, OpenContract] = {}
         self._waited: dict[str, list[Work]] = {}
+        self._errors: dict[str, Exception] = {}
+        self._messages: dict[str, bytes] = {}  # as JSON Lines
+        self._heads: dict[str, Head] = {}
 
     async def apply(self, work: Iterable[tuple[str, Work | None]]) -> None:
-        """Each contract's work, in order. None only brings it up to date with reference data."""
+        """Decide each contract's work in order. None only applies new reference data to it."""
         work = list(work)
         names = list(dict.fromkeys(contract for contract, _ in work))
         await self._open([name for name in names if name not in self._contracts])
         for name, item in work:
             if item:
                 self._contracts[name].work.append(item)
+        await self._decide(names)
+        if failed := list(self._errors):
+            for name in failed:
+                error = self._errors.pop(name)
+                self._contracts[name] = self._contracts[name].restarted_as_parked(error)
+                self.put_off.pop(name, None)
+                self._heads.pop(name, None)
+            await self._decide(failed)
+        for error in self._errors.values():
+            raise error  # even parking failed, so nothing is committed
+
+    async def _decide(self, names: Sequence[str]) -> None:
         slow = []
         async with self._limits.deciding:
             for number, name in enumerate(names, 1):
-                if not _finishes(contract := self._contracts[name]):
+                if not self._finishes(contract := self._contracts[name]):
                     slow.append(contract)
                 if number % _CONTRACTS_A_TURN == 0:
                     await asyncio.sleep(0)  # a commit is larger than a socket's buffer: send more
@@ -88,6 +111,10 @@ class Batch:
             rest = await self._with_recent(some)
             for few in batched(rest, JOURNALS_AT_ONCE):
                 await self._with_whole(few)
+        if self._decided_on is not None:
+            for name in names:
+                if name not in self._errors:
+                    self._encode(self._contracts[name])
 
     @property
     def clock(self) -> int:
@@ -118,13 +145,11 @@ class Batch:
 
     def commit(self) -> Commit:
         commit = Commit()
-        said: list[Message] = []
         for name, contract in self._contracts.items():
-            for number, entry, news in contract.recorded:
-                said += messages(name, number, entry, news, self._reference)
-            if contract.account and contract.length:
-                commit.heads[name] = Head.of(contract.length, contract.link, contract.snapshot)
-                commit.new += [name] * (contract.head is None)
+            if name in self._heads:
+                commit.heads[name] = self._heads[name]
+                if contract.head is None:
+                    commit.new.append(name)
             if contract.records:
                 commit.records[name] = contract.records
                 commit.first_at[name] = contract.recorded[0].entry.at
@@ -134,11 +159,43 @@ class Batch:
                 commit.rewritten[name] = len(stored)
             commit.ids += contract.checked
             self._add_work(commit, name, contract)
-        commit.messages = _encode_lines(said)
+        commit.messages = b"".join(self._messages.values())
         return commit
 
+    def _encode(self, contract: OpenContract) -> None:
+        """Build a contract's messages and head, now that a failure can still park it."""
+        name, lines = contract.contract, b""
+        for number, entry, news in contract.recorded:
+            try:
+                lines += _encode_lines(messages(name, number, entry, news, self._reference))
+            except Exception as error:
+                if not contract.fault:
+                    self._errors[name] = error
+                    return
+                log.error("a parked contract's message is left out", contract=name, entry=number)
+        self._messages[name] = lines
+        try:
+            if contract.account and contract.length:
+                self._heads[name] = Head.of(contract.length, contract.link, contract.snapshot)
+        except Exception as error:
+            self._errors[name] = error
+
+    def _finishes(self, contract: OpenContract) -> bool:
+        """Decide what is loaded. Say whether that was all, or more history is needed."""
+        try:
+            while contract.step():
+                pass
+        except NeedsHistoryError:
+            return False
+        except Exception as error:
+            self._errors[contract.contract] = error
+        return True
+
     def _add_work(self, commit: Commit, name: str, contract: OpenContract) -> None:
-        """A contract that waits is off the list of codes to issue, so that it holds up no other."""
+        """Store the contract's waiting work, and list its codes to issue.
+
+        A contract that waits is off that list, so that it holds up no other.
+        """
         waits, relist = name in self.put_off, contract.was_rebuilt
         if waits or name in self._waited:
             left = list({encode(work): work for work in contract.work}.values()) if waits else None
@@ -161,7 +218,7 @@ class Batch:
                 contract.work += waiting
 
     async def _with_recent(self, contracts: Sequence[OpenContract]) -> list[OpenContract]:
-        """Returns those that need their whole history."""
+        """Go on from the contracts' checkpoints. Returns those that need their whole history."""
         after = {
             each.contract: min(each.recent_after, each.head.length)
             for each in contracts
@@ -171,7 +228,7 @@ class Batch:
         for number, journal in enumerate(await self._journals(after), 1):
             contract = self._contracts[journal.contract]
             contract.load_recent(journal)
-            if _finishes(contract):
+            if self._finishes(contract):
                 done.add(contract.contract)
             contract.unload()
             if number % _CONTRACTS_A_TURN == 0:
@@ -182,14 +239,17 @@ class Batch:
     async def _with_whole(self, contracts: Sequence[OpenContract]) -> None:
         for journal in await self._journals({each.contract: 0 for each in contracts}):
             contract = self._contracts[journal.contract]
-            contract.load_whole(journal)
-            while contract.step():
-                if contract.length > _LONG_JOURNAL:
-                    await asyncio.sleep(0)  # a run of long refolds must not starve the leases
+            try:
+                contract.load_whole(journal)
+                while contract.step():
+                    if contract.length > _LONG_JOURNAL:
+                        await asyncio.sleep(0)  # a run of long refolds must not starve the leases
+            except Exception as error:
+                self._errors[contract.contract] = error
             contract.unload()
 
     async def _journals(self, after: Mapping[str, int]) -> list[Journal]:
-        """Those that can be had in full. The other contracts are put off."""
+        """Read the journals that can be had in full, and put the other contracts off."""
         partition, fault = self._partition, None
         try:
             journals = await partition.journals_after(after, self._decided_on)
@@ -199,15 +259,8 @@ class Batch:
             if journal.lacking or journal.after > after[journal.contract]:
                 why = fault or lacking(partition.database, f"the history of {journal.contract}")
                 if self._decided_on is None:
-                    raise why
+                    if fault:
+                        raise fault
+                    await partition.pass_over([journal.contract])
                 self.put_off[journal.contract] = why
         return [journal for journal in journals if journal.contract not in self.put_off]
-
-
-def _finishes(contract: OpenContract) -> bool:
-    try:
-        while contract.step():
-            pass
-    except NeedsHistoryError:
-        return False
-    return True

@@ -42,7 +42,10 @@ class Recorded(NamedTuple):
 
 
 class OpenContract:
-    """`step` raises NeedsHistoryError until it is given `load_recent`, or else `load_whole`."""
+    """Decides a contract's `work`, and collects the records to commit.
+
+    `step` raises NeedsHistoryError until it is given `load_recent`, or else `load_whole`.
+    """
 
     def __init__(
         self, contract: str, head: Head | None, reference: Reference, tick: Callable[[], int]
@@ -54,6 +57,7 @@ class OpenContract:
         snapshot = head.usable_snapshot() if head else None
         self.account = Account(snapshot, None) if snapshot else None
         self.work: deque[Work] = deque()
+        self.fault: str | None = None  # if set, every fact is parked for this cause
         self.records: list[bytes] = []
         self.recorded: list[Recorded] = []
         self.checked: list[ContractEvent | Action] = []  # were unchecked, and proved new
@@ -61,6 +65,7 @@ class OpenContract:
         self.relinked: list[bytes] | None = None  # the whole journal before a repair's entry
         self.stored_in_redis = range(0)  # the places in it of the records that Redis holds
         self.was_rebuilt = self.account is None
+        self._done: list[Work] = []
         self._reference = reference
         self._tick = tick
         self._journal: Journal | None = None
@@ -72,12 +77,20 @@ class OpenContract:
 
     @property
     def recent_after(self) -> int | None:
-        """How many entries `load_recent` can do without."""
+        """How many of the first entries `load_recent` does not need; None if it cannot be used."""
         checkpoints = self.snapshot.checkpoints
         return checkpoints[0].entries if checkpoints else None
 
+    def restarted_as_parked(self, error: Exception) -> "OpenContract":
+        """Return this contract as it was opened, to record the same facts and decide nothing."""
+        log.error("contract parked", contract=self.contract, exc_info=error)
+        again = OpenContract(self.contract, self.head, self._reference, self._tick)
+        again.fault = _cause_of(error)
+        again.work += (*self._done, *self.work)
+        return again
+
     def load_recent(self, journal: Journal) -> None:
-        """`journal` starts at or before the first checkpoint."""
+        """Supply the entries since the first checkpoint. `journal` starts at or before it."""
         if self.account and (after := self.recent_after) is not None and not journal.damage:
             entries = [*journal.entries, *(recorded.entry for recorded in self.recorded)]
             self.account.recent = entries[after - journal.after :]
@@ -112,7 +125,7 @@ class OpenContract:
             group = self._next_group(account)
             self._decide(account, group)
             for _ in group:
-                self.work.popleft()
+                self._done.append(self.work.popleft())
         return bool(self.work)
 
     def _entries(self) -> list[Entry]:
@@ -120,7 +133,9 @@ class OpenContract:
         return [*stored, *(recorded.entry for recorded in self.recorded)]
 
     def _next_group(self, account: Account) -> list[Work]:
-        if len(self.work) == 1 or self._damage or PARKED_KEY in account.snapshot.rows:
+        """Choose the facts to decide together: the first, and any events that go with it."""
+        is_stopped = self._damage or self.fault or PARKED_KEY in account.snapshot.rows
+        if len(self.work) == 1 or is_stopped:
             return [self.work[0]]
         run = list(takewhile(lambda work: _event_of(work) and not work.unchecked, self.work))
         events = [event for work in run if (event := _event_of(work))]
@@ -136,6 +151,8 @@ class OpenContract:
                 shares = [account.park(first, self._damage)]
             elif not (group := self._unseen(account, group)):
                 return
+            elif self.fault and not isinstance(first, CodeAssigned):
+                shares = [account.park(work.fact, self.fault) for work in group]
             elif len(group) == 1:
                 shares = [account.decide(group[0].fact, self._reference)]
             else:
@@ -145,9 +162,8 @@ class OpenContract:
             raise
         except Exception as error:
             log.exception("contract parked", contract=self.contract, event_id=first.id)
-            cause = f"{type(error).__name__}: {error}"[:500]
             for work in group:
-                self._record(account, work, account.park(work.fact, cause))
+                self._record(account, work, account.park(work.fact, _cause_of(error)))
             return
         for work, changes in zip(group, shares, strict=True):
             self._record(account, work, changes, continued=work is not group[-1])
@@ -162,13 +178,14 @@ class OpenContract:
                 raise NeedsHistoryError
             if not account.has_seen(fact):
                 unseen.setdefault(fact.id, work)
-                self.checked += [fact] * work.unchecked
+                if work.unchecked:
+                    self.checked.append(fact)
             elif work.unchecked and fact not in (entry.fact for entry in self._entries()):
                 self.reused.append(work)
         return list(unseen.values())
 
     def _repair(self, work: Work) -> bool:
-        """False for damage that is no fork. With no damage there is nothing to record."""
+        """Relink a forked journal and record the repair. False if the damage is of another kind."""
         journal, action = self._journal, work.fact
         if journal is None:
             raise NeedsHistoryError
@@ -205,6 +222,10 @@ class OpenContract:
         self.link = record[:HASH_BYTES]
         self.recorded.append(Recorded(self.length, entry, changes))
         account.recorded(entry, self.length)
+
+
+def _cause_of(error: Exception) -> str:
+    return f"{type(error).__name__}: {error}"[:500]
 
 
 def _event_of(work: Work) -> ContractEvent | None:

@@ -14,12 +14,14 @@ from handlers.usecases.effects import BillChange as BillChange
 from handlers.usecases.effects import Effect as Effect
 from handlers.usecases.effects import Step
 from lifecycle.interface.events import ContractEvent, Event, FuelPrices
+from lifecycle.interface.views import ProblemView
 from lifecycle.journal.account import Change
 from lifecycle.journal.decisions import Alert, BillDecision, Problem, Row, bill_id
 from lifecycle.reference import Reference, ReferenceItem
 from lifecycle.store.redis.logs import Logged
 from lifecycle.store.redis.partition import Admission, Partition
 from lifecycle.store.store import Store
+from lifecycle.wording import Sentence
 from projections.contracts.row_views import problem_view
 from projections.reference.prices import prices_views, unused
 
@@ -70,6 +72,11 @@ class Forecast:
             await batch.apply((contract, item) for contract in chosen for item in work[contract])
             for contract, changes in batch.changes.items():
                 self._count(contract, changes)
+            for contract in batch.put_off:
+                why = str(Sentence("stored.copy.waits"))
+                self.effect.add_problem(
+                    ProblemView(contract, "", clock.today(), "history_lost", why)
+                )
 
     def _count(self, contract: str, changes: Sequence[Change]) -> None:
         """What a contract's changes come to, leaving out what they undo themselves."""

@@ -88,6 +88,7 @@ class Journal(Struct, dict=True):
     follows: bytes | None = None  # the hash before the first record, where it is known
     archived: int = 0  # how many entries of the whole journal have left Redis
     lacking: bool = False  # the database does not hold those as they were committed
+    sound_parts: "tuple[Journal, ...]" = ()  # if it is lacking: before the gap, and in Redis
 
     @property
     def length(self) -> int:
@@ -127,6 +128,14 @@ class Journal(Struct, dict=True):
             for number, error in whys
             if error
         )
+
+
+def count_in_common(some: list[bytes], others: list[bytes]) -> int:
+    """Count the records with which both lists begin."""
+    for count, (one, other) in enumerate(zip(some, others, strict=False)):
+        if one != other:
+            return count
+    return min(len(some), len(others))
 
 
 def _why_unreadable(record: bytes) -> str | None:

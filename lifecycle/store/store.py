@@ -95,7 +95,9 @@ class Store:
     async def journal(self, contract: str) -> Journal:
         return (await self.partition_of(contract).journals([contract]))[0]
 
-    async def journals(self, contracts: Iterable[str]) -> dict[str, Journal]:
+    async def journals(
+        self, contracts: Iterable[str], *, with_gaps: bool = False
+    ) -> dict[str, Journal]:
         """Whole journals, of any partitions. An unknown contract's has no records."""
         homes: dict[Partition, list[str]] = defaultdict(list)
         for contract in dict.fromkeys(contracts):
@@ -103,7 +105,7 @@ class Store:
         found = {}
         for partition, names in homes.items():
             for some in batched(names, JOURNALS_AT_ONCE):
-                for journal in await partition.journals(some):
+                for journal in await partition.journals(some, with_gaps=with_gaps):
                     found[journal.contract] = journal
         return found
 

@@ -32,11 +32,11 @@ class ContractRow(NamedTuple):
 
     contract: str
     status: str
-    plan: str | None
-    customer: str | None
-    supply_point: str | None
-    parked: str | None  # why
-    renews_on: Day | None
+    plan: str | None = None
+    customer: str | None = None
+    supply_point: str | None = None
+    parked: str | None = None  # why
+    renews_on: Day | None = None
     first_day: Day | None = None
     last_day: Day | None = None
     billed_through: Day | None = None
@@ -47,7 +47,7 @@ class ContractRow(NamedTuple):
     last_read_on: Day | None = None
     next_read_on: Day | None = None
     entries: int = 0  # how many of its journal's entries are copied
-    last_hash: bytes = b""
+    last_hash: bytes = b""  # empty while its rows are incomplete; `parked` then says why
 
 
 class RevisionRow(NamedTuple):
@@ -141,6 +141,12 @@ async def contract_rows(database: Database, contracts: Sequence[str]) -> dict[st
     """Read the stored rows of these contracts, by contract."""
     rows = await database.rows("SELECT * FROM contracts WHERE contract IN ?", list(contracts))
     return {row.contract: row for row in map(ContractRow._make, rows)}
+
+
+async def incomplete_contracts(database: Database) -> list[str]:
+    """List the contracts that the follower could not copy in full."""
+    sql = "SELECT contract FROM contracts WHERE parked IS NOT NULL AND last_hash = ? ORDER BY 1"
+    return [contract for (contract,) in await database.rows(sql, b"")]
 
 
 async def contracts_with_gaps(database: Database, limit: int) -> list[str]:

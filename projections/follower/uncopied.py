@@ -1,21 +1,22 @@
 """What the database lacks of some contracts, found by holding it against Redis."""
 
 from collections.abc import Sequence
-from itertools import takewhile
 
 import msgspec
+import structlog
 
 from lifecycle.batching import batched
-from lifecycle.journal.decisions import PARKED_KEY
+from lifecycle.journal.decisions import PARKED_KEY, Parked
 from lifecycle.journal.records import HASH_BYTES, CodeAssigned, first_broken_link, read_entry
 from lifecycle.reference import Reference
-from lifecycle.store.heads import Journal
+from lifecycle.store.heads import Journal, count_in_common
 from lifecycle.store.redis.partition import JOURNALS_AT_ONCE, Partition
 from lifecycle.store.rollback import Landmark, gone_back, last_archived
 from lifecycle.store.sql.dialects import storable
 from lifecycle.store.sql.history import copied_records, issued_codes
 from lifecycle.store.sql.state import State
 from lifecycle.store.store import Store
+from lifecycle.wording import Sentence
 from projections.contracts.table_rows import contract_row, folded_contract_row
 from projections.contracts.tables import ContractRow, contract_rows
 from projections.follower.rows import add_entries
@@ -24,8 +25,15 @@ from projections.follower.writing import CHANGING, Copy
 _STEADY = len(ContractRow._fields) - len(CHANGING)  # how many columns come before those
 
 
+log = structlog.get_logger()
+
+
 class Changes:
-    """The database is read before Redis, so that it can only be ahead after a failover."""
+    """Collects one transaction's `copy`.
+
+    The database is read before Redis, so that it can only be ahead after a failover. A contract
+    that cannot be copied in full is shown as parked, and holds up no other.
+    """
 
     def __init__(self, store: Store, state: State, reference: Reference, now: int) -> None:
         self.copy = Copy()
@@ -37,8 +45,13 @@ class Changes:
         self._taken_back: list[str] = []  # codes whose entry is dropped
 
     async def add(self, partition: Partition, contracts: Sequence[str]) -> None:
+        """Add the entries of these contracts that are not copied yet."""
         known = await contract_rows(self._store.database, contracts)
-        copied = {name: row.entries for name, row in known.items() if isinstance(row.entries, int)}
+        copied = {
+            contract: row.entries
+            for contract, row in known.items()
+            if isinstance(row.entries, int) and row.last_hash  # SQLite lets anyone store anything
+        }
         whole = [contract for contract in contracts if contract not in copied]
         for journal in await partition.in_redis(copied):
             if not self._continue(partition, journal, known[journal.contract]):
@@ -48,12 +61,15 @@ class Changes:
     async def add_whole(
         self, partition: Partition, contracts: Sequence[str], known: dict[str, ContractRow]
     ) -> None:
-        """Write every row of these contracts again."""
-        step = 4 * JOURNALS_AT_ONCE
-        for some in batched(contracts, step):
+        """Write every row of these contracts again. `known` has their stored rows."""
+        for some in batched(contracts, 4 * JOURNALS_AT_ONCE):
             copied = await copied_records(self._store.database, dict.fromkeys(some, 0))
-            for journal in await partition.journals(some):
-                self._replace(partition, journal, copied[journal.contract], known)
+            for journal in await partition.journals(some, with_gaps=True):
+                row = known.get(journal.contract)
+                if journal.lacking:
+                    self._add_around_gap(partition, journal, row)
+                else:
+                    self._replace(partition, journal, copied[journal.contract], row)
 
     async def add_codes(self) -> None:
         await self._store.pool.pin(await issued_codes(self._store.database, self._taken_back))
@@ -67,17 +83,21 @@ class Changes:
         self.copy.dropped.append((journal, contract, number, self._now, body, record))
 
     def _continue(self, partition: Partition, journal: Journal, row: ContractRow) -> bool:
-        """Says whether Redis simply goes on from where the copy ends."""
-        entries, link = row.entries, row.last_hash
-        if journal.after != entries or journal.follows not in (None, link) or not journal.head:
+        """Add the new entries if Redis goes on from where the copy ends, and say if it does."""
+        head = journal.head
+        if not head or journal.after != row.entries or journal.follows not in (None, row.last_hash):
             return False
-        journal.follows = link
-        snapshot = journal.head.usable_snapshot()
+        journal.follows = row.last_hash
+        snapshot = head.usable_snapshot()
         if journal.damage or not (snapshot and (snapshot.supply or PARKED_KEY in snapshot.rows)):
             return False
         self._add_records(partition, journal, 0)
-        add_entries(self.copy, journal.contract, journal.entries, journal.after)
-        new = contract_row(journal, snapshot.rows, snapshot.supply, journal.head.link)
+        try:
+            add_entries(self.copy, journal.contract, journal.entries, journal.after)
+            new = contract_row(journal, snapshot.rows, snapshot.supply, head.link)
+        except Exception as error:
+            self._give_up_on(journal.contract, row, error)
+            return True
         if new[:_STEADY] != row[:_STEADY] or new.last_day:
             self._add_contract(new)
         elif new != row:
@@ -85,38 +105,76 @@ class Changes:
         return True
 
     def _replace(
-        self,
-        partition: Partition,
-        journal: Journal,
-        copied: list[bytes],
-        known: dict[str, ContractRow],
+        self, partition: Partition, journal: Journal, copied: list[bytes], row: ContractRow | None
     ) -> None:
-        contract, copy = journal.contract, self.copy
-        pairs = zip(copied, journal.records, strict=False)
-        same = len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
+        """Make the copy follow Redis: drop the entries that differ, and write all rows again."""
+        contract = journal.contract
+        same = count_in_common(copied, journal.records)
         snapshot = journal.head.usable_snapshot() if journal.head else None
         if journal.damage and (same < len(copied) or len(journal.entries) < journal.length):
             # Redis's is the damaged one: keep the copy, and only show that the contract is parked.
-            parked = getattr(snapshot.rows.get(PARKED_KEY), "error", None) if snapshot else None
-            if (row := known.get(contract)) and parked:
-                self._add_contract(row._replace(parked=storable(parked)))
+            parked = snapshot.rows.get(PARKED_KEY) if snapshot else None
+            if row and isinstance(parked, Parked):
+                self._add_contract(row._replace(parked=storable(parked.error)))
             return
-        if same < len(copied) and not first_broken_link(contract, copied):
-            archived = last_archived(self._state, partition)
-            if archived and read_entry(copied[same]).at <= archived.at:
-                raise gone_back(contract)
-        for number, record in enumerate(copied[same:], same + 1):
-            self.note_dropped("contract", contract, number, record)
-        self._taken_back += _code_refs(Journal(contract, None, copied[same:]))
-        copy.wiped.append(contract)
+        self._drop_after(partition, contract, copied, same)
         if journal.records:
             self._add_records(partition, journal, same)
-            add_entries(copy, contract, journal.entries, 0)
-            if snapshot and snapshot.supply and not journal.damage:
-                link = journal.records[-1][:HASH_BYTES]
-                self._add_contract(contract_row(journal, snapshot.rows, snapshot.supply, link))
-            else:
-                self._add_contract(folded_contract_row(journal, self._reference))
+            try:
+                add_entries(self.copy, contract, journal.entries, 0)
+                if snapshot and snapshot.supply and not journal.damage:
+                    link = journal.records[-1][:HASH_BYTES]
+                    self._add_contract(contract_row(journal, snapshot.rows, snapshot.supply, link))
+                else:
+                    self._add_contract(folded_contract_row(journal, self._reference))
+            except Exception as error:
+                self._give_up_on(contract, row, error)
+                return
+        self.copy.wiped.append(contract)
+
+    def _drop_after(
+        self, partition: Partition, contract: str, copied: list[bytes], kept: int
+    ) -> None:
+        """Move the copied records after the first `kept` to `dropped_entries`."""
+        if kept == len(copied):
+            return
+        if not first_broken_link(contract, copied):
+            archived = last_archived(self._state, partition)
+            if archived and read_entry(copied[kept]).at <= archived.at:
+                raise gone_back(contract)
+        for number, record in enumerate(copied[kept:], kept + 1):
+            self.note_dropped("contract", contract, number, record)
+        self._taken_back += _code_refs(Journal(contract, None, copied[kept:]))
+
+    def _add_around_gap(
+        self, partition: Partition, journal: Journal, row: ContractRow | None
+    ) -> None:
+        """Keep the rows that there are, and add those of the entries that survive the gap."""
+        contract, (start, recent) = journal.contract, journal.sound_parts
+        done = row.entries if row else 0
+        try:
+            add_entries(self.copy, contract, start.entries[done:], done)
+            if not recent.damage:
+                self._add_records(partition, recent, 0)
+                done = max(done, recent.after)
+                add_entries(self.copy, contract, recent.entries[done - recent.after :], done)
+            if snapshot := journal.head.usable_snapshot() if journal.head else None:
+                row = contract_row(recent, snapshot.rows, snapshot.supply, b"")
+        except Exception as error:
+            self._give_up_on(contract, row, error)
+            return
+        row = (row or _unknown(contract))._replace(entries=recent.length)
+        self._mark_incomplete(row, Sentence("stored.copy.gap"))
+
+    def _give_up_on(self, contract: str, row: ContractRow | None, error: Exception) -> None:
+        """Leave a contract's rows as they were, after a bug in building the new ones."""
+        log.error("cannot build a contract's rows", contract=contract, exc_info=error)
+        self.copy.forget_rows(contract)
+        why = Sentence("stored.copy.failed", detail=f"{type(error).__name__}: {error}"[:500])
+        self._mark_incomplete(row or _unknown(contract), why)
+
+    def _mark_incomplete(self, row: ContractRow, why: Sentence) -> None:
+        self._add_contract(row._replace(parked=storable(str(why)), last_hash=b""))
 
     def _add_contract(self, row: ContractRow) -> None:
         self.copy.contracts.append(row)
@@ -132,6 +190,10 @@ class Changes:
         if entries:
             last = Landmark.of(journal, len(entries))
             self.latest[partition.number] = max(last, self.latest.get(partition.number, last))
+
+
+def _unknown(contract: str) -> ContractRow:
+    return ContractRow(contract, status="pending")
 
 
 def _code_refs(journal: Journal) -> list[str]:

@@ -34,6 +34,14 @@ class Copy:
     shared: dict[str, tuple[int, list[bytes]]] = field(default_factory=dict)  # those after the nth
     codes: list[IssuedCode] = field(default_factory=list)
 
+    def forget_rows(self, contract: str) -> None:
+        """Take back what was added to the projections for one contract."""
+        for rows in self.rows.values():
+            for key in [key for key in rows if key[0] == contract]:
+                del rows[key]
+        for appended in self.appended.values():
+            appended[:] = [row for row in appended if row[0] != contract]
+
     def write(self, connection: Connection) -> None:
         self._write_journals(connection)
         revised = list(self.corrected.union(self.wiped))

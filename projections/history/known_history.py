@@ -64,13 +64,16 @@ def entries_of(journal: Journal) -> list[Entry]:
     return journal.entries
 
 
-async def load_pasts(store: Store, contracts: Iterable[str]) -> dict[str, Past]:
-    """Leaves out the contracts that do not exist."""
-    journals, reference = await store.journals(contracts), await store.reference.current()
+async def load_pasts(
+    store: Store, contracts: Iterable[str], *, skip_gaps: bool = False
+) -> dict[str, Past]:
+    """Load the contracts that exist. `skip_gaps` leaves out those the database lacks part of."""
+    journals = await store.journals(contracts, with_gaps=skip_gaps)
+    reference = await store.reference.current()
     return {
         contract: Past(contract, entries_of(journal), reference, store.reference.entries)
         for contract, journal in journals.items()
-        if journal.records
+        if journal.records and not journal.lacking
     }
 
 

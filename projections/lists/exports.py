@@ -1,19 +1,23 @@
 """A whole projection, or the journal, as plain rows for a file."""
 
 from collections.abc import AsyncIterator, Sequence
+from contextlib import suppress
 from datetime import date
 from decimal import Decimal
+from itertools import count
 from typing import Any
 
 import msgspec
 
 from lifecycle.dates import day_in_japan, in_japan, month_of
+from lifecycle.errors import DatabaseUnavailableError
 from lifecycle.interface.views import TotalsView
 from lifecycle.journal.decisions import BillDecision, Decision, Stay
 from lifecycle.journal.records import HASH_BYTES, Entry
 from lifecycle.store.heads import Journal
 from lifecycle.store.store import Store
 from projections.contracts.bills import bill_view
+from projections.contracts.tables import incomplete_contracts
 from projections.history.known_history import entries_of
 from projections.lists.queries import LISTINGS, Filter, every, monthly_totals
 
@@ -47,6 +51,14 @@ async def export_rows(store: Store, name: str, wanted: Filter) -> AsyncIterator[
             yield _plain(view)
 
 
+async def incomplete_in_exports(store: Store) -> list[str]:
+    """List the contracts that the exports so far may have lacked rows of."""
+    found = {contract for partition in store.partitions for contract in partition.passed_over}
+    with suppress(DatabaseUnavailableError):  # the journal can be exported without it
+        found.update(await incomplete_contracts(store.database))
+    return sorted(found)
+
+
 def _plain(value: object) -> PlainRow:
     row: PlainRow = msgspec.to_builtins(value, builtin_types=(Decimal, date))
     return row
@@ -63,7 +75,7 @@ async def _journal(store: Store, wanted: Filter) -> AsyncIterator[PlainRow]:
                 yield row
     for partition in store.partitions:
         async for contracts in partition.contract_pages():
-            for journal in await partition.journals(contracts):
+            for journal in await partition.journals(contracts, with_gaps=True):
                 for row in _contract_rows(journal, wanted):
                     yield row
 
@@ -76,8 +88,14 @@ def _months_named(row: PlainRow) -> set[object]:
 
 
 def _contract_rows(journal: Journal, wanted: Filter) -> list[PlainRow]:
-    contract, records, entries = journal.contract, journal.records, entries_of(journal)
-    plans = {row.plan for entry in entries for row in entry.decisions if isinstance(row, Stay)}
+    contract = journal.contract
+    numbered = [
+        (number, entry, record)
+        for part in journal.sound_parts or [journal]
+        for number, entry, record in zip(count(part.after + 1), entries_of(part), part.records)
+    ]
+    decisions = (row for _, entry, _ in numbered for row in entry.decisions)
+    plans = {row.plan for row in decisions if isinstance(row, Stay)}
     if wanted.plan is not None and wanted.plan not in plans:
         return []
     return [
@@ -86,7 +104,7 @@ def _contract_rows(journal: Journal, wanted: Filter) -> list[PlainRow]:
             "decisions": [_decision(contract, decision) for decision in entry.decisions],
             "reference": entry.reference,
         }
-        for number, (entry, record) in enumerate(zip(entries, records, strict=True), 1)
+        for number, entry, record in numbered
         if wanted.month is None or wanted.month in _months(entry)
     ]
 

@@ -11,7 +11,7 @@ from msgspec.structs import astuple
 from lifecycle.errors import LifecycleError, NotFoundError
 from lifecycle.interface.views import ContractView, NoticeView, ParkedView, TotalsView, View
 from lifecycle.journal.account import History
-from lifecycle.journal.decisions import PARKED_KEY, Term
+from lifecycle.journal.decisions import PARKED_KEY, Parked, Term
 from lifecycle.reference import Reference
 from lifecycle.rules.editions import described
 from lifecycle.rules.pending import supply_if_waiting
@@ -109,7 +109,8 @@ async def counts(store: Store, *names: str) -> list[int]:
 
 
 async def contract_views(store: Store, contracts: Sequence[str]) -> list[ContractView]:
-    journals, reference = await store.journals(contracts), await store.reference.current()
+    journals = await store.journals(contracts, with_gaps=True)
+    reference = await store.reference.current()
     views = [await _contract_view(store, journals[contract], reference) for contract in contracts]
     return await with_watched_alerts(store, views)
 
@@ -117,6 +118,12 @@ async def contract_views(store: Store, contracts: Sequence[str]) -> list[Contrac
 async def _contract_view(store: Store, journal: Journal, reference: Reference) -> ContractView:
     """A view is read from the journal itself. A damaged one shows what had been copied of it."""
     contract = journal.contract
+    if journal.lacking:
+        ledger = History.of(
+            [entry for part in journal.sound_parts for entry in part.entries]
+        ).ledger
+        ledger[PARKED_KEY] = Parked(str(Sentence("stored.copy.gap")))
+        return contract_view(contract, ledger.values())
     if not journal.damage:
         history = History.of(journal.entries)
         events = list(history.events.values())

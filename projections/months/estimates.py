@@ -24,8 +24,10 @@ class Estimate(NamedTuple):
 
 async def estimates_for(store: Store, unread: Sequence[MissingRead]) -> dict[str, Estimate]:
     """An estimate for each contract's expected reading day, where there is ground for one."""
-    pasts = await load_pasts(store, [row.contract for row in unread])
-    found = (_estimate(pasts[row.contract], row.expected_on) for row in unread)
+    pasts = await load_pasts(store, [row.contract for row in unread], skip_gaps=True)
+    found = (
+        _estimate(pasts[row.contract], row.expected_on) for row in unread if row.contract in pasts
+    )
     return {estimate.contract: estimate for estimate in found if estimate}
 
 

@@ -76,7 +76,7 @@ async def papers_of_month(
     With `since`, a bill that was issued earlier and has been withdrawn gets its notice too.
     """
     async for contracts in _contracts_billed(store, month, since):
-        for _, past in sorted((await load_pasts(store, contracts)).items()):
+        for _, past in sorted((await load_pasts(store, contracts, skip_gaps=True)).items()):
             workings = Workings(past, say)
             for _, history in sorted(workings.histories.items()):
                 latest = _last_sent(history)

@@ -91,11 +91,12 @@ class _Backup:
 
     async def _journals(self, partition: Partition, contracts: Sequence[str]) -> None:
         journals = []
-        for journal in await partition.journals(contracts):
-            damaged = bool(journal.damage or not journal.records)
+        for journal in await partition.journals(contracts, with_gaps=True):
+            damaged = bool(journal.lacking or journal.damage or not journal.records)
             head = encode(journal.head) if damaged and journal.head else None
             journals.append(file_format.Journal(journal.contract, journal.records, head))
-            self._contents.damaged += [journal.contract] * damaged
+            if damaged:
+                self._contents.damaged.append(journal.contract)
             self._contents.entries += len(journal.records)
         self._write(file_format.Journals(journals))
         self._contents.contracts += len(journals)
@@ -128,7 +129,8 @@ class _Backup:
         if (await store.standing()).database:
             async for codes in history.all_issued_codes(store.database, _PAGE):
                 await self._some_codes(check, [ref for ref, _, _ in codes if ref not in written])
-        if self._contents.codes_given_out < given_out:
+        # A code that the database lost went with an entry, whose contract is named as damaged.
+        if self._contents.codes_given_out < given_out and not self._contents.damaged:
             raise LifecycleError("the server changed while it was being read; back up again")
 
     async def _some_codes(self, check: str, refs: Sequence[str]) -> None:

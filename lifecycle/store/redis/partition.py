@@ -6,6 +6,7 @@ from datetime import date
 from typing import Literal, NamedTuple
 
 import msgspec
+import structlog
 from msgspec import Struct
 
 from lifecycle.batching import batched
@@ -14,7 +15,7 @@ from lifecycle.interface.limits import MAX_EVENTS_PER_CONTRACT
 from lifecycle.journal.records import HASH_BYTES, encode, first_broken_link, first_link
 from lifecycle.journal.snapshot import SNAPSHOT_LAYOUT
 from lifecycle.store.heads import Head, Journal, Work, read_head
-from lifecycle.store.redis.keys import PartitionKeys, listed
+from lifecycle.store.redis.keys import META, PartitionKeys, listed
 from lifecycle.store.redis.pool import Claim
 from lifecycle.store.redis.queue import Queued, decode_work, fingerprint, in_entries
 from lifecycle.store.redis.queue import StreamEntry as StreamEntry
@@ -22,7 +23,7 @@ from lifecycle.store.redis.server import Argument, Server
 from lifecycle.store.redis.transaction import Reading, StaleError, Transaction
 from lifecycle.store.sql.database import Database
 from lifecycle.store.sql.history import copied_records
-from lifecycle.store.sql.state import lacking
+from lifecycle.store.sql.state import lacking, not_own, read_state
 
 Admission = Literal["accepted", "duplicate", "id_reused", "contract_full"]
 
@@ -36,6 +37,8 @@ _ADMISSIONS: dict[int, Admission] = {
     ord("f"): "contract_full",
     _UNSURE: "accepted",
 }
+
+log = structlog.get_logger()
 
 
 class PartitionState(Struct):
@@ -70,6 +73,7 @@ class Partition:
         self.database = database
         self.number = number
         self.keys = PartitionKeys(number)
+        self.passed_over: set[str] = set()  # contracts whose gap this process has gone on without
 
     async def admit(self, facts: Sequence[Queued], actor: str) -> list[Admission]:
         """Queue the facts that are new, in order."""
@@ -102,13 +106,26 @@ class Partition:
             ]
         return found
 
-    async def journals(self, contracts: Sequence[str], clock: int | None = None) -> list[Journal]:
-        """Whole journals. Never part of one: without its old entries, this raises."""
-        journals = await self.journals_after(dict.fromkeys(contracts, 0), clock)
-        for journal in journals:
-            if journal.lacking:
-                raise lacking(self.database, f"the history of {journal.contract}")
+    async def journals(self, contracts: Sequence[str], *, with_gaps: bool = False) -> list[Journal]:
+        """Read whole journals. One that the database lacks part of raises, unless `with_gaps`."""
+        journals = await self.journals_after(dict.fromkeys(contracts, 0))
+        if gaps := [journal.contract for journal in journals if journal.lacking]:
+            if not with_gaps:
+                raise lacking(self.database, f"the history of {gaps[0]}")
+            await self.pass_over(gaps)
         return journals
+
+    async def pass_over(self, contracts: Sequence[str]) -> None:
+        """Note that a reader goes on without part of these journals.
+
+        It raises if the database is another's, or was emptied: then every journal would have a gap.
+        """
+        own = await self.server.call("HGET", META, "database")
+        if (await read_state(self.database)).get("id", "").encode() != own:
+            raise not_own(self.database)
+        if new := sorted(set(contracts) - self.passed_over):
+            log.error("the database lacks history", count=len(new), contracts=new[:10])
+        self.passed_over.update(contracts)
 
     async def journals_after(
         self, after: Mapping[str, int], clock: int | None = None
@@ -239,11 +256,26 @@ class Partition:
 
 
 def _joined(old: list[bytes], after: int, rest: Journal) -> Journal:
-    """The archived records must lead to the very hash that Redis kept of the last of them."""
-    contract, start = rest.contract, old[0][:HASH_BYTES] if old and after else None
-    whole = after + len(old) == rest.archived and old[-1][:HASH_BYTES] == rest.follows
-    sound = whole and not first_broken_link(contract, old[1:] if after else old, start)
-    follows = None if after else first_link(contract)
-    return Journal(
-        contract, rest.head, old + rest.records, after, follows, rest.archived, not sound
+    """Put the archived records that follow entry `after` before those that Redis holds.
+
+    They are `lacking` unless they lead to the very hash that Redis kept of the last of them.
+    """
+    contract = rest.contract
+    if after and old:  # the hash before the first is not known
+        broken = first_broken_link(contract, old[1:], old[0][:HASH_BYTES])
+    else:
+        broken = first_broken_link(contract, old)
+    is_whole = after + len(old) == rest.archived and old[-1][:HASH_BYTES] == rest.follows
+    journal = Journal(
+        contract=contract,
+        head=rest.head,
+        records=old + rest.records,
+        after=after,
+        follows=None if after else first_link(contract),
+        archived=rest.archived,
+        lacking=bool(broken) or not is_whole,
     )
+    if journal.lacking:
+        start = Journal(contract, None, old[: broken - 1] if broken else old, after)
+        journal.sound_parts = start, rest
+    return journal

@@ -50,7 +50,11 @@ class CodePool:
         """How many were new; None when the pool was sealed with another key."""
         script_keys, added = (keys.META, keys.CODES, keys.CODE_STOCK), -2
         while added == -2:
-            count, issued = await self._archived(list(sealed))
+            count = await self._count_archived()
+            codes = await history.issued_codes(self._database, list(sealed)) if count else []
+            issued = {ref for ref, _, _ in codes}
+            if len(issued) < len(sealed):
+                await self._refuse_if_any_are_lost(count)
             new = {ref: code for ref, code in sealed.items() if ref not in issued}
             args: list[Argument] = [key_check, count, *(x for pair in new.items() for x in pair)]
             added = int(await self._server.script("import_codes", script_keys, args, durable=True))
@@ -79,7 +83,10 @@ class CodePool:
         return [ref.decode() for ref in await self._server.call("LRANGE", keys.CODE_STOCK, 0, -1)]
 
     async def sealed(self, ref: str) -> bytes | None:
-        return next((sealed for _, _, sealed in await self.issued([ref])), None)
+        for _, _, sealed in await self.issued([ref]):
+            return sealed
+        await self._refuse_if_any_are_lost(await self._count_archived())
+        return None
 
     async def holders(self, refs: Sequence[str]) -> list[Claim | None]:
         claims = {ref: Claim.of(claim) for ref, claim, _ in await self.issued(refs)}
@@ -89,7 +96,9 @@ class CodePool:
         """Those of the codes that someone holds. Redis is asked first, as codes only leave it."""
         here = await self.issued_here(refs)
         missing = set(refs) - {ref for ref, _, _ in here}
-        return here + (list((await self._archived(sorted(missing)))[1].values()) if missing else [])
+        if missing and await self._count_archived():
+            return here + await history.issued_codes(self._database, sorted(missing))
+        return here
 
     async def issued_here(self, refs: Sequence[str]) -> list[IssuedCode]:
         found: list[IssuedCode] = []
@@ -107,18 +116,17 @@ class CodePool:
         args = (store_id, database_id, *refs)
         return bool(await self._server.script("archive_codes", script_keys, args, durable=True))
 
-    async def _archived(self, refs: Sequence[str]) -> tuple[int, dict[str, IssuedCode]]:
-        """How many codes have left Redis, and which of these the database knows as issued."""
-        count, own = await self._server.call("HMGET", keys.META, "archived_codes", "database")
-        if not int(count or 0):
-            return 0, {}
-        database = self._database
-        if (await read_state(database)).get("id", "").encode() != own:
-            raise not_own(database)
-        found = await history.issued_codes(database, refs)
-        if len(found) < len(refs) and await history.count_issued_codes(database) < int(count):
-            raise lacking(database, "codes that were issued")
-        return int(count), {code[0]: code for code in found}
+    async def _count_archived(self) -> int:
+        """Count the codes that have left Redis. Raises if they went to another database."""
+        stored, own = await self._server.call("HMGET", keys.META, "archived_codes", "database")
+        count = int(stored or 0)
+        if count and (await read_state(self._database)).get("id", "").encode() != own:
+            raise not_own(self._database)
+        return count
+
+    async def _refuse_if_any_are_lost(self, archived: int) -> None:
+        if archived and await history.count_issued_codes(self._database) < archived:
+            raise lacking(self._database, "codes that were issued")
 
     async def claim(self, claims: Sequence[Claim]) -> tuple[str, dict[Claim, str]]:
         """This call's stamp, and the reference for each claim that the stock could meet."""

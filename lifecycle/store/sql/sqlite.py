@@ -1,5 +1,6 @@
 """A connection to a SQLite file."""
 
+import re
 import sqlite3
 import time
 from collections.abc import Sequence
@@ -24,6 +25,7 @@ from lifecycle.store.sql.dialects import (
 _OLDEST_VERSION = (3, 26)
 _ROWS_AT_ONCE = (256, 32, 4, 1)  # few sizes, so that few statements are ever compiled
 _STEPS_BETWEEN_CHECKS = 1_000_000  # of the deadline; each check takes the interpreter's lock
+_NULLS_LAST = re.compile(r"(\S+)( ASC| DESC|) NULLS LAST")  # only ever after a column's name
 
 # These change no value. Without them sqlite3 searches for an adapter, at ten times the cost.
 sqlite3.register_adapter(bool, int)
@@ -150,5 +152,7 @@ def _bound(param: object) -> object:
 @lru_cache(maxsize=512)
 def _translated(sql: str) -> str:
     pairs = "SELECT json_extract(value, '$[0]'), json_extract(value, '$[1]') FROM json_each(?)"
+    if sqlite3.sqlite_version_info < (3, 30):
+        sql = _NULLS_LAST.sub(r"\1 IS NULL, \1\2", sql)
     sql = sql.replace(" IN ?", " IN (SELECT value FROM json_each(?))")
     return sql.replace(" IN PAIRS ?", f" IN ({pairs})")

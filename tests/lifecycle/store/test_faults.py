@@ -115,7 +115,7 @@ async def test_a_database_that_lost_what_had_left_redis_is_noticed(store, settin
     await put_back(store, dict.fromkeys(earlier, ()) if emptied else earlier)
 
     with pytest.raises(DatabaseUnavailableError, match="emptied"):
-        await monthly_totals(store, Filter())
+        await (monthly_totals(store, Filter()) if emptied else stored(store))
     (check,) = (check for check in await examine(settings) if check.name == "database")
     assert check.status == "failure"
     await publish(store, LATE)
