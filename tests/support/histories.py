@@ -38,7 +38,7 @@ def history(seed, contract="C-1", *, contradictions=False, all_prices=False):
 
 
 def troubled_histories():
-    """With estimates, still meters, confirmations by reason, and periods billed elsewhere."""
+    """With estimates, still meters, periods billed elsewhere, credits and mended events."""
     return st.integers(0, 2**32).map(troubled_history)
 
 
@@ -59,7 +59,43 @@ def troubled_history(seed):
             last = event["reading"]
             if rng.random() < estimating:
                 event |= {"estimated": True, "reading": last + rng.choice((0, 20, 70, 150))}
-    return events
+    return events + _giving_back(rng, events) + _mending(rng, events)
+
+
+def _giving_back(rng, events):
+    """Credits on and near the days of other events, some confirmed; and perhaps a cooling-off."""
+    dated, added = [event for event in events if "date" in event], []
+    for number in range(rng.choice((0, 0, 1, 3))):
+        day = date.fromisoformat(rng.choice(dated)["date"]) + rng.choice((0, 0, 3)) * DAY
+        about = {"contract": "C-1", "date": str(min(day, LAST_DAY))}
+        given = {"amount": rng.choice((500, 6000, 25_000, 40_000)), "reason": "an apology"}
+        added.append({"id": f"credit{number}", "type": "credit", **about, **given})
+        if rng.random() < 0.3:
+            target = {"confirms": f"credit{number}"}
+            added.append({"id": f"checked{number}", "type": "confirmation", **about, **target})
+    for event in dated:
+        if event["type"] == "move_out" and rng.random() < 0.15:
+            event["reason"] = "cooling_off"
+    return added
+
+
+def _mending(rng, events):
+    """Some reads and signups are retracted later, and sent again with another value."""
+    dated, added = [event for event in events if "date" in event], []
+    for event in dated if rng.random() < 0.5 else ():
+        day = date.fromisoformat(event["date"])
+        if event["type"] == "meter_read" and rng.random() < 0.2:
+            moved = {"date": str(day - rng.choice((1, 9)) * DAY)}
+            mend = rng.choice((moved, {"reading": event["reading"] + 280, "confirmed": True}))
+        elif event["type"] == "signup" and event["plan"] in TOKYO and rng.random() < 0.3:
+            mend = {"plan": "general" if event["plan"] == AP else AP}
+        else:
+            continue
+        found_on = str(min(day + rng.choice((1, 40, 200)) * DAY, LAST_DAY))
+        retraction = {"type": "retraction", "contract": "C-1", "retracts": event["id"]}
+        added.append({"id": f"x{event['id']}", "date": found_on, **retraction})
+        added.append({**event, **mend, "id": f"{event['id']}again"})
+    return added
 
 
 def fuel_prices(month, correction=0):
