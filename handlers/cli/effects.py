@@ -52,6 +52,8 @@ def summary(effect: Effect) -> str:
         text += f" ({effect.increases:+,} and {-effect.decreases:+,})"
     if effect.alerts:
         text += f"; {effect.alerts:,} alerts"
+    if effect.pending:
+        text += f"; {effect.pending:,} changes wait for the next read"
     return text + (f"; {effect.problems:,} events could not apply" if effect.problems else "")
 
 
@@ -60,7 +62,7 @@ def show_forecast(effect: Effect, *, bills: bool = True) -> None:
         f"It would change {effect.bills:,} bills of {effect.contracts:,} contracts, "
         f"by {effect.difference:+,} yen."
     )
-    if effect.bills or effect.problems or effect.alerts:
+    if effect.bills or effect.problems or effect.alerts or effect.pending:
         print_line(summary(effect))
     if not bills:
         return

@@ -70,6 +70,7 @@ class Effect(Struct):
     increases: int = 0  # the bills that rise, added up
     decreases: int = 0  # those that fall, also as a positive number
     first_contracts: list[ContractChange] = field(default_factory=list)  # those that move most
+    pending: int = 0  # contracts left with a plan or option that waits for the next read
     fingerprint: str | None = None  # of a preview: sent back with the act, it must still hold
 
     def add_contract(self, contract: str, bills: Mapping[str, Sequence[Step]]) -> bool:

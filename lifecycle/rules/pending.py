@@ -12,10 +12,12 @@ from lifecycle.rules.fold import fold
 from lifecycle.rules.options import coming_option
 from lifecycle.rules.state import Supply
 
+MayWait = PlanChange | OptionChange | SPlanConditionLost
+
 
 def supply_if_waiting(events: Sequence[ContractEvent], reference: Reference) -> Supply | None:
     """Fold a contract to its supply, but only if some event of it could wait for a read."""
-    if any(isinstance(event, PlanChange | OptionChange | SPlanConditionLost) for event in events):
+    if any(isinstance(event, MayWait) for event in events):
         with suppress(Exception):  # a parked contract cannot be folded, and is still shown
             return fold(events, reference).supply
     return None

@@ -19,7 +19,7 @@ class Revision(NamedTuple):
 
 
 async def revisions_since(database: Database, contracts: list[str], instant: int) -> list[Revision]:
-    """In the order decided, for each contract."""
+    """List the decisions on these contracts' bills after `instant`, in each one's own order."""
     rows = await database.rows(
         "SELECT r.contract, r.bill, r.at, r.caused_by, r.bill_month, r.action, r.difference, "
         "r.total, r.usage, CASE WHEN r.action = 'held' THEN "

@@ -10,7 +10,7 @@ from lifecycle.wording import Sentence
 
 def upcoming(view: ContractView, reference: Reference, today: date) -> list[Sentence]:
     """What waits for the next read, a coming move-out, and when leaving is free."""
-    sentences = list(at_next_read(view.pending, view.pending_option))
+    sentences = list(_at_next_read(view.pending, view.pending_option))
     if view.termination is None:
         sentences += _fee_free_window(view, reference, today)
     elif view.termination.date > today:
@@ -20,7 +20,23 @@ def upcoming(view: ContractView, reference: Reference, today: date) -> list[Sent
     return sentences
 
 
-def at_next_read(plan: PendingView | None, option: PendingOptionView | None) -> Iterator[Sentence]:
+def outlook(
+    before: ContractView, after: ContractView, reference: Reference, today: date
+) -> list[Sentence]:
+    """For a preview: the plan or option that starts, a request that lapses, and what is to come."""
+    sentences = []
+    if before.plan and after.plan and after.plan != before.plan:
+        sentences.append(Sentence("upcoming.plan_now", plan=after.plan, day=after.plans[-1].start))
+    if after.option != before.option:
+        key = "upcoming.option_now" if after.option else "upcoming.option_ended"
+        sentences.append(Sentence(key, option=after.option or before.option))
+    coming = after.pending.plan if after.pending else None
+    if before.pending and before.pending.plan not in (after.plan, coming):
+        sentences.append(Sentence("upcoming.lapses", plan=before.pending.plan))
+    return sentences + upcoming(after, reference, today)
+
+
+def _at_next_read(plan: PendingView | None, option: PendingOptionView | None) -> Iterator[Sentence]:
     """Say which plan and which option the next regular read will bring."""
     if plan:
         key = f"upcoming.{plan.cause}"

@@ -14,13 +14,23 @@ _FIELDS = Figures.__struct_fields__
 _NOT_SUMMED = ("unit_price", "adjustment_per_m3", "subsidy_per_m3", "table", "due_on")
 # Systems lay out the working differently, so the other figures only help to find a cause.
 _MUST_AGREE = (
-    *("total", "usage", "discount", "gas_charge", "service_fees"),
-    *("clawback", "termination_fee", "tax_included", "due_on"),
+    "total",
+    "usage",
+    "discount",
+    "gas_charge",
+    "service_fees",
+    "clawback",
+    "termination_fee",
+    "tax_included",
+    "due_on",
 )
 
 
 class Billed(Struct, frozen=True, array_like=True, gc=False):
-    """One side's bills for a month, added up: a move-out can give a month two. Ours have a plan."""
+    """One side's bills for a month, added up, since a move-out can give a month two.
+
+    Theirs have a `place` in the file, and only ours have the fields after it.
+    """
 
     month: str
     figures: Figures
@@ -30,16 +40,30 @@ class Billed(Struct, frozen=True, array_like=True, gc=False):
     last_day: date | None = None
     prorated: bool = False
     held: bool = False
+    option: str | None = None
+    discounts: tuple[str, ...] = ()  # their names
+    tax_added: int | None = None
 
 
 Months = dict[str, Billed]
 
 
 def billed_by_us(view: BillView) -> Billed:
+    """One of our bills in the form that is compared. A held one counts as 0 yen."""
     held = view.total is UNSET
-    figures = Figures(0, view.usage) if held else Figures(*(_given(view, f) for f in _FIELDS))
+    figures = Figures(total=0, usage=view.usage)
+    if not held:
+        figures = Figures(**{field: _given(view, field) for field in _FIELDS})
     return Billed(
-        view.bill_month, figures, 1, None, view.plan, view.end, view.prorated is True, held
+        month=view.bill_month,
+        figures=figures,
+        plan=view.plan,
+        last_day=view.end,
+        prorated=view.prorated is True,
+        held=held,
+        option=_given(view, "option"),
+        discounts=tuple(discount.name for discount in _given(view, "discounts") or ()),
+        tax_added=_given(view, "tax_added"),
     )
 
 
@@ -48,6 +72,7 @@ def _given(view: BillView, field: str) -> Any:
 
 
 def add(months: Months, billed: Billed) -> None:
+    """Add a bill to its month."""
     known = months.get(billed.month)
     months[billed.month] = _sum(known, billed) if known else billed
 
@@ -76,7 +101,7 @@ def _sum(one: Billed, other: Billed) -> Billed:
 
 
 def differing(ours: Figures, theirs: Figures, fields: Iterable[str] = _FIELDS) -> list[str]:
-    """Of the figures that both sides give."""
+    """Name the figures that both sides give, and that differ."""
     return [
         field
         for field in fields
@@ -86,7 +111,7 @@ def differing(ours: Figures, theirs: Figures, fields: Iterable[str] = _FIELDS) -
 
 
 def agree(ours: Billed | None, theirs: Billed | None) -> bool:
-    """A bill that we hold and they do not have is billed by neither."""
+    """Whether both sides billed a month alike. They do if we hold a bill and they have none."""
     if theirs is None:
         return ours is None or ours.held
     if ours is None:

@@ -10,7 +10,10 @@ Kind = Literal["different", "only_theirs", "only_ours"]
 
 
 class Difference(Struct, frozen=True):
-    """`difference` is their total less ours. `figures` has each that differs: ours, theirs."""
+    """A bill on which the two sides differ.
+
+    `difference` is their total less ours. `figures` has each that differs, as ours and theirs.
+    """
 
     contract: str
     bill_month: str
@@ -25,6 +28,8 @@ class Difference(Struct, frozen=True):
 
 
 class Tally(Struct, kw_only=True):
+    """A count of bills, with each side's yen."""
+
     bills: int = 0
     ours: int = 0
     theirs: int = 0
@@ -46,13 +51,15 @@ class Mending(Struct):
 
 
 class Suggestion(Mending):
-    """Of a sample of `matching_tried` bills that match now, the settings would break `breaks`."""
+    """Settings worth trying. Of `matching_tried` bills that match now, they break `breaks`."""
 
     breaks: int = 0
     matching_tried: int = 0
 
 
 class Group(Tally, kw_only=True):
+    """The differences of one kind, cause and plan."""
+
     kind: Kind
     cause: Cause
     plan: str | None

@@ -1,4 +1,4 @@
-"""Both sides' bills go to a temporary file, and come back a contract at a time."""
+"""Runs a comparison. Both sides' bills go to a temporary file, to be read by contract."""
 
 from collections import Counter
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator
@@ -62,6 +62,8 @@ async def compare_bills(
 
 
 class _Run:
+    """One comparison, step by step in the order of these methods."""
+
     def __init__(self, store: Store, reference: Reference, advance: Callable[[int], None]) -> None:
         self._store = store
         self._reference = reference
@@ -75,6 +77,7 @@ class _Run:
     def take_theirs(
         self, rows: Iterable[BillRow], bills: Scratch[Billed], on_bad: Callable[[BillRow], None]
     ) -> None:
+        """Store the file's bills, and report each row that is none."""
         for chunk in batched(rows, _CHUNK):
             stated = [(row.place, row.bill) for row in chunk if row.bill]
             self._months.update(bill.bill_month for _, bill in stated)
@@ -86,6 +89,7 @@ class _Run:
             self._advance(len(chunk))
 
     async def take_ours(self, bills: Scratch[Billed]) -> None:
+        """Store our bills for the months that the file names."""
         chunk: list[tuple[str, Billed]] = []
         for month in sorted(self._months):
             async for view in every(self._store, "bills", Filter(month=month)):
@@ -126,20 +130,22 @@ class _Run:
                 figures[field] = getattr(own.figures, field), getattr(stated.figures, field)
         our_total = own.figures.total if own and not own.held else None
         their_total = stated.figures.total if stated else None
+        kind: Kind = "only_ours" if own else "only_theirs"
         return Difference(
-            contract,
-            month,
-            "different" if own and stated else "only_ours" if own else "only_theirs",
-            cause_of(month, ours, theirs, self._reference),
-            own.plan if own else None,
-            our_total,
-            their_total,
-            (their_total or 0) - (our_total or 0),
-            figures,
-            stated.place if stated else None,
+            contract=contract,
+            bill_month=month,
+            kind="different" if own and stated else kind,
+            cause=cause_of(month, ours, theirs, self._reference),
+            plan=own.plan if own else None,
+            ours=our_total,
+            theirs=their_total,
+            difference=(their_total or 0) - (our_total or 0),
+            figures=figures,
+            place=stated.place if stated else None,
         )
 
     def _count(self, found: Difference) -> _GroupKey:
+        """Add a difference to the totals and to its group, and return that group's key."""
         key = found.kind, found.cause, found.plan
         if key not in self._groups:
             self._groups[key] = Group(kind=found.kind, cause=found.cause, plan=found.plan)
@@ -153,7 +159,7 @@ class _Run:
     def _offer(
         self, contract: str, found: _Contract, own: Billed | None, group: _GroupKey | None
     ) -> None:
-        """The sample has some of every sort of bill, those that match too."""
+        """Add a contract to the sample, if that has few bills of its sort, matching or not."""
         sort = group, own and own.plan, own and own.prorated
         if self._sampled[sort] < _SAMPLE and contract not in self._sample:
             self._sampled[sort] += 1
@@ -169,16 +175,20 @@ class _Run:
             cases = [case for case in sample if plan in case.plans]
             matching = sum(len(case.theirs.keys() - case.wrong) for case in cases)
             for trial in promising(cases, plan):
-                trials.append(
-                    (trial, Suggestion(plan, dict(trial.changes), 0, trial.broken, matching))
+                suggestion = Suggestion(
+                    plan=plan,
+                    settings=dict(trial.changes),
+                    breaks=trial.broken,
+                    matching_tried=matching,
                 )
+                trials.append((trial, suggestion))
         self._result.suggestions = [suggestion for _, suggestion in trials]
         async for case, groups in self._cases(unsettled.items() if trials else ()):
             for trial, suggestion in trials:
                 if suggestion.plan in case.plans:
                     still_wrong = case.wrong_in(case.billed(trial.reference))
                     for month in groups.keys() - still_wrong:
-                        _credit(suggestion, self._groups[groups[month]])
+                        _count_mended(suggestion, self._groups[groups[month]])
             self._advance(len(groups))
 
     async def _cases(
@@ -187,7 +197,13 @@ class _Run:
         for some in map(dict, batched(contracts, _CONTRACTS_AT_ONCE)):
             for contract, past in (await load_pasts(self._store, list(some))).items():
                 found = some[contract]
-                case = Case(contract, past.events, found.theirs, self._months, self._reference)
+                case = Case(
+                    contract=contract,
+                    events=past.events,
+                    theirs=found.theirs,
+                    months=self._months,
+                    reference=self._reference,
+                )
                 yield case, found.groups
 
     def finish(self) -> Comparison:
@@ -200,10 +216,11 @@ class _Run:
         return result
 
 
-def _credit(suggestion: Suggestion, group: Group) -> None:
+def _count_mended(suggestion: Suggestion, group: Group) -> None:
+    """Count one bill of `group` that the suggestion's settings mend."""
     suggestion.mends += 1
     for mending in group.mended_by:
         if (mending.plan, mending.settings) == (suggestion.plan, suggestion.settings):
             mending.mends += 1
             return
-    group.mended_by.append(Mending(suggestion.plan, suggestion.settings, 1))
+    group.mended_by.append(Mending(suggestion.plan, suggestion.settings, mends=1))

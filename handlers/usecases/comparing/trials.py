@@ -27,6 +27,7 @@ class Case:
     reference: Reference
 
     def billed(self, reference: Reference) -> Months:
+        """Our bills for the file's months, on this reference data."""
         bills = (priced.bill for priced in fold(self.events, reference).priced)
         return by_month(
             billed_by_us(bill_view(self.contract, BillDecision("issued", 1, 0, bill)))
@@ -44,10 +45,12 @@ class Case:
 
     @cached_property
     def wrong(self) -> dict[str, int]:
+        """The months that differ on the tariffs as they are."""
         return self.wrong_in(self.billed(self.reference))
 
     @cached_property
     def plans(self) -> set[str]:
+        """Every plan that can have priced the contract."""
         named = {getattr(event, "plan", "") for event in self.events} & set(self.reference.tariffs)
         rules = (self.reference.tariffs[plan][0].fallback for plan in named)
         return named | {rule.plan for rule in rules if rule}
@@ -69,7 +72,9 @@ class Trial:
 
     @classmethod
     def on(cls, cases: Sequence[Case], plan: str, changes: Changes) -> "Trial":
-        trial = cls(changes, changed(cases[0].reference, plan, changes), set(), 0, 0)
+        """Bill the cases with these settings on `plan`, and count what that mends and breaks."""
+        reference = changed(cases[0].reference, plan, changes)
+        trial = cls(changes=changes, reference=reference, mended=set(), broken=0, yen_apart=0)
         for case in cases:
             wrong = case.wrong_in(case.billed(trial.reference))
             trial.mended.update((case.contract, month) for month in case.wrong.keys() - wrong)
@@ -83,7 +88,7 @@ class Trial:
 
     @property
     def score(self) -> tuple[int, int]:
-        """Coming closer counts too, since two settings may mend a bill only together."""
+        """What ranks trials. Coming closer counts, since two settings may mend only together."""
         return self.gain, -self.yen_apart
 
 
@@ -109,11 +114,15 @@ def promising(cases: Sequence[Case], plan: str) -> list[Trial]:
 
 
 def _left(cases: Sequence[Case], trial: Trial) -> int:
+    """How many bills of the sample would still differ."""
     return sum(len(case.wrong) for case in cases) - trial.gain
 
 
 def _is_outdone(trial: Trial, kept: list[Trial]) -> bool:
-    """Another setting that does just as well is named too: the bills cannot tell them apart."""
+    """Whether a kept trial mends all that this one does, and more or by the same setting.
+
+    A different setting that does just as well is not outdone: the bills cannot tell the two apart.
+    """
     (change,) = trial.changes
     if any(change in other.changes for other in kept):
         return False

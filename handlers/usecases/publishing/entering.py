@@ -26,12 +26,16 @@ from lifecycle.interface.events import (
 from lifecycle.interface.limits import id_reused
 from lifecycle.interface.parsing import event_from_fields
 from lifecycle.interface.refusals import refuse_inadmissible
+from lifecycle.journal.decisions import PARKED_KEY
 from lifecycle.rules.amendments import standing_events
 from lifecycle.rules.state import Outcome
 from lifecycle.store.store import Store
+from lifecycle.tariffs.model import Tariff
 from lifecycle.wording import Sentence
+from projections.contracts.simulation import fresh_view
+from projections.contracts.upcoming import outlook
 from projections.follower.rows import OPERATOR
-from projections.history.known_history import Past, load_past
+from projections.history.known_history import Past, load_past, load_pasts
 from projections.reference.prices import PricesView
 
 WithReading = Signup | MeterRead | PlanChange | MoveOut
@@ -115,6 +119,15 @@ class ContractEntry(ManualEntry, frozen=True):
                 form.notes.append(Sentence("enter.last", day=event.date, reading=event.reading))
                 break
 
+    async def make_plan(self, store: Store) -> Plan[list[Event]]:
+        plan = await super().make_plan(store)
+        past = (await load_pasts(store, [self.contract])).get(self.contract)
+        if past and not (plan.idle or plan.refusal or PARKED_KEY in past.ledger):
+            added = [event for event in plan.work if not isinstance(event, FuelPrices)]
+            after = fresh_view(self.contract, [*past.events, *added], past.reference)
+            plan.notes += outlook(past.view(), after, past.reference, clock.today())
+        return plan
+
     async def catch_up(self, store: Store) -> None:
         await apply_queued(store, [self.contract])
 
@@ -128,3 +141,16 @@ def correctable_readings(events: Iterable[Event]) -> list[WithReading]:
     found = [e for e in standing_events(of_contract, Outcome()) if isinstance(e, WithReading)]
     found = [e for e in found if e.reading is not None or not isinstance(e, PlanChange)]
     return sorted(found, key=lambda event: event.date, reverse=True)
+
+
+def option_choices(tariffs: Iterable[Tariff]) -> dict[str, Sentence | None]:
+    """The options of these plans for a form, each with the names of its discounts."""
+    names: dict[str, dict[str, None]] = {}
+    for tariff in tariffs:
+        for rule in tariff.discounts:
+            if rule.option:
+                names.setdefault(rule.option, {})[rule.name] = None
+    return {
+        option: Sentence("enter.option_choice", option=option, discounts=list(discounts))
+        for option, discounts in names.items()
+    }

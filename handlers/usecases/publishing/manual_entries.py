@@ -8,6 +8,7 @@ from typing import Any, Literal, get_args
 import msgspec
 from msgspec.structs import replace
 
+from handlers import clock
 from handlers.usecases.change import Form, Plan
 from handlers.usecases.publishing.entering import (
     ContractEntry,
@@ -15,6 +16,7 @@ from handlers.usecases.publishing.entering import (
     ManualEntry,
     WithReading,
     correctable_readings,
+    option_choices,
 )
 from handlers.usecases.signature import Signature
 from lifecycle.errors import NotFoundError, RefusedError, refusal
@@ -32,7 +34,7 @@ from lifecycle.interface.events import (
 )
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
-from projections.contracts.view import contract_view
+from projections.contracts.upcoming import upcoming
 from projections.follower.rows import OPERATOR
 from projections.history.known_history import Past, load_past, load_pasts
 from projections.history.quotes import quote
@@ -83,10 +85,13 @@ class SignupEntry(ContractEntry, frozen=True, tag="signup"):
     electricity_contract_id: Name | None = None
     previous_read_on: dt.date | None = None
     next_read_on: dt.date | None = None
+    option: Name | None = None
 
     @classmethod
     async def form(cls, store: Store, given: Mapping[str, str]) -> Form:
-        return Form(hidden=())
+        plans = (await store.reference.current()).tariffs.values()
+        options = option_choices(tariff for versions in plans for tariff in versions)
+        return Form(choices={"option": options}, hidden=())
 
     async def known_events(self, store: Store) -> list[Event]:
         past = (await load_pasts(store, [self.contract])).get(self.contract)
@@ -99,6 +104,7 @@ class ReadingEntry(ContractEntry, frozen=True, tag="meter_read"):
     date: dt.date
     reading: Reading
     estimated: bool | None = None
+    delayed_by_retailer: bool | None = None
 
     @classmethod
     def fill_form(cls, form: Form, past: Past) -> None:
@@ -206,6 +212,8 @@ class MoveOutEntry(ContractEntry, frozen=True, tag="move_out"):
                 key = "enter.fee_waived" if self.waive_fee else "enter.fee_due"
                 plan.notes.append(Sentence(key, fee=leaving.fee))
                 plan.binds = leaving.fee
+            if leaving and leaving.awaits_prices:
+                plan.notes.append(Sentence("upcoming.prices", month=leaving.awaits_prices))
         return plan
 
 
@@ -216,15 +224,38 @@ class PlanChangeEntry(ContractEntry, frozen=True, tag="plan_change"):
     plan: Name
     reading: Reading | None = None
     electricity_contract_id: Name | None = None
+    option: Name | None = None
 
     @classmethod
     def fill_form(cls, form: Form, past: Past) -> None:
         super().fill_form(form, past)
-        tariffs = past.reference.tariffs
-        if current := contract_view(past.contract, past.ledger.values()).plan:
-            area = tariffs[current][0].area
-            others = [p for p in sorted(tariffs) if tariffs[p][0].area == area and p != current]
-            form.choices["plan"] = dict.fromkeys(others)
+        view, tariffs = past.view(), past.reference.tariffs
+        if view.plan is None:
+            return
+        area = tariffs[view.plan][0].area
+        others = [p for p in sorted(tariffs) if tariffs[p][0].area == area and p != view.plan]
+        form.choices["plan"] = dict.fromkeys(others)
+        if view.pending and view.pending.cause == "plan_change":
+            form.choices["plan"][view.plan] = Sentence("enter.keep_plan", plan=view.plan)
+        form.choices["option"] = option_choices(t for plan in others for t in tariffs[plan])
+        form.notes += upcoming(view, past.reference, clock.today())
+        if view.option in form.choices["option"]:
+            form.notes.append(Sentence("enter.option_dropped", option=view.option))
+
+
+class OptionChangeEntry(ContractEntry, frozen=True, tag="option_change"):
+    """Another of the plan's options, or none, from the next regular read."""
+
+    date: dt.date
+    option: Name | None = None
+
+    @classmethod
+    def fill_form(cls, form: Form, past: Past) -> None:
+        view = past.view()
+        plan = view.pending.plan if view.pending else view.plan
+        form.choices["option"] = option_choices(past.reference.tariffs.get(plan or "", ()))
+        form.defaults["option"] = view.pending_option.option if view.pending_option else view.option
+        form.notes += upcoming(view, past.reference, clock.today())
 
 
 class ConditionLostEntry(ContractEntry, frozen=True, tag="s_plan_condition_lost"):
@@ -242,5 +273,6 @@ OperatorEntry = (
     | MeterExchangeEntry
     | MoveOutEntry
     | PlanChangeEntry
+    | OptionChangeEntry
     | ConditionLostEntry
 )

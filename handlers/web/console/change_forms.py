@@ -41,6 +41,8 @@ def controls_of(shape: type[Change[Any, Any]], form: Form, plans: list[str]) -> 
         if field.name == "id" or widget is None:
             continue
         choices = form.choices.get(field.name)
+        if choices == {} and not field.required:
+            continue  # there is nothing to choose from
         if choices is None and isinstance(kind, types.LiteralType):
             choices = dict.fromkeys(map(str, kind.values))
         elif choices is None and field.name == "plan":

@@ -48,6 +48,8 @@ PORTFOLIO = [
     *contract("area-2", AREA, "2025-05-15", JUNE, read("2025-07-05", 1050), **MOVING_IN),
     *contract("area-3", AREA, "2025-05-11", JUNE, JULY, leave("2025-07-22", 1090)),
     *contract("area-4", AREA, "2025-05-11", read("2025-06-10", 1390), read("2025-07-10", 1777)),
+    prices("2025-11"),
+    *contract("area-5", AREA, "2025-10-30", read("2025-11-29", 1031)),
     *contract("ap-1", AP, "2025-05-11", JUNE, read("2025-07-15", 1075)),
     *contract("ap-2", AP, "2025-05-11", JUNE, leave("2025-06-20", 1040, "terminated_by_retailer")),
     *contract("ap-3", AP, "2025-05-11", event("plan_change", "2025-06-01", plan="general"), JUNE),
@@ -89,6 +91,8 @@ OTHER_TERMS = {
     "service_fees.once_a_bill": (AREA, False),
     "fallback.clawback": (TOKYO_S, True),
     "due.days": (AP, 50),
+    "due.more_holidays": (AREA, ["12-29", "12-30"]),
+    "tax.prices": (AREA, "before_tax"),
 }
 
 

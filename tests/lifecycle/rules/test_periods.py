@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from tests.support.events import AP, event, prices, read, signup, simulated, timeless
 from tests.support.histories import DAY, TOKYO, histories
+from tests.support.plans import market_histories, market_reference, view_under
 
 
 def assert_periods_cover(bills, first_day):
@@ -87,6 +88,14 @@ def test_any_order_and_any_duplicates_give_the_same_view(events, rng):
     arrived = events + rng.choices(events, k=5)
     rng.shuffle(arrived)
     assert timeless(simulated(arrived)["C-1"]) == timeless(simulated(events)["C-1"])
+
+
+@settings(max_examples=100)
+@given(market_histories(), st.randoms(use_true_random=True))
+def test_any_order_gives_the_same_view_with_options(events, rng):
+    versions = market_reference().sources.values()
+    in_order = timeless(view_under(versions, *events))
+    assert timeless(view_under(versions, *rng.sample(events, len(events)))) == in_order
 
 
 @pytest.mark.parametrize(
