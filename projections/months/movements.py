@@ -11,9 +11,9 @@ from projections.follower.following import caught_up
 
 FIGURES = (
     *("signups", "leavers", "plan_changes", "fallbacks", "fees_charged", "fees_forgone"),
-    *("prime_codes_issued", "prime_codes_owed"),
+    *("prime_codes_issued", "prime_codes_owed", "credits"),
 )
-_IN_YEN = ("fees_charged", "fees_forgone")
+_IN_YEN = ("fees_charged", "fees_forgone", "credits")
 
 # Each query takes two days, and gives a day, a cause, a count and yen. What the old system
 # handled is left out.
@@ -38,6 +38,9 @@ _FEES_FOR_CHANGING = """
     SELECT "end", 'plan_change', COUNT(*), SUM(termination_fee)
     FROM bills JOIN contracts USING (contract) WHERE "end" BETWEEN ? AND ? AND termination_fee > 0
     AND NOT historical AND (last_day IS NULL OR last_day > "end") GROUP BY 1"""
+_CREDITS = """
+    SELECT "start", NULL, COUNT(*), SUM(total) FROM bills
+    WHERE total < 0 AND credit IS NOT NULL AND "start" BETWEEN ? AND ? GROUP BY 1"""
 _CODES = "SELECT term_start, NULL, COUNT(*), 0 FROM prime_codes WHERE term_start BETWEEN ? AND ?"
 _QUERIES = [
     ("signups", _SIGNUPS),
@@ -48,6 +51,7 @@ _QUERIES = [
     ("fees_charged", _FEES_FOR_CHANGING),
     ("prime_codes_issued", f"{_CODES} AND ref IS NOT NULL GROUP BY 1"),
     ("prime_codes_owed", f"{_CODES} AND status = 'owed' GROUP BY 1"),
+    ("credits", _CREDITS),
 ]
 # The amount that was forgone is in the tariff of the last day, so this gives the plan and that day.
 _FORGONE = """

@@ -24,6 +24,8 @@ from projections.statements.takeovers import Takeover, takeover_of
 _NAMES_AT_ONCE = 10_000
 _JOURNALS_AT_ONCE = 100
 
+Kind = Literal["statement", "correction", "credit", "withdrawal"]
+
 
 class Withdrawal(Struct, frozen=True):
     on: dt.date
@@ -37,7 +39,7 @@ class Paper(Struct, frozen=True):
     differs from the statement's customer if the signup was corrected.
     """
 
-    kind: Literal["statement", "correction", "withdrawal"]
+    kind: Kind
     bill: BillView
     statement: Statement
     customer_today: str | None
@@ -56,10 +58,16 @@ def paper_for(workings: Workings, recorded: Recorded, issuers: Issuers) -> Paper
     since_then: Literal["superseded", "withdrawn"] | None = None
     if (latest := _last_sent(workings.history_of(recorded.row.bill))) and latest is not recorded:
         since_then = "superseded" if latest.is_issue else "withdrawn"
-    corrects = printed.replaces or printed.takeover
+    kind: Kind = "statement"
+    if withdrawn:
+        kind = "withdrawal"
+    elif printed.credited_supply:
+        kind = "credit"
+    elif printed.replaces or printed.takeover:
+        kind = "correction"
     standing = workings.past.ledger.get("standing")
     return Paper(
-        kind="withdrawal" if withdrawn else "correction" if corrects else "statement",
+        kind=kind,
         bill=full_view(workings, issue),
         statement=printed,
         customer_today=standing.customer if isinstance(standing, Standing) else None,

@@ -9,9 +9,11 @@ from msgspec.structs import replace
 from lifecycle.dates import add_months, shift_month
 from lifecycle.explain.added_charges import fee_line, fee_name
 from lifecycle.explain.corrections import ChangedFigure, changed_figures
+from lifecycle.explain.giving_back import cooling_off_line
 from lifecycle.explain.lines import Words
 from lifecycle.explain.period import PeriodFacts, estimate_line
 from lifecycle.explain.revision import revision_line
+from lifecycle.interface import events
 from lifecycle.interface.events import MeterExchange, MeterRead
 from lifecycle.interface.views import BillView
 from lifecycle.journal.decisions import (
@@ -64,6 +66,11 @@ class LastYear(Struct, frozen=True):
     days: int
 
 
+class Span(Struct, frozen=True):
+    start: dt.date
+    end: dt.date
+
+
 class Replaced(Struct, frozen=True):
     """The revision that a correction replaces. `difference` is the new total less its `total`."""
 
@@ -78,7 +85,8 @@ class Statement(Struct, frozen=True):
     """What the bill itself does not hold, as it stood at the issue. `taxable` includes the tax.
 
     `replaces` is this bill's earlier revision, and `takeover` has the other bills that it replaces.
-    A `next_read_on` that was not announced is a month after this read.
+    A `next_read_on` that was not announced is a month after this read. Only a credit has
+    `credited_supply`, and since nothing is paid on one, its `payable_by` is just its own day.
     """
 
     retailer: Retailer
@@ -99,6 +107,7 @@ class Statement(Struct, frozen=True):
     next_read_on: dt.date | None
     next_read_announced: bool
     takeover: Takeover | None
+    credited_supply: Span | None
 
 
 def full_view(workings: Workings, recorded: Recorded) -> BillView:
@@ -114,8 +123,7 @@ def full_view(workings: Workings, recorded: Recorded) -> BillView:
 def statement(workings: Workings, recorded: Recorded, retailer: Retailer) -> Statement | None:
     """The statement of one issue of a bill; None if the decision issued nothing."""
     bill, charges = recorded.row.bill, recorded.row.charged
-    pay_by = workings.payable_by(recorded)
-    if charges is None or pay_by is None:
+    if charges is None:
         return None
     explainer, priced = workings.working(recorded)
     say, reference, gas = workings.say, explainer.reference, priced.gas
@@ -123,6 +131,8 @@ def statement(workings: Workings, recorded: Recorded, retailer: Retailer) -> Sta
     remarks = [estimate_line(say, facts)]
     if gas:
         remarks.append(revision_line(say, reference, priced.period, gas))
+    if explainer.outcome.cooled_off and bill.days:
+        remarks.append(cooling_off_line(say, ()))
     tariff = gas.tariff if gas else reference.rules(bill.plan, bill.end)
     ledger_then = workings.past.up_to(recorded.number).ledger
     holder = ledger_then.get("standing")
@@ -130,7 +140,7 @@ def statement(workings: Workings, recorded: Recorded, retailer: Retailer) -> Sta
     return Statement(
         retailer=retailer,
         issued_on=recorded.day,
-        payable_by=pay_by,
+        payable_by=workings.payable_by(recorded) or charges.due_on,
         exchanges=[
             Exchange(event.date, event.old_reading, event.new_reading)
             for event in facts.events
@@ -150,7 +160,29 @@ def statement(workings: Workings, recorded: Recorded, retailer: Retailer) -> Sta
         next_read_on=next_read_on,
         next_read_announced=announced,
         takeover=takeover_of(workings, recorded),
+        credited_supply=_credited_supply(bill, facts, ledger_then) if bill.credit else None,
     )
+
+
+def _credited_supply(credit: Bill, facts: PeriodFacts, ledger: Ledger) -> Span:
+    """The days of supply that a credit is against: the latest bills that are as large as it."""
+    for event in facts.events:
+        if isinstance(event, events.Takeover):
+            return Span(event.period_start, event.period_end)
+    earlier = [bill for bill in _standing_bills(ledger) if bill.days and bill.start <= credit.start]
+    if not earlier:
+        return Span(facts.period.stay_start, credit.start)
+    earlier.sort(key=lambda bill: bill.start, reverse=True)
+    left = -credit.total
+    for bill in earlier:
+        left -= bill.total
+        if left <= 0:
+            break
+    return Span(bill.start, earlier[0].end)
+
+
+def _standing_bills(ledger: Ledger) -> list[Bill]:
+    return [row.bill for row in ledger.values() if isinstance(row, BillDecision) and row.stands]
 
 
 def _next_read(facts: PeriodFacts, ledger: Ledger) -> tuple[dt.date | None, bool]:
@@ -188,8 +220,7 @@ def _part(part: Part) -> PricedPart:
 def _last_year(ledger: Ledger, bill: Bill) -> LastYear | None:
     """The usage of the same month a year earlier, unless a hold leaves it in doubt."""
     month = shift_month(bill.bill_month, -12)
-    standing = (row.bill for row in ledger.values() if isinstance(row, BillDecision) and row.stands)
-    bills = [other for other in standing if other.days and other.bill_month == month]
+    bills = [other for other in _standing_bills(ledger) if other.days and other.bill_month == month]
     if not (bill.days and bills) or any(_in_doubt(other) for other in bills):
         return None
     return LastYear(sum(other.usage or 0 for other in bills), sum(other.days for other in bills))

@@ -29,7 +29,7 @@ SHEETS_IN_A_PART = 1000  # a browser's print preview slows down badly with more
 # A statement gives one day to pay by, and is never of a bill that is held or historical.
 _NOT_PRINTED = {
     *("due_on", "status", "held_because", "held_for", "usual_usage", "total_if_issued"),
-    *("historical", "retailer"),
+    *("historical", "billed_before", "retailer"),
 }
 COLUMNS = [
     name
@@ -89,6 +89,8 @@ async def data_rows(batch: Batch) -> AsyncIterator[dict[str, Any]]:
         if paper.withdrawal:  # as in its message, nothing is due, so no print house can bill it
             fields |= {"withdrawn_total": paper.bill.total, "issued_on": paper.withdrawal.on}
             fields |= {"total": 0, "taxable": 0, "tax_included": 0, "payable_by": None}
+        elif paper.kind == "credit":
+            fields["payable_by"] = None
         yield {name: fields.get(name) for name in COLUMNS}
 
 

@@ -28,6 +28,8 @@ async def test_the_report_counts_who_came_and_left_and_the_fees_by_cause(store):
         event("plan_change", "2025-06-01", "F", plan="tokyo-gas-area", reading=1015),
         event("s_plan_condition_lost", "2025-05-20", "S"),
         read("2025-06-10", 1030, contract="S"),
+        event("credit", "2025-06-15", "S", amount=500, reason="お詫び"),
+        event("credit", "2025-06-16", "S", amount=90_000, reason="held, so not counted"),
     )
     rows = report_rows(await month_report(store, "2025-06"))
     counted = {
@@ -41,6 +43,7 @@ async def test_the_report_counts_who_came_and_left_and_the_fees_by_cause(store):
         ("leavers", "relocation"): (1, None),
         ("leavers", "cancellation"): (2, None),
         ("plan_changes", None): (1, None),
+        ("credits", None): (1, -500),
         ("fallbacks", None): (1, None),
         ("fees_charged", "switch"): (2, 2 * FEE),
         ("fees_forgone", "relocation"): (1, FEE),

@@ -209,3 +209,34 @@ async def test_the_command_writes_parts_and_names_the_bills_with_no_addressee(
     first = json.loads((tmp_path / "out").read_text("utf-8").splitlines()[0])
     wanted = {"name": "見本<b>一号", "customer": "K-1", "total": 5754, "next_read_on": "2025-07-10"}
     assert only(wanted, first) == wanted
+
+
+@pytest.mark.parametrize(
+    ("amount", "tax", "supply"),
+    [(1100, 100, "6月11日～2025年7月10日"), (6000, 545, "5月11日～2025年7月10日")],
+)
+async def test_a_credit_has_all_that_a_qualified_return_invoice_needs(
+    store, settings, amount, tax, supply
+):
+    reads = read("2025-06-10", 1030), read("2025-07-10", 1060)
+    credit = event("credit", "2025-08-05", amount=amount, reason="検針の遅れの<お詫び>")
+    await publish(store, prices(JUNE), prices("2025-07"), signup(), *reads, credit)
+
+    (note,) = await month_of_papers(store, settings, "2025-08")
+    text = text_of(render_sheet(note, None, "ja"))
+    for line in (
+        "適格返還請求書",
+        f"Old Gas 登録番号 {NUMBER}",
+        "値引きの年月日 2025年8月5日",
+        f"都市ガスの供給（2025年{supply}）",
+        "検針の遅れの<お詫び>",
+        f"10%対象（税込） {amount:,}円 うち消費税等（10%） {tax}円",
+    ):
+        assert line in text
+    assert "お支払" not in text
+
+    since = clock.now()
+    await publish(store, retraction(credit["id"]))
+    (notice,) = await month_of_papers(store, settings, "2025-08", since)
+    text = text_of(render_sheet(notice, None, "ja"))
+    assert ("値引きは取り消されました" in text, "お支払いは不要" in text) == (True, False)
