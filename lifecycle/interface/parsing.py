@@ -8,7 +8,7 @@ from decimal import Decimal
 import msgspec
 from msgspec.structs import replace
 
-from lifecycle.errors import InvalidEventError
+from lifecycle.errors import InvalidEventError, refusal
 from lifecycle.interface.events import (
     EVENT_TYPES,
     Credit,
@@ -20,36 +20,38 @@ from lifecycle.interface.events import (
     Takeover,
 )
 from lifecycle.interface.limits import FIRST_DAY, LAST_DAY, MAX_EVENT_BYTES, MAX_SUBSIDY
+from lifecycle.wording import Sentence, Text
 
 _decode = msgspec.json.Decoder(Event).decode
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _FIELD = re.compile(r"at `\$\.(\w+)|field `(.*)`", re.DOTALL)
 _SEN = Decimal("0.01")
 _HINTS = {
-    "date": "write a real day as YYYY-MM-DD",
-    "bill_month": "write YYYY-MM",
-    "supply_point": "write the 17 digits as text",
-    "type": "use one of " + ", ".join(EVENT_TYPES),
-    "opening": "use move_in or switch",
-    "reason": "use relocation, cancellation, switch, terminated_by_retailer, plan_withdrawn or "
-    "cooling_off on a move-out, and any words on a credit",
+    "date": Sentence("stored.event.write_day"),
+    "bill_month": Sentence("stored.event.write_month"),
+    "supply_point": Sentence("stored.event.write_supply_point"),
+    "type": Sentence("stored.event.use_one_of", choices=list(EVENT_TYPES)),
+    "opening": Sentence("stored.event.use_opening"),
+    "reason": Sentence("stored.event.use_any_reason"),
 }
 
 
 def parse_event(data: bytes | str) -> Event:
     """Read one JSON event, or raise InvalidEventError naming the cause and the field."""
     if len(data) > MAX_EVENT_BYTES:
-        raise InvalidEventError(f"event is {len(data):,} bytes; the limit is {MAX_EVENT_BYTES:,}")
+        raise InvalidEventError(
+            Sentence("stored.event.too_large", size=len(data), limit=MAX_EVENT_BYTES)
+        )
     try:
         event: Event = _decode(data)
     except msgspec.ValidationError as error:
         raise _refusal(error) from None
     except msgspec.DecodeError as error:
-        raise InvalidEventError(f"not JSON: {error}") from None
+        raise InvalidEventError(Sentence("stored.event.not_json", detail=str(error))) from None
     except UnicodeError:
-        raise InvalidEventError("not UTF-8 text") from None
+        raise InvalidEventError(Sentence("stored.event.not_utf8")) from None
     except RecursionError:
-        raise InvalidEventError("nested too deeply; an event is one flat object") from None
+        raise InvalidEventError(Sentence("stored.event.nested")) from None
     return _checked(event)
 
 
@@ -58,24 +60,20 @@ def event_from_fields(fields: Mapping[str, object]) -> Event:
     try:
         return parse_event(msgspec.json.encode(fields))
     except UnicodeError:
-        raise InvalidEventError("not UTF-8 text") from None
+        raise InvalidEventError(Sentence("stored.event.not_utf8")) from None
 
 
 def _refusal(error: msgspec.ValidationError) -> InvalidEventError:
+    """msgspec's complaint, after the field's name and before a hint on how to write it."""
     text = str(error)
     found = _FIELD.search(text)
     field = (found[1] or found[2] or "")[:128] if found else None
-    message = text.partition(" - at `$")[0][:300]
-    if found and found[1]:
-        message = f"{field}: {message}"
+    cause: Text = text.partition(" - at `$")[0][:300]
     if field in _HINTS and "unknown field" not in text:
-        message += f"; {_HINTS[field]}"
-    return InvalidEventError(message, field)
-
-
-def _require(holds: bool, field: str, message: str) -> None:
-    if not holds:
-        raise InvalidEventError(f"{field}: {message}", field)
+        cause = Sentence("stored.both", first=cause, second=_HINTS[field])
+    if field and found and found[1]:
+        return refusal(field, cause)
+    return InvalidEventError(cause, field)
 
 
 def _checked(event: Event) -> Event:
@@ -91,9 +89,10 @@ def _checked(event: Event) -> Event:
         _check_signup(event)
     elif isinstance(event, SupplySuspension):
         _check_day(event.resumed_on, "resumed_on")
-        _require(event.resumed_on >= event.date, "resumed_on", "is before the day supply stopped")
-    elif isinstance(event, Credit):
-        _require(not event.reason.isspace(), "reason", "is blank; say what the credit is for")
+        if event.resumed_on < event.date:
+            raise refusal("resumed_on", Sentence("stored.event.before_stop"))
+    elif isinstance(event, Credit) and event.reason.isspace():
+        raise refusal("reason", Sentence("stored.event.blank_reason"))
     elif isinstance(event, Takeover):
         _check_takeover(event)
     return _without_false_flags(event)
@@ -109,17 +108,22 @@ def _without_false_flags(event: Event) -> Event:
 
 def _check_key(text: str, field: str) -> None:
     if _CONTROL.search(text):
-        _require(False, field, "holds a control character")
+        raise refusal(field, Sentence("stored.event.control_character"))
 
 
 def _check_day(day: date, field: str) -> None:
     if not FIRST_DAY <= day <= LAST_DAY:
-        _require(False, field, f"{day} is outside {FIRST_DAY} to {LAST_DAY}")
+        raise refusal(
+            field, Sentence("stored.event.outside", given=day, first=FIRST_DAY, last=LAST_DAY)
+        )
 
 
 def _check_month(month: str | None) -> None:
     if month is not None and not FIRST_DAY.year <= int(month[:4]) <= LAST_DAY.year:
-        _require(False, "bill_month", f"{month} is outside {FIRST_DAY.year} to {LAST_DAY.year}")
+        raise refusal(
+            "bill_month",
+            Sentence("stored.event.outside", given=month, first=FIRST_DAY.year, last=LAST_DAY.year),
+        )
 
 
 def _check_signup(signup: Signup) -> None:
@@ -129,15 +133,18 @@ def _check_signup(signup: Signup) -> None:
     for field in ("previous_read_on", "term_started_on"):
         if (day := getattr(signup, field)) is not None:
             _check_day(day, field)
-            _require(day <= signup.date, field, f"{day} is after the first day of supply")
+            if day > signup.date:
+                raise refusal(field, Sentence("stored.event.after_first_day", day=day))
 
 
 def _check_takeover(takeover: Takeover) -> None:
     _check_day(takeover.period_start, "period_start")
     _check_day(takeover.period_end, "period_end")
-    _require(takeover.period_start <= takeover.period_end, "period_end", "is before period_start")
+    if takeover.period_start > takeover.period_end:
+        raise refusal("period_end", Sentence("stored.event.before_period"))
     fee = takeover.termination_fee or 0
-    _require(fee <= takeover.amount, "termination_fee", "is more than the amount")
+    if fee > takeover.amount:
+        raise refusal("termination_fee", Sentence("stored.event.over_amount"))
 
 
 def _checked_prices(prices: FuelPrices) -> FuelPrices:
@@ -146,7 +153,9 @@ def _checked_prices(prices: FuelPrices) -> FuelPrices:
     if subsidy is None:
         return prices
     in_range = subsidy.is_finite() and 0 <= subsidy <= MAX_SUBSIDY
-    _require(in_range, "subsidy_per_m3", f"must be between 0 and {MAX_SUBSIDY} yen")
+    if not in_range:
+        raise refusal("subsidy_per_m3", Sentence("stored.event.subsidy_range", limit=MAX_SUBSIDY))
     in_sen = subsidy.quantize(_SEN)
-    _require(in_sen == subsidy, "subsidy_per_m3", "has more than two decimals")
+    if in_sen != subsidy:
+        raise refusal("subsidy_per_m3", Sentence("stored.event.decimals"))
     return replace(prices, subsidy_per_m3=abs(in_sen))

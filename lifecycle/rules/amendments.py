@@ -20,6 +20,7 @@ from lifecycle.interface.events import (
 )
 from lifecycle.pricing.period import PASSED_BY_FLAG
 from lifecycle.rules.state import Outcome
+from lifecycle.wording import Sentence
 
 Amendment = Retraction | Confirmation
 CONFIRMABLE: tuple[ConfirmableReason, ...] = tuple(
@@ -51,7 +52,9 @@ def standing_events(events: Sequence[ContractEvent], outcome: Outcome) -> list[C
         name = target_of(amendment)
         target = by_id.get(name)
         if target is None:
-            outcome.refuse(amendment, "awaiting_event", f"event {name} has not arrived")
+            outcome.refuse(
+                amendment, "awaiting_event", Sentence("stored.problem.awaiting_event", event=name)
+            )
         elif isinstance(amendment, Retraction):
             continue
         elif isinstance(target, Credit):
@@ -64,7 +67,11 @@ def standing_events(events: Sequence[ContractEvent], outcome: Outcome) -> list[C
             if isinstance(target, MoveOut) and target.reading is None:
                 confirmed[target.date, "any read"].update(amendment.reasons or _BEYOND_THE_FLAG)
         else:
-            outcome.refuse(amendment, "nothing_to_confirm", f"event {name} closes no period")
+            outcome.refuse(
+                amendment,
+                "nothing_to_confirm",
+                Sentence("stored.problem.nothing_to_confirm", event=name),
+            )
     if confirmed:
         _note_confirmed(by_id.values(), confirmed, outcome)
     return [e for e in by_id.values() if e.id not in void and not isinstance(e, Amendment)]
@@ -107,5 +114,5 @@ def _retracted_ids(retractions: dict[str, Retraction], outcome: Outcome) -> set[
             ready.append(target)
     for name, retraction in retractions.items():
         if aimed_at[name] and name not in void:
-            outcome.refuse(retraction, "conflict", "retracts itself, directly or through others")
+            outcome.refuse(retraction, "conflict", Sentence("stored.problem.retracts_itself"))
     return void

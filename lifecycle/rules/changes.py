@@ -14,23 +14,30 @@ from lifecycle.rules import metering, options
 from lifecycle.rules.state import Outcome, Run, WaitingChange
 from lifecycle.rules.stays import enter_plan, fallback_plan, leave_plan
 from lifecycle.rules.terms import in_fee_free_window
+from lifecycle.wording import Sentence
 
-Objection = tuple[ProblemCode, str]  # and the message
+Objection = tuple[ProblemCode, Sentence]
 
 
 def objection_to_plan(
     reference: Reference, event: Signup | PlanChange, current: str | None, electricity: bool
 ) -> Objection | None:
     if event.plan not in reference.tariffs:
-        return "unknown_plan", f"there is no plan {event.plan}; `lifecycle plans` lists them"
+        return "unknown_plan", Sentence("stored.problem.unknown_plan", plan=event.plan)
     tariff = reference.rules(event.plan, event.date)
     if current and tariff.area != (area := reference.rules(current, event.date).area):
-        return "other_area", f"{event.plan} is sold in {tariff.area}; the contract is in {area}"
+        return "other_area", Sentence(
+            "stored.problem.other_area", plan=event.plan, sold_in=tariff.area, area=area
+        )
     if event.plan != current and reference.is_closed(event.plan, event.date):
-        return "plan_closed", f"{event.plan} takes no new contracts on {event.date}"
+        return "plan_closed", Sentence(
+            "stored.problem.plan_closed", plan=event.plan, day=event.date
+        )
     has_electricity = electricity or event.electricity_contract_id is not None
     if tariff.fallback and event.plan != current and not has_electricity:
-        return "electricity_contract_required", f"{event.plan} needs electricity_contract_id"
+        return "electricity_contract_required", Sentence(
+            "stored.problem.needs_electricity", plan=event.plan
+        )
     if message := options.why_not_offered(tariff, event.option, event.date):
         return "option_not_on_plan", message
     return None
@@ -51,9 +58,9 @@ def choose_change(
         if objection := objection_to_plan(reference, change, current, electricity):
             outcome.refuse(change, *objection)
         elif change.plan == current and not waiting:
-            message = f"the contract is already on {current}"
+            message = Sentence("stored.problem.same_plan", plan=current)
             if change.option:
-                message = f"{current} is the contract's plan; send an option_change instead"
+                message = Sentence("stored.problem.only_option", plan=current)
             outcome.refuse(change, "same_plan", message)
         elif first is None:
             first = change

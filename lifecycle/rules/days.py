@@ -29,6 +29,7 @@ from lifecycle.rules.credits import add_credit
 from lifecycle.rules.ending import move_out
 from lifecycle.rules.state import Run
 from lifecycle.rules.stays import lose_condition
+from lifecycle.wording import Sentence
 
 _id = attrgetter("id")
 
@@ -173,5 +174,5 @@ def _after_the_end(run: Run, events: Sequence[ContractEvent]) -> None:
         elif isinstance(event, Credit):
             add_credit(run, event)
         else:
-            run.outcome.refuse(event, "after_move_out", "the contract had ended by then")
+            run.outcome.refuse(event, "after_move_out", Sentence("stored.problem.after_move_out"))
     fees_and_suspensions.bill_fees_alone(run)

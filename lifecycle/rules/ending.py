@@ -12,6 +12,7 @@ from lifecycle.rules.state import Run
 from lifecycle.rules.stays import leave_plan
 from lifecycle.rules.terms import in_fee_free_window, term_holding
 from lifecycle.tariffs.model import TerminationFee
+from lifecycle.wording import Sentence
 
 
 def move_out(run: Run, event: MoveOut, read: MeterRead | None, *, exchanged: bool) -> None:
@@ -55,7 +56,7 @@ def _join_last_period(run: Run, event: MoveOut) -> Period | None:
     outcome.need_history()
     if not outcome.periods:
         if supply.usage:
-            message = f"the meter moved {supply.usage} m³, but there is no supplied day to bill"
+            message = Sentence("stored.problem.unbilled_usage", usage=supply.usage)
             outcome.refuse(event, "unbilled_usage", message)
         return None
     period = outcome.periods[-1]

@@ -8,6 +8,7 @@ from lifecycle.dates import DAY, month_of
 from lifecycle.interface.events import ServiceFee, SupplySuspension
 from lifecycle.pricing.period import Fee, Outage, Period
 from lifecycle.rules.state import Run
+from lifecycle.wording import Sentence
 
 
 def add_fee(run: Run, event: ServiceFee) -> None:
@@ -15,13 +16,25 @@ def add_fee(run: Run, event: ServiceFee) -> None:
     rule = tariff.service_fees
     listed = next((kind for kind in rule.kinds if kind.kind == event.kind), None) if rule else None
     if rule is None or listed is None:
-        run.outcome.refuse(event, "fee_not_on_plan", f"{tariff.id} has no fee {event.kind}")
+        run.outcome.refuse(
+            event,
+            "fee_not_on_plan",
+            Sentence("stored.problem.fee_not_on_plan", plan=tariff.id, kind=event.kind),
+        )
         return
     amount = event.amount if listed.amount is None else listed.amount
     if amount is None:
-        run.outcome.refuse(event, "amount_required", f"{event.kind} is at cost; give its amount")
+        run.outcome.refuse(
+            event, "amount_required", Sentence("stored.problem.amount_required", kind=event.kind)
+        )
     elif event.amount not in (None, amount):
-        message = f"{event.kind} is {amount} yen on {tariff.id}, not {event.amount}"
+        message = Sentence(
+            "stored.problem.amount_differs",
+            kind=event.kind,
+            amount=amount,
+            plan=tariff.id,
+            given=event.amount,
+        )
         run.outcome.refuse(event, "amount_differs", message)
     else:
         fee = Fee(event.id, event.kind, event.date, tariff.id, amount, rule.once_a_bill)

@@ -10,6 +10,7 @@ from lifecycle.interface.events import ContractEvent, MeterExchange, MeterRead
 from lifecycle.pricing.period import CycleEnd, Exchange, Period
 from lifecycle.rules import estimates
 from lifecycle.rules.state import Outcome, Run, Supply
+from lifecycle.wording import Sentence
 
 
 def usage_to(supply: Supply, reading: int) -> int | None:
@@ -30,7 +31,7 @@ def is_possible(supply: Supply, event: ContractEvent, reading: int) -> bool:
 def accepts(run: Run, event: ContractEvent, reading: int) -> bool:
     if is_possible(run.supply, event, reading):
         return True
-    message = f"reading {reading} is below the last one, {run.supply.reading}"
+    message = Sentence("stored.problem.reading_decreased", reading=reading, last=run.supply.reading)
     run.outcome.refuse(event, "reading_decreased", message)
     return False
 

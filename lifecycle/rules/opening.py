@@ -35,7 +35,7 @@ def open_contract(
     rest: list[ContractEvent] = [event for event in events if not isinstance(event, Signup)]
     if signup is None:
         for event in rest:
-            outcome.refuse(event, "awaiting_signup", "no signup has been applied yet")
+            outcome.refuse(event, "awaiting_signup", Sentence("stored.problem.awaiting_signup"))
         return None, []
     signup = _with_first_day_change(signup, rest, reference, outcome)
     run = Run(_new_supply(signup), outcome, reference)
@@ -52,11 +52,11 @@ def open_contract(
     return run, rest
 
 
-def _too_early(event: ContractEvent, signup: Signup, reference: Reference) -> str:
+def _too_early(event: ContractEvent, signup: Signup, reference: Reference) -> Sentence:
     """What to say of an event dated before the first day of supply."""
     if isinstance(event, MoveOut) and (reference.edition >= 3 or event.reason == "cooling_off"):
-        return str(Sentence("stored.problem.cancelled_early", day=signup.date, signup=signup.id))
-    return f"supply starts on {signup.date}"
+        return Sentence("stored.problem.cancelled_early", day=signup.date, signup=signup.id)
+    return Sentence("stored.problem.before_signup", day=signup.date)
 
 
 def _take(rest: list[ContractEvent], taken: Sequence[ContractEvent]) -> Sequence[ContractEvent]:

@@ -11,6 +11,7 @@ from lifecycle.pricing.period import ChosenOption, Period
 from lifecycle.pricing.revision import spans_of
 from lifecycle.rules.state import Run, Supply, WaitingOption
 from lifecycle.tariffs.model import Tariff
+from lifecycle.wording import Sentence
 
 
 def asked_by(event: Signup | PlanChange | OptionChange) -> WaitingOption:
@@ -19,14 +20,16 @@ def asked_by(event: Signup | PlanChange | OptionChange) -> WaitingOption:
     return WaitingOption(option=option, on=event.date)
 
 
-def why_not_offered(tariff: Tariff, option: str | None, day: date) -> str | None:
+def why_not_offered(tariff: Tariff, option: str | None, day: date) -> Sentence | None:
     """Say that a plan lacks an option, and which it has. None if it has it."""
     if option is None or option in tariff.options:
         return None
     if not tariff.options:
-        return f"{tariff.id} has no options on {day}"
+        return Sentence("stored.problem.no_options", plan=tariff.id, day=day)
     offered = ", ".join(tariff.options)
-    return f"{tariff.id} has no option {option} on {day}, only {offered}"
+    return Sentence(
+        "stored.problem.unknown_option", plan=tariff.id, option=option, day=day, offered=offered
+    )
 
 
 def request_option(run: Run, changes: Sequence[OptionChange]) -> None:
@@ -95,9 +98,9 @@ def _standing_request(run: Run, changes: Sequence[OptionChange]) -> OptionChange
         if message := why_not_offered(tariff, change.option, change.date):
             run.outcome.refuse(change, "option_not_on_plan", message)
         elif change.option == supply.option_name and not anything_waits:
-            message = "the contract has no option to end"
+            message = Sentence("stored.problem.no_option_to_end")
             if change.option:
-                message = f"the contract already has the option {change.option}"
+                message = Sentence("stored.problem.same_option", option=change.option)
             run.outcome.refuse(change, "same_option", message)
         elif first is None:
             first = change

@@ -34,6 +34,7 @@ from lifecycle.pricing.period import (
 )
 from lifecycle.reference import Reference
 from lifecycle.tariffs.model import Tariff
+from lifecycle.wording import Sentence
 
 
 class NeedsHistoryError(Exception):
@@ -178,11 +179,12 @@ class Outcome(Struct, gc=False):
     credits: list[Priced] = field(default_factory=list)  # as if issued; they end `priced`
     cooled_off: bool = False
 
-    def refuse(self, event: ContractEvent, code: ProblemCode, message: str) -> None:
-        self.problems.append(Problem(event.id, event.date, code, message))
+    def refuse(self, event: ContractEvent, code: ProblemCode, message: Sentence) -> None:
+        """List an event as one that cannot apply. The journal keeps the message in English."""
+        self.problems.append(Problem(event.id, event.date, code, str(message)))
 
     def conflict(self, event: ContractEvent, standing: ContractEvent) -> None:
-        message = f"contradicts {standing.id}, which was recorded first; retract the wrong one"
+        message = Sentence("stored.problem.conflict", event=standing.id)
         self.refuse(event, "conflict", message)
 
     def need_history(self) -> None:

@@ -9,6 +9,7 @@ from lifecycle.journal.decisions import Fallback, Stay, StayCause
 from lifecycle.pricing.period import Clawback
 from lifecycle.rules.state import Loss, Run
 from lifecycle.rules.terms import forget_term, open_first_term, renew_through
+from lifecycle.wording import Sentence
 
 
 def enter_plan(
@@ -60,7 +61,7 @@ def lose_condition(run: Run, event: SPlanConditionLost) -> None:
     elif event.electricity_never_supplied and supply.unclaimed_stay:
         _claw_back(run, supply.unclaimed_stay, event.id)
     else:
-        message = f"{supply.stay.plan} has no electricity condition to lose"
+        message = Sentence("stored.problem.not_on_s_plan", plan=supply.stay.plan)
         run.outcome.refuse(event, "not_on_s_plan", message)
         return
     supply.electricity = False

@@ -7,6 +7,7 @@ from lifecycle.interface.events import Renewal
 from lifecycle.journal.decisions import Term
 from lifecycle.rules.state import Run
 from lifecycle.tariffs.model import TermRule
+from lifecycle.wording import Sentence
 
 _APRIL = 4
 
@@ -44,7 +45,9 @@ def apply_renewal(run: Run, renewal: Renewal) -> None:
     if term and term.start == day and (supply.last_day is None or day <= supply.last_day):
         renew_through(run, day)
     else:
-        run.outcome.refuse(renewal, "no_such_term", f"no term of this contract starts on {day}")
+        run.outcome.refuse(
+            renewal, "no_such_term", Sentence("stored.problem.no_such_term", day=day)
+        )
 
 
 def forget_term(run: Run) -> None:

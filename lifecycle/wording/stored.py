@@ -14,7 +14,6 @@ from lifecycle.wording.catalogue import Phrase, catalogue, pieces
 
 _LONGEST = 3000
 _NUMBER_FORMATS = ("d", ",", "+,")
-_SECTIONS = ("stored.", "refused.", "finding.")
 
 
 class Recognised(NamedTuple):
@@ -60,7 +59,7 @@ def _value(text: str, style: str) -> object:
 @cache
 def _most_exact_first() -> list[_Template]:
     phrases = catalogue().items()
-    templates = [_template(key, phrase) for key, phrase in phrases if key.startswith(_SECTIONS)]
+    templates = [_template(key, phrase) for key, phrase in phrases if key.startswith("stored.")]
     return sorted(templates, key=lambda template: -template.fixed)
 
 

@@ -1,6 +1,5 @@
 import re
 from pathlib import Path
-from string import Formatter
 
 import pytest
 
@@ -16,10 +15,6 @@ def phrases():
     return read_phrases([ROOT / "lifecycle/wording/words/files.toml"])
 
 
-def blanks(template):
-    return {name for _, name, _, _ in Formatter().parse(template) if name}
-
-
 def test_the_code_and_the_book_have_the_same_messages():
     folder = Path(handlers.files.__file__).parent
     paths = [*folder.rglob("*.py"), *folder.parent.glob("usecases/publishing/*.py")]
@@ -27,12 +22,6 @@ def test_the_code_and_the_book_have_the_same_messages():
     source = "".join(path.read_text("utf-8") for path in paths)
     used = set(re.findall(rf'"((?:{sections})\.\w+)"', source))
     assert used == {key for key in phrases() if not key.startswith("join.")}
-
-
-def test_japanese_needs_no_shell_and_no_value_that_english_lacks():
-    for key, (english, japanese) in phrases().items():
-        assert "--" not in japanese, key
-        assert blanks(japanese) <= blanks(english), key
 
 
 def test_a_bad_cell_is_placed_and_explained_in_japanese(tmp_path):

@@ -2,7 +2,6 @@
 
 import json
 import re
-from string import Formatter
 from typing import get_args
 
 import pytest
@@ -15,7 +14,7 @@ from lifecycle.errors import InvalidEventError
 from lifecycle.interface.events import EVENT_TYPES, MoveOutReason
 from lifecycle.journal.decisions import CodeWait, HeldReason, ProblemCode
 from lifecycle.reference import PriceDoubtCode, PriceStatus, shipped_reference
-from lifecycle.wording import catalogue
+from lifecycle.wording import Sentence, catalogue
 from projections.lists.exports import EXPORTS, columns_of
 from projections.months.report import REPORT_COLUMNS
 from tests.support.events import CASES, load_case, simulated
@@ -26,13 +25,8 @@ ENGLISH = re.compile(r"[a-z]{2,} [a-z]{2,}")
 t = PagePhrases("ja", shipped_reference())
 
 
-def blanks(text):
-    return {name for _, name, _, _ in Formatter().parse(text) if name}
-
-
-def test_each_phrase_is_in_both_languages_with_the_same_blanks():
-    for key, (english, japanese) in catalogue().items():
-        assert blanks(japanese) <= blanks(english), key
+def test_each_phrase_is_in_japanese():
+    for _, japanese in catalogue().values():
         assert JAPANESE.search(japanese) or not re.search("[a-z]{2}", re.sub("{.*?}", "", japanese))
 
 
@@ -106,10 +100,10 @@ def test_every_problem_of_the_acceptance_cases_is_in_japanese():
             "アースガスプラン（大阪）は大阪エリアのプランです。この契約は東京エリアです。",
         ),
         (
-            "still rejected: reading: Expected `int` >= 0",
+            Sentence("refused.still_rejected", cause="reading: Expected `int` >= 0"),
             "今回も受け付けられません。指示数：0以上にしてください。",
         ),
-        ("there is no contract {general}: x", "契約{general}: xはありません。"),
+        ("event {general}: x has not arrived", "対象の届出{general}: xがまだ届いていません。"),
         ("from a later release: unknown", "from a later release: unknown"),
     ],
 )

@@ -5,7 +5,8 @@ import pytest
 
 from lifecycle.errors import InvalidEventError
 from lifecycle.wording import Sentence, catalogue
-from lifecycle.wording.catalogue import Phrase, read_phrases
+from lifecycle.wording.catalogue import Phrase, pieces, read_phrases
+from lifecycle.wording.stored import recognise
 
 
 def test_files_share_a_section_but_not_a_key(tmp_path):
@@ -36,3 +37,14 @@ def test_an_error_reads_as_english_and_keeps_its_sentence():
     error = pickle.loads(pickle.dumps(InvalidEventError(sentence, "bill")))
 
     assert (error.args, error.sentence, error.field) == (("Revision 2",), sentence, "bill")
+
+
+def test_stored_english_is_recognised_as_the_sentence_that_made_it():
+    samples = {"stored": "routine", "month": "2025-06", "day": date(2025, 6, 1), "yen": 1200}
+    stored = {key: phrase for key, phrase in catalogue().items() if key.startswith("stored.")}
+    assert len(stored) > 80
+    for key, (english, japanese) in stored.items():
+        values = {name: 1200 if style else "x" for _, name, style in pieces(english) if name}
+        values |= {name: samples[style] for _, name, style in pieces(japanese) if style in samples}
+        assert recognise(str(Sentence(key, **values))) == (key, values)
+    assert recognise("there is no contract C-1") is None
