@@ -76,10 +76,18 @@ def payable_by(bill: Bill, issued_on: date, reference: Reference) -> date | None
     """The day to pay by: the due date, or a later one if the bill was issued too near to it."""
     if bill.charges is None or bill.credit:
         return None
-    due = reference.rules(bill.plan, bill.charges.tariff_version).due
-    if (bill.charges.due_on - issued_on).days >= due.days_to_pay:
-        return bill.charges.due_on
-    return max(bill.charges.due_on, reference.due_on(issued_on, due.days, due.more_holidays))
+    charges = bill.charges
+    return day_to_pay_by(bill.plan, charges.tariff_version, charges.due_on, issued_on, reference)
+
+
+def day_to_pay_by(
+    plan: str, tariff_version: date, due_on: date, issued_on: date, reference: Reference
+) -> date:
+    """`payable_by`, from the fields that a stored row has."""
+    due = reference.rules(plan, tariff_version).due
+    if (due_on - issued_on).days >= due.days_to_pay:
+        return due_on
+    return max(due_on, reference.due_on(issued_on, due.days, due.more_holidays))
 
 
 def _discounts(charges: Charges) -> tuple[DiscountView, ...]:

@@ -11,7 +11,7 @@ import msgspec
 
 from lifecycle.dates import day_in_japan, in_japan, month_of
 from lifecycle.errors import DatabaseUnavailableError
-from lifecycle.interface.views import TotalsView
+from lifecycle.interface.views import BillView, TotalsView
 from lifecycle.journal.decisions import BillDecision, Decision, Stay
 from lifecycle.journal.records import HASH_BYTES, Entry
 from lifecycle.store.heads import Journal
@@ -19,11 +19,14 @@ from lifecycle.store.store import Store
 from projections.contracts.bills import bill_view
 from projections.contracts.tables import incomplete_contracts
 from projections.history.known_history import entries_of
-from projections.lists.queries import LISTINGS, Filter, every, monthly_totals
+from projections.lists.bill_particulars import Particulars, particulars_of
+from projections.lists.queries import LISTINGS, Filter, every, monthly_totals, page
 
 JOURNAL = "journal"
 MONTHLY_TOTALS = "monthly-totals"
 EXPORTS = (*LISTINGS, MONTHLY_TOTALS, JOURNAL)
+_BILLS = "bills"
+_BILLS_AT_ONCE = 1000
 _JOURNAL_COLUMNS = (
     *("journal", "contract", "entry", "recorded_at", "actor", "type", "id"),
     *("fact", "decisions", "reference", "hash"),
@@ -35,6 +38,8 @@ def columns_of(name: str) -> Sequence[str]:
     if name == JOURNAL:
         return _JOURNAL_COLUMNS
     fields = (TotalsView if name == MONTHLY_TOTALS else LISTINGS[name].shape).__struct_fields__
+    if name == _BILLS:
+        return [*fields, *Particulars._fields]
     # A contract's bills would overflow a spreadsheet cell; they have an export of their own.
     return [field for field in fields if not (name == "contracts" and field == "bills")]
 
@@ -46,6 +51,9 @@ async def export_rows(store: Store, name: str, wanted: Filter) -> AsyncIterator[
     elif name == MONTHLY_TOTALS:
         for totals in await monthly_totals(store, wanted):
             yield _plain(totals)
+    elif name == _BILLS:
+        async for row in _bills(store, wanted):
+            yield row
     else:
         async for view in every(store, name, wanted):
             yield _plain(view)
@@ -57,6 +65,18 @@ async def incomplete_in_exports(store: Store) -> list[str]:
     with suppress(DatabaseUnavailableError):  # the journal can be exported without it
         found.update(await incomplete_contracts(store.database))
     return sorted(found)
+
+
+async def _bills(store: Store, wanted: Filter) -> AsyncIterator[PlainRow]:
+    """Each bill's view, with its customer, supply point and day to pay by."""
+    after = None
+    while True:
+        views, after = await page(store, _BILLS, wanted, after, _BILLS_AT_ONCE)
+        bills = [view for view in views if isinstance(view, BillView)]
+        for bill, particulars in zip(bills, await particulars_of(store, bills), strict=True):
+            yield _plain(bill) | particulars._asdict()
+        if after is None:
+            return
 
 
 def _plain(value: object) -> PlainRow:

@@ -16,18 +16,20 @@ from handlers.web.console.charts import bill_charts, plan_styles
 from handlers.web.console.phrases import NamedWords
 from handlers.web.console.rendering import Page, asked, phrases_for, render
 from handlers.web.console.timeline import timeline
-from lifecycle.errors import RefusedError, refusal
+from lifecycle.errors import RefusedError, UnavailableError, refusal
 from lifecycle.explain.corrections import reference_reason
 from lifecycle.interface.events import MoveOutReason, Reading
 from lifecycle.interface.views import ContractView
 from lifecycle.wording import Sentence
 from projections.audit.verifying import verify
 from projections.contracts.upcoming import upcoming
+from projections.follower.following import caught_up
 from projections.history import quotes
 from projections.history.known_history import load_past
 from projections.history.outcomes import retracted_ids
 from projections.history.replay import replay
 from projections.history.workings import senders_of
+from projections.lists.bill_particulars import particulars_of
 from projections.lists.queries import get_contract
 
 
@@ -50,8 +52,24 @@ async def show_contract(request: Call) -> Page:
     view = await get_contract(request.store, asked(request.query_params, _Asked).id)
     coming = upcoming(view, request.store.reference.cached, clock.today())
     return render(
-        request, "contract", status=200, view=view, upcoming=coming, **_drawings(request, view)
+        request,
+        "contract",
+        status=200,
+        view=view,
+        upcoming=coming,
+        payable_by=await _days_to_pay_by(request, view),
+        **_drawings(request, view),
     )
+
+
+async def _days_to_pay_by(request: Call, view: ContractView) -> dict[str, dt.date | None]:
+    """By bill. The page is still shown, without them, while the database is down."""
+    try:
+        await caught_up(request.store)
+        found = await particulars_of(request.store, view.bills)
+    except UnavailableError:
+        return {}
+    return {bill.id: each.payable_by for bill, each in zip(view.bills, found, strict=True)}
 
 
 @get("/contract/history", opt=STAFF)

@@ -8,10 +8,11 @@ from html import unescape
 from zipfile import ZipFile
 
 from handlers import clock
+from handlers.files import TableKind, read_table
 from handlers.usecases.statements import batches
 from tests.handlers.web.pages import JAPANESE, Form, link_to, text_of
 from tests.handlers.web.support import JUNE
-from tests.support.events import read, signup, stored
+from tests.support.events import outbox, read, signup, stored
 
 ADDRESSEES = "契約番号,氏名,郵便番号,住所\nC-1,見本一号,100-0001,見本町1\n".encode()
 
@@ -69,3 +70,25 @@ async def test_unread_meters_can_be_downloaded_and_estimated_at_once(site, store
     (bill,) = (await stored(store))["bills"]
     assert (bill["estimated"], bill["reading"], bill["total"]) == (True, 20, 5754)
     assert (await stored(store, "unknown"))["bills"] == []
+
+
+async def test_a_late_bill_has_one_day_to_pay_by_wherever_it_is_shown(site, store, tmp_path):
+    holder = {"customer": "K-1", "supply_point": "0" * 16 + "7"}
+    await site.send(JUNE[0], signup(**holder), read("2025-06-10", 1030))
+    (message,) = await outbox(store, "bill_issued")
+    day = date.fromisoformat(message["payable_by"])
+    assert day > clock.today() > date.fromisoformat(message["bill"]["due_on"]) == date(2025, 7, 10)
+
+    row = (await site.auditor.get("/v1/exports/bills")).json()
+    assert row == {**message["bill"], **holder, "payable_by": str(day)}
+    clerk = await site.signed_in("operator", **JAPANESE)
+    contract = text_of(await clerk.get("/console/contract?id=C-1"))
+    assert (str(day) in contract, "2025-07-10" in contract) == (True, False)
+    bill = text_of(await clerk.get("/console/bill?contract=C-1&id=2025-06"))
+    assert f"お支払期限 {day.year}年{day.month}月{day.day}日" in bill
+    assert "2025年7月10日" not in bill
+
+    (tmp_path / "a.csv").write_bytes((await clerk.get("/console/records/bills/download")).content)
+    kind = TableKind(required=("contract", "total"), optional=("due_on",))
+    (found,) = read_table(tmp_path / "a.csv", kind, warn=print)
+    assert found.values == {"contract": "C-1", "total": 5754, "due_on": date(2025, 7, 10)}
