@@ -12,10 +12,9 @@ from cyclopts import Parameter
 
 from handlers.cli.output import complain
 from handlers.files import Row, columns_of, read_events
-from lifecycle.errors import InvalidTariffError
 from lifecycle.interface.events import EVENT_TYPES
 from lifecycle.reference import Reference, TariffVersion
-from lifecycle.tariffs.loading import MAX_TARIFF_CHARACTERS
+from lifecycle.tariffs.loading import MAX_TARIFF_BYTES, tariff_text
 
 
 def _is_event_type(_: object, name: str | None) -> None:
@@ -91,9 +90,6 @@ def event_rows(
     return rows()
 
 
-def read_tariff(path: Path, note: str | None = None) -> TariffVersion:
-    try:
-        with path.open(encoding="utf-8-sig") as file:
-            return TariffVersion.of(file.read(MAX_TARIFF_CHARACTERS + 1), str(path), note)
-    except UnicodeDecodeError:
-        raise InvalidTariffError(f"{path}: save the file as UTF-8") from None
+def read_tariff(path: Path) -> TariffVersion:
+    with path.open("rb") as file:
+        return TariffVersion.of(tariff_text(file.read(MAX_TARIFF_BYTES), str(path)), str(path))

@@ -85,6 +85,8 @@ async def limits(
     highest_subsidy: int | None = None,
     correction_percent: int | None = None,
     corrected_bills: int | None = None,
+    tariff_percent: int | None = None,
+    tariff_yen: int | None = None,
     acting: Acting = UNSIGNED,
 ) -> None:
     """Show the limits beyond which prices wait, or change some.
@@ -96,8 +98,11 @@ async def limits(
         highest_subsidy: In yen a m³.
         correction_percent: A correction that moves either by more waits...
         corrected_bills: ...if the month has more issued bills than this.
+        tariff_percent: A tariff version is doubtful if it moves a bill by more than this...
+        tariff_yen: ...and by more than this.
     """
-    given = lowest, highest, step_percent, highest_subsidy, correction_percent, corrected_bills
+    given = [lowest, highest, step_percent, highest_subsidy, correction_percent, corrected_bills]
+    given += [tariff_percent, tariff_yen]
     async with connected() as store:
         found = await price_limits(store)
         if any(value is not None for value in given):

@@ -1,24 +1,35 @@
 """`plans` and `tariffs`."""
 
 import sys
+from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 from cyclopts import App
+from msgspec.structs import asdict, astuple
 
-from handlers.cli.acting import Acting, Yes, ask
-from handlers.cli.effects import show_forecast
+from handlers.cli.acting import UNSIGNED, Acting, act
+from handlers.cli.changes import run_change
+from handlers.cli.effects import show_plan
 from handlers.cli.inputs import read_tariff, warn
 from handlers.cli.output import print_json, print_line, print_table
 from handlers.cli.running import AsJson, By, actor, connected
-from handlers.streams.applying import apply_all
+from handlers.usecases.change import Plan
+from handlers.usecases.changing import StalePreviewError, figures_of, plan_change
 from handlers.usecases.reference import tariffs as publishing
+from handlers.usecases.reference.tariffs import NO_REASON, PublishTariff
 from handlers.usecases.reference.upgrading import pending_upgrade
-from lifecycle.errors import NotFoundError
-from lifecycle.reference import shipped_reference
-from lifecycle.wording import Sentence
-from projections.reference.plans import plan_versions
+from handlers.usecases.reference.withdrawing import WithdrawTariff
+from lifecycle.errors import RefusedError
+from lifecycle.money import rounded_up
+from lifecycle.reference import TariffVersion, shipped_reference
+from lifecycle.wording import Phrases
+from projections.reference.forecast import RevenueForecast
+from projections.reference.plans import plan_versions, tariff_file
 
-tariffs = App(name="tariffs", help="Check and publish tariff versions.")
+_LONGEST_BAR = 30
+
+tariffs = App(name="tariffs", help="Check, publish and withdraw tariff versions.")
 
 
 async def plans(*, as_json: AsJson = False) -> None:
@@ -38,54 +49,62 @@ async def plans(*, as_json: AsJson = False) -> None:
 
 
 @tariffs.command
-async def show(plan: str, /, *, shipped: bool = False) -> None:
+async def show(plan: str, day: date | None = None, /, *, shipped: bool = False) -> None:
     """Print a plan's latest version as TOML, to start a new one from.
 
     Args:
+        day: The version in force from this day instead, even if it was withdrawn.
         shipped: The file in the installed package, not the published one.
     """
     reference = shipped_reference()
     if not shipped:
         async with connected() as store:
             reference = await store.reference.current()
-    if plan not in reference.tariffs:
-        raise NotFoundError(Sentence("stored.problem.unknown_plan", plan=plan))
-    sys.stdout.write(reference.sources[plan, reference.tariffs[plan][0].in_force_from].text)
+    sys.stdout.write(tariff_file(reference, plan, day).text)
 
 
 @tariffs.command
 async def check(file: Path, /, *, as_json: AsJson = False) -> None:
-    """Check a tariff file, and show what publishing it would change."""
-    version = read_tariff(file)
+    """Check a tariff file: its doubts, old and new bills, and a forecast of revenue."""
+    change = PublishTariff(read_tariff(file).text)
     async with connected() as store:
-        _show_impact(await publishing.impact_of(store, version), as_json)
+        plan = await plan_change(store, change)
+    if as_json:
+        _print_impact(plan)
+    else:
+        _show(plan)
 
 
 @tariffs.command
-async def publish(
-    file: Path,
-    /,
-    *,
-    yes: Yes = False,
-    reason: str | None = None,
-    by: By = None,
-    as_json: AsJson = False,
-) -> None:
+async def publish(file: Path, /, *, checked: bool = False, acting: Acting = UNSIGNED) -> None:
     """Add a plan or a dated version, and correct the bills that it changes.
 
     Args:
-        reason: Why; it goes into the journal.
+        checked: Publish it though it is doubtful. --yes does not say this.
     """
-    version = read_tariff(file, reason)
+    change = PublishTariff(read_tariff(file).text, checked)
+    acting = replace(acting, reason=acting.reason or NO_REASON)
     async with connected() as store:
-        await apply_all(store)  # so that the figures include what is still in the streams
-        impact = await publishing.impact_of(store, version)
-        _show_impact(impact, as_json)
-        if impact.needs_confirming and not yes:
-            ask(Acting(), needs_yes=True)
-        await publishing.publish_tariff(store, version, actor(by))
-    if not (as_json or impact.already_published):
+        try:
+            plan, _ = await act(store, change, acting, needs_yes=_needs_confirming, show=_show)
+        except RefusedError as error:
+            if acting.as_json:
+                _print_impact(await plan_change(store, change))
+            elif acting.yes and not isinstance(error, StalePreviewError):
+                _show(await plan_change(store, change))  # --yes skipped the preview
+            raise
+    if acting.as_json:
+        _print_impact(plan)
+    elif not (acting.dry_run or plan.idle):
         print_line("Published.")
+
+
+@tariffs.command
+async def withdraw(plan: str, day: date, /, *, acting: Acting = UNSIGNED) -> None:
+    """Take back the version in force from a day, and correct the bills that it priced."""
+    acting = replace(acting, reason=acting.reason or NO_REASON)
+    async with connected() as store:
+        await run_change(store, WithdrawTariff(plan, day), acting, needs_yes=True)
 
 
 @tariffs.command
@@ -96,14 +115,41 @@ async def holidays(*, by: By = None) -> None:
     print_line(f"{len(changed)} days changed {' '.join(map(str, changed[:10]))}".rstrip())
 
 
-def _show_impact(impact: publishing.Impact, as_json: bool) -> None:
-    if as_json:
-        print_json(impact)
+def _needs_confirming(plan: Plan[TariffVersion]) -> bool:
+    return bool(plan.details.needs_confirming)
+
+
+def _print_impact(plan: Plan[TariffVersion]) -> None:
+    print_json(asdict(plan.details) | figures_of(plan))
+
+
+def _show(plan: Plan[TariffVersion]) -> None:
+    show_plan(plan)
+    if plan.details.forecast:
+        _show_forecast(plan.details.forecast)
+
+
+def _show_forecast(forecast: RevenueForecast) -> None:
+    say = Phrases("en")
+    if not forecast.bills:
+        print_line(say("forecast.none"))
         return
-    print_line(f"{impact.plan} from {impact.in_force_from} is valid (digest {impact.digest[:12]}).")
-    if impact.already_published:
-        print_line("It is already published.")
-        return
-    show_forecast(impact.effect)
-    for why in impact.short_notice:
-        print_line(f"Short notice: {why}.")
+    print_line("")
+    print_line(say("forecast.title"))
+    months = {"first": forecast.first_month, "last": forecast.last_month}
+    print_line(say("forecast.covers", bills=forecast.bills, **months))
+    if forecast.sample:
+        print_line(say("forecast.sample", **asdict(forecast.sample)))
+    print_line(say("forecast.revenue", **asdict(forecast)))
+    most = max((band.contracts for band in forecast.spread), default=1)
+    rows = (
+        (
+            say("forecast.band", low=band.from_percent, high=band.to_percent),
+            band.contracts,
+            "█" * rounded_up(_LONGEST_BAR * band.contracts, most),
+        )
+        for band in forecast.spread
+    )
+    print_table(say("forecast.spread"), [say("forecast.change"), ">Contracts", ""], rows)
+    columns = ["~Contract", ">Bills", ">Before", ">After", ">Difference"]
+    print_table(say("forecast.hardest_hit"), columns, map(astuple, forecast.hardest_hit))

@@ -13,7 +13,9 @@ from handlers.usecases.publishing.manual_entries import OperatorEntry
 from handlers.usecases.queue.bulk import ActOnQueue
 from handlers.usecases.queue.corrections import Confirm, Retract, RetryDeadLetter
 from handlers.usecases.reference.prices import ApprovePrices, RejectPrices, SetPriceLimits
+from handlers.usecases.reference.tariffs import PublishTariff
 from handlers.usecases.reference.upgrading import AdoptUpgrade
+from handlers.usecases.reference.withdrawing import WithdrawTariff
 from handlers.usecases.statements.issuer import SetIssuer
 from handlers.validating import validated
 
@@ -26,6 +28,8 @@ AnyChange = (
     | ApprovePrices
     | RejectPrices
     | SetPriceLimits
+    | PublishTariff
+    | WithdrawTariff
     | AdoptUpgrade
     | SetPolicy
     | CloseMonth

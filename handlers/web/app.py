@@ -20,6 +20,7 @@ from handlers.web.api import (
     queue,
     reference_page,
     statements,
+    tariffs,
 )
 from handlers.web.api.listings import listing_routes
 from handlers.web.common.access import bearer_guard
@@ -38,6 +39,7 @@ def _api_routes() -> list[Any]:
         changes,
         entries,
         prices,
+        tariffs,
         queue,
         months,
         statements,

@@ -19,6 +19,8 @@ class PriceLimits(Struct, frozen=True, forbid_unknown_fields=True):
     highest_subsidy: int = 40
     correction_percent: int = 5
     corrected_bills: int = 100
+    tariff_percent: int = 20  # a tariff version is doubtful if it moves a bill by over both
+    tariff_yen: int = 500
 
 
 USUAL_LIMITS = PriceLimits()

@@ -13,6 +13,7 @@ from lifecycle.tariffs.refusals import why_invalid, why_unreadable
 from lifecycle.wording import Sentence
 
 MAX_TARIFF_CHARACTERS = 64 * 1024
+MAX_TARIFF_BYTES = 1024 * 1024  # of a file: more than the longest text can take
 
 
 @lru_cache(maxsize=256)
@@ -28,6 +29,14 @@ def parse_tariff(text: str, name: str = "tariff") -> Tariff:
         raise InvalidTariffError(why_unreadable(name, text, str(error))) from None
     except (msgspec.ValidationError, RecursionError) as error:
         raise InvalidTariffError(why_invalid(name, str(error))) from None
+
+
+def tariff_text(data: bytes, name: str) -> str:
+    """A tariff file's text, the same whichever system's line ends it was saved with."""
+    try:
+        return data.decode("utf-8-sig").replace("\r\n", "\n").replace("\r", "\n")
+    except UnicodeDecodeError:
+        raise InvalidTariffError(Sentence("tariff.not_utf8", name=name)) from None
 
 
 def shipped_tariffs() -> list[str]:

@@ -17,6 +17,7 @@ from lifecycle.money import from_sen
 from lifecycle.pricing.gas import unit_prices
 from lifecycle.reference import Reference
 from lifecycle.tariffs.model import Tariff
+from lifecycle.wording import Sentence
 
 RENEWAL_NOTICE = timedelta(days=30)
 _REVISION_NOTICE_DAYS = 30
@@ -63,7 +64,7 @@ def plan_notices(reference: Reference) -> Iterator[NoticeView]:
             yield NoticeView("plan_ending", plan, month_of(ends), start=ends, clause=ending.clause)
 
 
-def short_notices(tariff: Tariff, reference: Reference, today: date) -> list[str]:
+def short_notices(tariff: Tariff, reference: Reference, today: date) -> list[Sentence]:
     """Why publishing this version today would leave customers too little notice."""
     reasons = []
     versions = reference.tariffs.get(tariff.id, [])
@@ -71,11 +72,11 @@ def short_notices(tariff: Tariff, reference: Reference, today: date) -> list[str
     days = (tariff.in_force_from - today).days
     if older and _is_revision(older, tariff) and days < _REVISION_NOTICE_DAYS:
         day = tariff.in_force_from
-        reasons.append(f"the revision of {day} gives under {_REVISION_NOTICE_DAYS} days' notice")
+        reasons.append(Sentence("tariff.short_revision", day=day, days=_REVISION_NOTICE_DAYS))
     ends = tariff.ending and tariff.ending.ended_from
     told = any(version.ending and version.ending.ended_from == ends for version in versions)
     if ends and versions and not told and ends < add_months(today, _ENDING_NOTICE_MONTHS):
-        reasons.append(f"the ending of {ends} gives under {_ENDING_NOTICE_MONTHS} months' notice")
+        reasons.append(Sentence("tariff.short_ending", day=ends, months=_ENDING_NOTICE_MONTHS))
     return reasons
 
 

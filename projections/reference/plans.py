@@ -2,9 +2,11 @@
 
 from datetime import date
 
+from lifecycle.errors import NotFoundError
 from lifecycle.interface.views import View
-from lifecycle.reference import Reference
+from lifecycle.reference import Reference, TariffVersion
 from lifecycle.tariffs.model import Tariff
+from lifecycle.wording import Sentence
 
 
 class Source(View, frozen=True):
@@ -56,3 +58,26 @@ def _sources(tariff: Tariff) -> list[Source]:
         Source(section=name, clause=each.clause, assumed=each.assumed, assumed_ja=each.assumed_ja)
         for name, each in sections
     ]
+
+
+def tariff_file(reference: Reference, plan: str, day: date | None = None) -> TariffVersion:
+    """A plan's latest version; or the last that was published for `day`, even if withdrawn."""
+    published = _last_of_each_day(reference, plan)
+    if day is None and plan in reference.tariffs:
+        day = reference.tariffs[plan][0].in_force_from
+    if day is None or not published:
+        raise NotFoundError(Sentence("stored.problem.unknown_plan", plan=plan))
+    if day not in published:
+        raise NotFoundError(Sentence("tariff.no_version", plan=plan, day=day, days=[*published]))
+    return published[day]
+
+
+def withdrawn_days(reference: Reference, plan: str) -> list[date]:
+    return [
+        day for day in _last_of_each_day(reference, plan) if (plan, day) not in reference.sources
+    ]
+
+
+def _last_of_each_day(reference: Reference, plan: str) -> dict[date, TariffVersion]:
+    versions = (item for item in reference.items if isinstance(item, TariffVersion))
+    return {version.in_force_from: version for version in versions if version.plan == plan}

@@ -116,6 +116,8 @@ class SetPriceLimits(Change[PriceLimits, PriceLimits], frozen=True, tag=SET_LIMI
     highest_subsidy: _Limit = None
     correction_percent: _Limit = None
     corrected_bills: _Limit = None
+    tariff_percent: _Limit = None
+    tariff_yen: _Limit = None
 
     @classmethod
     async def form(cls, store: Store, given: Mapping[str, str]) -> Form:

@@ -4,6 +4,7 @@ import asyncio
 import re
 from collections.abc import AsyncIterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from datetime import date
 from tempfile import TemporaryFile
 from typing import BinaryIO, Protocol
 from urllib.parse import quote
@@ -15,17 +16,20 @@ from litestar.response import Stream
 from handlers.files import Format, open_writer
 from handlers.web.common.inputs import checked_filter
 from lifecycle.errors import NotFoundError
+from lifecycle.reference import Reference
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 from projections.lists import listings
 from projections.lists.exports import EXPORTS, columns_of, export_rows
 from projections.lists.queries import Filter
+from projections.reference.plans import tariff_file
 
 MEDIA_TYPES = {
     "csv": "text/csv",
     "jsonl": "application/jsonl",
     "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
 }
+TOML = "application/toml"
 _CHUNK_BYTES = 256 * 1024
 _NOT_IN_FILE_NAMES = re.compile(r'[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069/\\:*?"<>|]')
 
@@ -60,6 +64,12 @@ def attachment(file_name: str) -> dict[str, str]:
 def json_file(stem: str, value: object) -> Response[bytes]:
     text, headers = msgspec.json.encode(value), attachment(f"{stem}.json")
     return Response(text, media_type="application/json", headers=headers)
+
+
+def tariff_download(reference: Reference, plan: str, day: date | None) -> Response[bytes]:
+    version = tariff_file(reference, plan, day)
+    headers = attachment(f"{plan}-{version.in_force_from}.toml")
+    return Response(version.text.encode(), media_type=TOML, headers=headers)
 
 
 async def export_file(

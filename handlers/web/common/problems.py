@@ -15,6 +15,7 @@ from handlers.web.common.inputs import MAX_BODY_BYTES
 from lifecycle.errors import (
     DatabaseUnavailableError,
     InvalidEventError,
+    InvalidTariffError,
     LifecycleError,
     NotFoundError,
     RefusedError,
@@ -60,6 +61,8 @@ def as_problem(error: Exception) -> ProblemError:
             return error
         case InvalidEventError():
             return ProblemError(400, error.sentence, error.field)
+        case InvalidTariffError():
+            return ProblemError(400, error.sentence)
         case NotFoundError():
             return ProblemError(404, error.sentence)
         case RefusedError():

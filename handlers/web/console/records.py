@@ -1,6 +1,5 @@
-"""For auditors: every projection with filters and downloads, and the tariffs."""
+"""For auditors: every projection with filters and downloads."""
 
-import datetime as dt
 from dataclasses import asdict
 
 from litestar import get
@@ -16,12 +15,9 @@ from handlers.web.console.downloads import wording_for
 from handlers.web.console.forms import as_typed
 from handlers.web.console.paging import PAGE_ROWS, Order, Paged, paging
 from handlers.web.console.rendering import Page, asked, phrases_for, render
-from lifecycle.errors import NotFoundError
-from lifecycle.wording import Sentence
 from projections.lists.exports import EXPORTS, JOURNAL, MONTHLY_TOTALS, columns_of
 from projections.lists.listings import statuses_of
 from projections.lists.queries import LISTINGS, Filter, monthly_totals, page, tally
-from projections.reference.plans import plan_versions
 
 # Where a screen cannot hold every column. A download always has them all.
 _COLUMNS = {
@@ -34,11 +30,6 @@ _COLUMNS = {
 
 class _Download(Struct):
     format: Format = "csv"
-
-
-class _Version(Struct):
-    plan: str | None = None
-    version: dt.date | None = None
 
 
 @get("/records/{name:str}", opt=STAFF)
@@ -77,21 +68,4 @@ async def download_records(request: Call, name: FromPath[str]) -> Stream:
     return await export_file(request.store, name, wanted, download.format, wording)
 
 
-@get("/tariffs", opt=STAFF)
-async def show_tariffs(request: Call) -> Page:
-    wanted, reference = asked(request.query_params, _Version), request.store.reference.cached
-    versions = plan_versions(reference)
-    for shown in versions:
-        if wanted.plan in (None, shown.plan) and wanted.version in (None, shown.in_force_from):
-            return render(
-                request,
-                "tariffs",
-                versions=versions,
-                shown=shown,
-                tariff=reference.rules(shown.plan, shown.in_force_from),
-                text=reference.sources[shown.plan, shown.in_force_from].text,
-            )
-    raise NotFoundError(Sentence("refused.no_tariff_version"))
-
-
-ROUTES = [show_records, download_records, show_tariffs]
+ROUTES = [show_records, download_records]

@@ -21,6 +21,7 @@ from handlers.web.console import (
     records,
     review,
     session,
+    tariffs,
     uploads,
 )
 from handlers.web.console.rendering import ROOT, Page, assets, redirect, render
@@ -45,7 +46,7 @@ async def get_asset(name: FromPath[str]) -> Response[bytes]:
 
 
 def console_routes() -> list[Any]:
-    looking = session, overview, contract, bill, records, log
+    looking = session, overview, contract, bill, records, tariffs, log
     modules = *looking, month, queue, review, changes, prices, uploads
     pages = [get_asset, *(route for module in modules for route in module.ROUTES)]
     return [go_to_console, Router(ROOT, route_handlers=pages, guards=[session.session_guard])]

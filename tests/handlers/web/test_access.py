@@ -26,7 +26,7 @@ ALLOWED = {
         *("GET /console/static/{name}", "GET /docs"),
     ],
     ROLES: [
-        *("GET /v1/prices", "POST /v1/events/preview"),
+        *("GET /v1/prices", "POST /v1/events/preview", "GET /v1/plans/{plan}/file"),
         *("GET /v1/contracts", "GET /v1/outbox", "GET /v1/plans", f"GET {CONTRACT}"),
         *(f"GET {CONTRACT}/{part}" for part in ("history", "bills", "explanations", "quote")),
         *(
@@ -50,6 +50,7 @@ ALLOWED = {
         *(f"POST {path}" for path in PREVIEWED),
         *("POST /console/act", "GET /console/enter/{kind}", "GET /console/change/{kind}"),
         *("GET /console/change", "POST /console/change", "POST /console/approval"),
+        *("POST /v1/tariffs/check", "POST /console/tariffs/check"),
         *("POST /v1/changes", "POST /v1/changes/preview"),
         *(f"POST /v1/approvals/{{approval_id}}/{verb}" for verb in ("approve", "decline")),
         *(f"{method} /console/{page}" for page in REVIEWS for method in ("GET", "POST")),
@@ -61,6 +62,7 @@ ALLOWED = {
         *(f"GET {path}" for path in PREVIEWED),
         *("GET /v1/queue", "GET /v1/alerts", "POST /v1/bulk/{action}/preview", "GET /v1/log"),
         *("GET /v1/policy", "GET /v1/approvals", "GET /v1/approvals/{approval_id}"),
+        "GET /console/tariffs/file",
         *("GET /console/approvals", "GET /console/approval"),
         *("GET /v1/uploads", "GET /v1/uploads/{upload}"),
         *(

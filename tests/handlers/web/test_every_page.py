@@ -99,7 +99,7 @@ async def a_store_with_every_kind_of_trouble(tour):
     later = shipped_reference().plus([TariffVersion.of(general.replace('"128.15"', '"129.15"'))])
     tour.monkeypatch.setattr(upgrading, "shipped_reference", lambda: later)
 
-    await crawl(tour, of_each=1, skip=r"download|\.json")
+    await crawl(tour, of_each=1, skip=r"download|/file|\.json")
     await tour.get("/console/search?q=SAMPLE")
     for contract in ("SAMPLE-2", "SAMPLE-4", "SAMPLE-5", "SAMPLE-7", "PARKED", "NEW"):
         await tour.get(f"/console/contract?id={contract}")
@@ -141,6 +141,11 @@ async def previews(tour):
     await tour.get("/console/queue/review?action=confirm&contract=B&subject=B-20250511")
     held = Form(await tour.get("/console/queue?only=held-bills"), "/queue/review")
     await held.post(tour, everything="true")
+    slipped = (
+        shipped_reference().sources["general", date(2022, 11, 1)].text.replace("128.", "1281.")
+    )
+    tariffs = Form(await tour.get("/console/tariffs"), "/tariffs/check")
+    await tariffs.post(tour, {"file": ("general.toml", slipped.encode())})
     codes = Form(await tour.get("/console/codes"), "/codes")
     for rows in (b"AQ12-345678-ABCD\nno\n", b"no\n"):
         await codes.post(tour, {"file": ("codes.csv", b"code\n" + rows)})
