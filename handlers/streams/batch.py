@@ -13,7 +13,7 @@ from lifecycle.journal.account import Change, Snapshot
 from lifecycle.journal.decisions import PrimeCode
 from lifecycle.journal.records import Entry, encode
 from lifecycle.reference import Reference
-from lifecycle.rules.state import NeedsHistoryError
+from lifecycle.rules.state import NeedsHistoryError, Supply
 from lifecycle.store.heads import Head, Journal
 from lifecycle.store.heads import Work as Work
 from lifecycle.store.redis.commit import Commit
@@ -130,6 +130,10 @@ class Batch:
             name: [change for recorded in contract.recorded for change in recorded.news]
             for name, contract in self._contracts.items()
         }
+
+    def supply_of(self, contract: str) -> Supply | None:
+        """How a contract stands after its work, if its snapshot says."""
+        return self._contracts[contract].snapshot.supply
 
     @property
     def reused(self) -> list[Work]:

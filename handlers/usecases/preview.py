@@ -18,6 +18,7 @@ from lifecycle.interface.views import ProblemView
 from lifecycle.journal.account import Change
 from lifecycle.journal.decisions import Alert, BillDecision, Problem, Row, bill_id
 from lifecycle.reference import Reference, ReferenceItem
+from lifecycle.rules.pending import MayWait, pending_change, pending_option
 from lifecycle.store.redis.logs import Logged
 from lifecycle.store.redis.partition import Admission, Partition
 from lifecycle.store.store import Store
@@ -72,6 +73,9 @@ class Forecast:
             await batch.apply((contract, item) for contract in chosen for item in work[contract])
             for contract, changes in batch.changes.items():
                 self._count(contract, changes)
+                if any(item and isinstance(item.fact, MayWait) for item in work[contract]):
+                    supply = batch.supply_of(contract)
+                    self.effect.pending += bool(pending_change(supply) or pending_option(supply))
             for contract in batch.put_off:
                 why = str(Sentence("stored.copy.waits"))
                 self.effect.add_problem(

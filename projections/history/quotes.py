@@ -132,7 +132,7 @@ def _leaving(
     if ending is None:
         raise RefusedError(Sentence("refused.not_supplied", day=day))
     awaits_prices = None
-    if final and final.bill.bill_month not in past.reference.prices and not final.bill.historical:
+    if final and "awaiting_prices" in final.bill.held_for and not final.bill.historical:
         awaits_prices = final.bill.bill_month
     if final and final.bill.held_because == "awaiting_prices" and past.reference.prices:
         latest = past.reference.prices[max(past.reference.prices)]

@@ -43,13 +43,15 @@ _DAYS = (
     *("date", "previous_read_on", "next_read_on"),
     *("term_started_on", "resumed_on", "billed_through"),
 )
+_FLAGS = ("confirmed", "electricity_never_supplied", "delayed_by_retailer")
 _READERS: dict[str, Reader] = {
     **dict.fromkeys(_IDS, cell_readers.read_id),
     **dict.fromkeys(_NUMBERS, cell_readers.read_whole),
-    **dict.fromkeys(("confirmed", "electricity_never_supplied"), vocabulary.read_flag),
+    **dict.fromkeys(_FLAGS, vocabulary.read_flag),
     **{name: partial(vocabulary.read_choice, name) for name in ("opening", "reason")},
     "estimated": vocabulary.read_estimated,
     "kind": vocabulary.read_kind,
+    "option": vocabulary.read_option,
     "subsidy_per_m3": cell_readers.read_sen,
     "supply_point": cell_readers.read_supply_point,
     "waive_fee": vocabulary.read_waiver,

@@ -80,7 +80,9 @@ def infer_type(columns: list[Column], place: Sentence, warn: Report) -> str:
         raise FileError(at(place, "row_type.unclear", why=_why_not(fitting, candidates, present)))
     if fitting == ["plan_change"] and not hinted:
         warn(at(place, "row_type.plan_change"))
-    if required_by(fitting[0]) == {"contract", "date"} and present.isdisjoint(DECISIVE):
+    if required_by(fitting[0]) == {"contract", "date"} and present.isdisjoint(
+        {*DECISIVE, "option"}
+    ):
         warn(at(place, "row_type.by_date", type=type_name(fitting[0])))
     return fitting[0]
 

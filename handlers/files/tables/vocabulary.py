@@ -121,6 +121,11 @@ def read_waiver(text: str) -> str | None:
     return None if says_no(text) else read_text(text)
 
 
+def read_option(text: str) -> str | None:
+    """The name of an option. A cell such as なし names none."""
+    return None if says_no(text) else read_text(text)
+
+
 def _id_like(text: str) -> str:
     text = plain(text).lower()
     return text if re.fullmatch("[a-z0-9][a-z0-9_.-]*", text) else ""

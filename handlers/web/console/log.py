@@ -28,9 +28,20 @@ _AT_ONCE = 1000
 # What a person needs of an entry. A download as JSON Lines has the rest, such as a tariff's text.
 _DETAILS = (
     *("difference", "increases", "decreases", "approved_by", "asked_by", "over_yen"),
-    *("date", "bill_month", "plan", "in_force_from", "reading", "lng", "lpg", "subsidy_per_m3"),
+    *(
+        "date",
+        "bill_month",
+        "plan",
+        "option",
+        "in_force_from",
+        "reading",
+        "lng",
+        "lpg",
+        "subsidy_per_m3",
+    ),
     *("reason", "waive_fee", "verdict", "reasons", "rows", "rejected", "number"),
     *("estimated", "electricity_never_supplied", "electricity_contract_id", "sent_to"),
+    "delayed_by_retailer",
     *PriceLimits.__struct_fields__,
 )
 

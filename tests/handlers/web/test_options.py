@@ -69,6 +69,7 @@ async def test_a_waiting_plan_change_is_shown_everywhere_and_can_be_cancelled(st
     waits = "次の定例検針（2025年12月10日の見込み）で、一般プランに変わります"
     preview = await enter(clerk, "plan_change", date="2025-11-20", plan="general")
     assert waits in preview
+    assert "1件 次回検針を待つ変更" in preview
     assert waits in await contract_page(clerk)
     assert waits in text_of(await form(clerk, "plan_change"))
     shown = " ".join(cli("show", "C-1").stdout.split())
