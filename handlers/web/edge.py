@@ -24,7 +24,7 @@ log = structlog.get_logger()
 
 
 class Edge:
-    """Wraps the whole app, so that it also covers requests that match no route."""
+    """Adds the security headers and logs each request, even one that matches no route."""
 
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
@@ -47,7 +47,7 @@ class Edge:
 
 
 def unescaping(app: ASGIApp) -> ASGIApp:
-    """Runs after routing, and gives the route its path parameters as text."""
+    """Middleware that decodes the path parameters, once the request has been routed."""
 
     async def unescaped(scope: Scope, receive: Receive, send: Send) -> None:
         scope["path_params"] = {k: _text(k, v) for k, v in scope["path_params"].items()}

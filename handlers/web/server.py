@@ -31,7 +31,7 @@ class _Server(uvicorn.Server):
 
 
 def listen(host: str, port: int) -> socket.socket:
-    """Bound before anything else starts, so that a busy port costs nothing."""
+    """Bind the port. Do it before anything else starts, so that a busy port costs nothing."""
     try:
         family, *_, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
     except (OSError, UnicodeError):

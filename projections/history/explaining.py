@@ -17,7 +17,7 @@ from projections.history.workings import Recorded, Workings
 
 
 def explain_contract(past: Past, language: Language = "en") -> list[Explanation]:
-    """Every bill that stands, then each fallback, then the end of the contract."""
+    """Explain every bill that stands, then each fallback, then the end of the contract."""
     if not past.entries:
         return []
     workings = Workings(past, Words(language))
@@ -32,7 +32,7 @@ def explain_contract(past: Past, language: Language = "en") -> list[Explanation]
 def explain_bill(
     past: Past, bill: str, revision: int | None = None, language: Language = "en"
 ) -> Explanation:
-    """`bill` is a bill's id, its first day, or a bill month that only one bill has."""
+    """Explain one bill, named by its id, its first day, or a bill month that only it has."""
     workings = Workings(past, Words(language))
     return explain(workings, workings.find(bill, revision))
 
@@ -58,7 +58,7 @@ def explain(workings: Workings, recorded: Recorded) -> Explanation:
 
 
 def _standing_lines(workings: Workings, recorded: Recorded) -> Iterator[Line]:
-    """When to pay, if not by the due date; and the open alerts on the bill."""
+    """The lines on when to pay, if not by the due date, and on the bill's open alerts."""
     say, bill = workings.say, recorded.row.bill
     if bill.historical:
         yield say.line("historical", say("historical.value"), say("historical.how"))

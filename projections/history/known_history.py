@@ -19,6 +19,8 @@ from projections.contracts.view import contract_view
 
 
 class Past:
+    """A contract's journal up to some entry, with its events, its ledger and its reference data."""
+
     def __init__(
         self,
         contract: str,
@@ -40,7 +42,7 @@ class Past:
         return contract_view(self.contract, self.ledger.values(), supply)
 
     def up_to(self, number: int) -> "Past":
-        """As it stood after entry `number`, with the reference data that entry was decided on."""
+        """The history through entry `number`, with the reference data that it was decided on."""
         entries = _through(self.entries, number)
         return Past(
             self.contract, entries, self.reference.at(entries[-1].reference), self.reference_log
@@ -52,13 +54,14 @@ class Past:
 
 
 def _through(entries: Sequence[Entry], number: int) -> Sequence[Entry]:
-    """Entries that were decided together are never parted."""
+    """The entries through `number`, and any later ones that were decided together with it."""
     while 0 < number < len(entries) and entries[number - 1].continued:
         number += 1
     return entries[:number]
 
 
 def entries_of(journal: Journal) -> list[Entry]:
+    """A journal's entries. Raises if any cannot be read."""
     if len(journal.entries) < len(journal.records):
         raise LifecycleError(Sentence("refused.damaged_journal", contract=journal.contract))
     return journal.entries
@@ -67,7 +70,7 @@ def entries_of(journal: Journal) -> list[Entry]:
 async def load_pasts(
     store: Store, contracts: Iterable[str], *, skip_gaps: bool = False
 ) -> dict[str, Past]:
-    """Load the contracts that exist. `skip_gaps` leaves out those the database lacks part of."""
+    """The history of each of these contracts that exists."""
     journals = await store.journals(contracts, with_gaps=skip_gaps)
     reference = await store.reference.current()
     return {
@@ -78,6 +81,7 @@ async def load_pasts(
 
 
 async def load_past(store: Store, contract: str, known_at: int | None = None) -> Past:
+    """A contract's history, as it is or as it was known at an instant."""
     entries = entries_of(await store.journal(contract))
     if not entries:
         raise NotFoundError(Sentence("refused.no_contract", contract=contract))

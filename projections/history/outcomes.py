@@ -17,7 +17,10 @@ State = Literal["applied", "problem", "retracted", "parked", "pending", "waiting
 
 
 class EventOutcome(Struct, frozen=True):
-    """`changes` is what recording it decided; `bills` are those it touched, as they stand now."""
+    """What became of an event.
+
+    `changes` is what recording it decided; `bills` are those it touched, as they stand now.
+    """
 
     state: State
     problem: ProblemView | None
@@ -32,7 +35,7 @@ def retracted_ids(past: Past) -> set[str]:
 
 
 def outcomes(past: Past, event_ids: Collection[str]) -> dict[str, EventOutcome]:
-    """Leaves out an id that the journal does not hold."""
+    """What became of each of these events that the journal holds."""
     told, retracted = replay(past), retracted_ids(past)
     changes: dict[str, list[ChangeView]] = {e.id: [] for e in past.events if e.id in event_ids}
     for step in told.steps:

@@ -80,6 +80,7 @@ def quote(
     reason: MoveOutReason = "cancellation",
     reading: int | None = None,
 ) -> Quote:
+    """What leaving on a day would cost, and what past usage would have cost on other plans."""
     actual = fold(past.events, past.reference)
     if actual.supply is None:
         raise RefusedError(Sentence("refused.no_signup", contract=past.contract))
@@ -92,7 +93,7 @@ def quote(
 
 
 def default_day(past: Past, today: dt.date) -> dt.date | None:
-    """Today, for a contract that is being supplied and has no end date."""
+    """The day to quote leaving on: today, if the contract is supplied and has no end date."""
     stays = [row.start for row in past.ledger.values() if isinstance(row, Stay)]
     return today if stays and min(stays) <= today and TERMINATION_KEY not in past.ledger else None
 

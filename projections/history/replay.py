@@ -16,7 +16,6 @@ from lifecycle.interface.limits import id_reused
 from lifecycle.interface.views import BillView, ContractView
 from lifecycle.journal.account import Change
 from lifecycle.journal.decisions import BillDecision, Ledger, PrimeCode, bill_id, post
-from lifecycle.journal.records import Action, CodeAssigned, Repriced
 from lifecycle.reference import Reference, WaitingPrices
 from lifecycle.rules.difference import difference
 from lifecycle.rules.fold import fold
@@ -85,7 +84,11 @@ def replay(
     language: Language = "en",
     words: Words | None = None,
 ) -> Replay:
-    """`words` replaces the plain wording of `language`."""
+    """List each journal entry with what it changed, up to the business day `through`.
+
+    `adding` and `without` try a change to the events, and store nothing. `words` replaces the plain
+    wording of `language`.
+    """
     say = words or Words(language)
     steps, ledger, events = list(_steps(past, say)), past.ledger, past.events
     if through and past.entries:
@@ -102,13 +105,13 @@ def revisions(past: Past, bill: str) -> list[Revision]:
     """Everything decided about one bill, oldest first."""
     found = [
         Revision(
-            row.action,
-            row.revision,
-            row.difference,
-            entry.cause_of(row),
-            number,
-            in_japan(entry.at),
-            bill_view(past.contract, row),
+            action=row.action,
+            revision=row.revision,
+            difference=row.difference,
+            caused_by=entry.cause_of(row),
+            entry=number,
+            recorded_at=in_japan(entry.at),
+            bill=bill_view(past.contract, row),
         )
         for number, entry in enumerate(past.entries, 1)
         for row in entry.decisions
@@ -125,14 +128,14 @@ def _steps(past: Past, say: Words) -> Iterator[Step]:
         fact = msgspec.to_builtins(entry.fact)
         changes = [(post(ledger, decision), decision) for decision in entry.decisions]
         yield Step(
-            number,
-            in_japan(entry.at),
-            entry.actor,
-            fact["type"],
-            entry.fact.id,
-            None if isinstance(entry.fact, Action | CodeAssigned | Repriced) else entry.fact.date,
-            fact,
-            _change_views(past.contract, changes, say),
+            number=number,
+            recorded_at=in_japan(entry.at),
+            actor=entry.actor,
+            type=fact["type"],
+            id=entry.fact.id,
+            date=getattr(entry.fact, "date", None),
+            fact=fact,
+            changes=_change_views(past.contract, changes, say),
         )
 
 
@@ -147,6 +150,7 @@ def _change_views(contract: str, changes: Sequence[Change], say: Words) -> list[
 
 
 def _belongs(step: Step, later: set[str], ledger: Ledger) -> bool:
+    """Whether a step is shown when the `later` events are left out."""
     if step.date:
         return step.id not in later
     return any(change.row in ledger for change in step.changes)
@@ -158,7 +162,7 @@ def _decide(ledger: Ledger, events: Sequence[ContractEvent], reference: Referenc
 
 
 def _as_of(past: Past, events: Sequence[ContractEvent]) -> Ledger:
-    """Starts from the real ledger, so revisions and issued codes show as they are."""
+    """The ledger that these events give. Revisions and issued codes show as they really are."""
     ledger = dict(past.ledger)
     for _, row in _decide(ledger, events, past.reference):
         not_yet = isinstance(row, PrimeCode) and row.status == "flagged"
@@ -189,6 +193,7 @@ def _trial(
 def _altered(
     past: Past, adding: Sequence[Event], without: Collection[str]
 ) -> tuple[list[ContractEvent], Reference]:
+    """The events and the reference data, with some added and some left out."""
     items = past.reference.items
     known = {event.id for event in past.events} | past.reference.sent_prices.keys()
     if unknown := sorted(set(without) - known):

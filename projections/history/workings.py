@@ -37,12 +37,12 @@ class Recorded(Struct, frozen=True):
 
 
 def senders_of(past: Past) -> dict[str, Sender]:
-    """By the id of the reference item."""
+    """Who sent each reference item and when, by its id."""
     return {s.item.id: Sender(s.actor, day_in_japan(s.at)) for s in past.reference_log}
 
 
 def _with_doubt(explainer: Explainer, row: BillDecision, priced: Priced) -> Priced:
-    """Edition 1 gives a held bill one reason, and neither its usual usage nor its amount."""
+    """Fill in a held bill's reasons, usual usage and amount, which edition 1 did not record."""
     if priced.bill.charges or priced.bill.doubt:
         return priced
     ledger = described({row.key: row}, list(explainer.events.values()), explainer.reference)
@@ -51,6 +51,8 @@ def _with_doubt(explainer: Explainer, row: BillDecision, priced: Priced) -> Pric
 
 
 class Workings:
+    """A contract's recorded bills, and the explainers that can show how each was worked out."""
+
     def __init__(self, past: Past, say: Words) -> None:
         self.past = past
         self.say = say
@@ -65,11 +67,13 @@ class Workings:
 
     @cached_property
     def standing(self) -> dict[str, Recorded]:
-        return {name: h[-1] for name, h in sorted(self.histories.items()) if h[-1].row.stands}
+        """The latest decision on each bill that stands, by the bill's id."""
+        latest = {name: history[-1] for name, history in sorted(self.histories.items())}
+        return {name: recorded for name, recorded in latest.items() if recorded.row.stands}
 
     @cached_property
     def current(self) -> Explainer:
-        """On today's tariff texts, so that a citation mended since reaches old bills too."""
+        """The explainer on today's tariff texts, so that a mended citation reaches old bills."""
         if PARKED_KEY not in self.past.ledger:
             return self._explainer(self.past)
         # Today's facts make the rules fail, so the last that were decided stand in for them.
@@ -79,7 +83,7 @@ class Workings:
 
     @property
     def latest(self) -> Explainer:
-        """`current`, unless new reference data has yet to reach this contract's ending."""
+        """The ending's explainer: `current`, unless new reference data has yet to reach it."""
         ledger, outcome = self.past.ledger, self.current.outcome
         if outcome.termination == ledger.get(TERMINATION_KEY) and all(
             ledger.get(fallback.key) == fallback for fallback in outcome.fallbacks
@@ -88,12 +92,13 @@ class Workings:
         return self.after(len(self.past.entries))
 
     def after(self, number: int) -> Explainer:
+        """The explainer on the facts and reference data as they were after entry `number`."""
         if number not in self._explainers:
             self._explainers[number] = self._explainer(self.past.up_to(number))
         return self._explainers[number]
 
     def find(self, name: str, revision: int | None = None) -> Recorded:
-        """`name` is a bill's id, its first day, or a bill month that only one bill has."""
+        """A bill's decision, by its id, its first day, or a bill month that only it has."""
         history = self.histories.get(name) or self.histories[self._id_of(name)]
         if revision is None:
             return history[-1]
@@ -114,14 +119,14 @@ class Workings:
         return next(issues, None)
 
     def payable_by(self, recorded: Recorded) -> date | None:
-        """As the message of that issue gave it."""
+        """The day by which an issue is to be paid, as its message gave it."""
         if not recorded.is_issue:
             return None
         then = self.past.reference.at(recorded.entry.reference)
         return payable_by(recorded.row.bill, recorded.day, then)
 
     def working(self, recorded: Recorded) -> tuple[Explainer, Priced]:
-        """Today's facts name the events that count today; failing those, its own day's."""
+        """Work a bill out again: from today's facts if they give it, else from its day's."""
         bill, history = recorded.row.bill, self.history_of(recorded.row.bill)
         decided = max(r.number for r in history[: history.index(recorded) + 1] if r.row.stands)
         stands = recorded is history[-1] and recorded.row.stands

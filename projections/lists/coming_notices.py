@@ -22,6 +22,7 @@ async def count_coming_notices(store: Store, wanted: Filter, today: date) -> int
 async def coming_notices(
     store: Store, wanted: Filter, today: date, offset: int, limit: int
 ) -> list[NoticeView]:
+    """A page of the notices that are in no table."""
     everyone = _for_plans(await store.reference.current(), wanted)
     found = everyone[offset : offset + limit]
     beyond = max(offset - len(everyone), 0)
@@ -31,7 +32,10 @@ async def coming_notices(
 async def coming_renewals(
     store: Store, wanted: Filter, today: date, offset: int, limit: int
 ) -> list[NoticeView]:
-    """Each is listed from its notice day to the end of its term. The caller has caught up."""
+    """A page of renewal notices, each listed from its day to the end of its term.
+
+    The caller has caught the database up.
+    """
     terms = _ending_terms(await store.reference.current(), wanted, today)
     notices = []
     for contract, point, plan, *days in await terms.page(store.database, offset, limit):

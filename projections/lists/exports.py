@@ -85,8 +85,11 @@ def _plain(value: object) -> PlainRow:
 
 
 async def _journal(store: Store, wanted: Filter) -> AsyncIterator[PlainRow]:
-    """A month keeps the entries dated, billed or priced in it, and the actions taken in it. A
-    plan keeps the contracts that were ever on it."""
+    """Every journal's entries as rows.
+
+    A month keeps the entries dated, billed or priced in it, and the actions taken in it. A plan
+    keeps the contracts that were ever on it.
+    """
     for log in store.logs if wanted.plan is None else ():
         await log.refresh()
         for number, (logged, record) in enumerate(zip(log.entries, log.records, strict=True), 1):
@@ -133,9 +136,19 @@ def _entry_row(
     journal: str, contract: str | None, number: int, at: int, actor: str, fact: Any, record: bytes
 ) -> PlainRow:
     fields = msgspec.to_builtins(fact)
-    values = journal, contract, number, in_japan(at).isoformat(), actor, fields["type"], fact.id
-    rest: tuple[object, ...] = fields, [], None, record[:HASH_BYTES].hex()
-    return dict(zip(_JOURNAL_COLUMNS, (*values, *rest), strict=True))
+    return {
+        "journal": journal,
+        "contract": contract,
+        "entry": number,
+        "recorded_at": in_japan(at).isoformat(),
+        "actor": actor,
+        "type": fields["type"],
+        "id": fact.id,
+        "fact": fields,
+        "decisions": [],
+        "reference": None,
+        "hash": record[:HASH_BYTES].hex(),
+    }
 
 
 def _decision(contract: str, decision: Decision) -> PlainRow:

@@ -24,7 +24,10 @@ _SOMETIMES_UNSET = {
 
 @dataclass(frozen=True)
 class Filter:
-    """`month` of a contract means that it has a bill for that month. Ranges include both ends."""
+    """Which rows of a list are wanted. Ranges include both ends.
+
+    For a contract, `month` means that it has a bill for that month.
+    """
 
     month: str | None = None
     plan: str | None = None
@@ -41,6 +44,8 @@ class Filter:
 
 @dataclass(frozen=True)
 class Listing:
+    """One list: the table that it reads, and the columns that sort, filter and sum it."""
+
     source: ViewTable | None  # None: the table of contracts
     sorts: Sequence[str]  # the first is the default
     date: str | None = None  # the columns that the filters look at
@@ -157,17 +162,18 @@ LISTINGS = {
 
 
 def filters_of(name: str) -> list[str]:
-    """Of a list, or of an export that is none."""
+    """The fields of Filter that a list or an export takes."""
     return LISTINGS[name].filters if name in LISTINGS else ["month", "plan"]
 
 
 def statuses_of(name: str) -> tuple[str, ...]:
+    """The values of `status` that a list can be filtered by."""
     fields = LISTINGS[name].shape.__annotations__ if name in LISTINGS else {}
     return get_args(fields.get("status"))
 
 
 def checked_for(name: str, wanted: Filter) -> Filter:
-    """A filter that cannot apply is refused, since ignoring it would look like an answer."""
+    """Refuse a filter that this list cannot apply, since ignoring it would look like an answer."""
     if wanted.month is not None:
         checked_month(wanted.month)
     for each, value in asdict(wanted).items():

@@ -46,7 +46,7 @@ _AT_ONCE = 1000
 
 @dataclass(frozen=True)
 class Tally:
-    """Of a whole filtered list."""
+    """The count and sums of a whole filtered list."""
 
     count: int
     sums: dict[str, int]
@@ -80,6 +80,7 @@ async def monthly_totals(store: Store, wanted: Filter) -> list[TotalsView]:
 
 
 async def every(store: Store, name: str, wanted: Filter) -> AsyncIterator[View]:
+    """Every view of a filtered list."""
     await caught_up(store)
     size = 2 * JOURNALS_AT_ONCE if LISTINGS[name].shape is ContractView else _AT_ONCE
     async for view in every_item(partial(_page, store, name, wanted), size):
@@ -116,7 +117,7 @@ async def contract_views(store: Store, contracts: Sequence[str]) -> list[Contrac
 
 
 async def _contract_view(store: Store, journal: Journal, reference: Reference) -> ContractView:
-    """A view is read from the journal itself. A damaged one shows what had been copied of it."""
+    """A contract's view, from its journal or, if that is damaged, from the database's copy."""
     contract = journal.contract
     if journal.lacking:
         ledger = History.of(

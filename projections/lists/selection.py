@@ -16,7 +16,7 @@ _LAST_CHARACTER = "\U0010ffff"
 
 @dataclass
 class Selection:
-    """Rows are sorted by `sort`, those without a value last, and then by their key."""
+    """A query of one table. Rows are sorted by `sort`, those that lack it last, then by key."""
 
     table: Table
     sort: str = "contract"
@@ -27,7 +27,7 @@ class Selection:
     _params: list[object] = field(default_factory=list)
 
     def where_equal(self, value: object, *columns: str) -> None:
-        """Any of the columns has the value. Here and below, None asks for nothing."""
+        """Keep rows with this value in any of the columns. In each filter, None keeps every row."""
         if value is not None:
             either = " OR ".join(f'"{column}" = ?' for column in columns)
             self._where(f"({either})", *[value] * len(columns))
@@ -56,7 +56,7 @@ class Selection:
             self._where("contract IN (SELECT contract FROM bills WHERE bill_month = ?)", month)
 
     def where_fixed(self, column: str, value: str | bool) -> None:
-        """For a constant of ours. It is written out, so that a partial index can serve it."""
+        """Keep rows with a constant of ours. It is written out, so a partial index can serve it."""
         if isinstance(value, bool):
             self._where(f'{"" if value else "NOT "}"{column}"')
         else:
@@ -83,7 +83,10 @@ class Selection:
         return int(count)
 
     async def count_and_sums(self, database: Database, columns: Sequence[str]) -> Values:
-        """What another system billed, or what lacks `summed_if`, is counted but is in no sum."""
+        """The number of rows, then each column's sum.
+
+        A row that another system billed, or that lacks `summed_if`, is counted but is in no sum.
+        """
         ours = "NOT historical" if "historical" in self.table.columns else "TRUE"
         ours += f' AND "{self.summed_if}" IS NOT NULL' if self.summed_if else ""
         sums = "".join(f', COALESCE(SUM(CASE WHEN {ours} THEN "{c}" END), 0)' for c in columns)

@@ -27,18 +27,26 @@ _CATCH_UP_SECONDS = 2
 
 
 async def search_for(store: Store, wanted: QueueFilter, today: date) -> Search:
-    """Refuses a filter that nothing could match, since an empty list would look like an answer."""
+    """Turn a filter into a search, with each plan's limits. A mistyped filter is refused."""
     reference = await store.reference.current()
-    patience, ended = defaultdict(list), {}
+    overdue_limits, ended = defaultdict(list), {}
     for plan in reference.tariffs:
         tariff = reference.rules(plan, today)
         holds = tariff.holds
-        patience[holds.overdue_after_announced_days, holds.overdue_after_read_days].append(plan)
+        days = holds.overdue_after_announced_days, holds.overdue_after_read_days
+        overdue_limits[days].append(plan)
         if tariff.ending and tariff.ending.ended_from and reference.has_ended(plan, today):
             ended[plan] = tariff.ending.ended_from
-    kinds = kinds_of(wanted, reference.tariffs)
-    contracts = None if wanted.contract is None else [wanted.contract]
-    return Search(today, patience, ended, kinds, wanted.cause, wanted.month, wanted.plan, contracts)
+    return Search(
+        today=today,
+        overdue_limits=overdue_limits,
+        ended_plans=ended,
+        kinds=kinds_of(wanted, reference.tariffs),
+        cause=wanted.cause,
+        month=wanted.month,
+        plan=wanted.plan,
+        contracts=None if wanted.contract is None else [wanted.contract],
+    )
 
 
 def message_of(row: Waiting) -> str | None:
@@ -50,9 +58,18 @@ def message_of(row: Waiting) -> str | None:
 
 
 def _view(row: Waiting) -> AlertView:
-    about = row.contract, row.subject, row.cause, message_of(row) or ""
-    day = date.fromisoformat(row.since)
-    return AlertView(*about, day, row.bill, row.event, row.found, row.expected, row.other_contract)
+    return AlertView(
+        contract=row.contract,
+        key=row.subject,
+        code=row.cause,
+        message=message_of(row) or "",
+        date=date.fromisoformat(row.since),
+        bill=row.bill,
+        event=row.event,
+        found=row.found,
+        expected=row.expected,
+        other_contract=row.other_contract,
+    )
 
 
 async def alert_page(
@@ -73,6 +90,7 @@ def every_alert(store: Store, wanted: QueueFilter, today: date) -> AsyncIterator
 async def open_alerts(
     store: Store, contracts: Sequence[str], today: date
 ) -> dict[str, list[AlertView]]:
+    """The open alerts of each of these contracts that has any."""
     await caught_up(store)
     return await _by_contract(store, list(contracts), today, watched_only=False)
 
@@ -85,7 +103,10 @@ async def watched_alerts(store: Store, today: date) -> list[AlertView]:
 
 
 async def with_watched_alerts(store: Store, views: list[ContractView]) -> list[ContractView]:
-    """A view is worth more than its alerts: with the database down or far behind, it goes out."""
+    """Add the alerts that no journal holds to these views.
+
+    If the database is down or far behind, the views go out without them.
+    """
     try:
         with suppress(TimeoutError):
             async with asyncio.timeout(_CATCH_UP_SECONDS):

@@ -21,7 +21,10 @@ Guard = Literal["yen", "prices", "tariff", "waiver", "credit", "close"]
 
 
 class Policy(Struct, frozen=True):
-    """While it is `on`, every guard applies. `over_yen` bounds rises and falls added together."""
+    """When a change needs a second person.
+
+    While it is `on`, every guard applies. `over_yen` bounds rises and falls added together.
+    """
 
     on: bool = False
     over_yen: int = 100_000
@@ -53,7 +56,7 @@ async def current_policy(store: Store) -> Policy:
 
 
 async def waiting_approvals(store: Store) -> dict[str, Approval]:
-    """By id, oldest first."""
+    """The changes that wait for a second person, by id and oldest first."""
     await store.actions.refresh()
     waiting: dict[str, dict[str, Any]] = {}
     for entry in store.actions.entries:

@@ -30,7 +30,10 @@ OPENS_BELOW = """
 
 
 def note_clashes(connection: Connection, points: list[str]) -> None:
-    """`points` are those of contracts that are new, have ended, or changed beyond a reading."""
+    """Note which of these supply points have contracts that disagree.
+
+    `points` are those of contracts that are new, have ended, or changed beyond a reading.
+    """
     if points:
         connection.execute(
             f"INSERT INTO clashing_points SELECT DISTINCT c.supply_point FROM contracts c "

@@ -63,7 +63,10 @@ class Target(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True
 
 
 class QueueItem(View, frozen=True, kw_only=True):
-    """`yen` is what a held bill would come to, or what an alert is about. `action` settles it."""
+    """One thing that waits for a person.
+
+    `yen` is what a held bill would come to, or what an alert is about. `action` settles it.
+    """
 
     kind: Kind
     cause: str
@@ -90,7 +93,7 @@ class QueueItem(View, frozen=True, kw_only=True):
 
 
 class QueueFilter(Struct, frozen=True, forbid_unknown_fields=True):
-    """A held bill has its first reason as its `cause`."""
+    """Which items of the queue are wanted. A held bill has its first reason as its `cause`."""
 
     kind: Kind | None = None
     cause: str | None = None
@@ -100,7 +103,7 @@ class QueueFilter(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class QueuePage(View, frozen=True):
-    """`count` and `yen` are those of all that match, not of this page."""
+    """A page of the queue. `count` and `yen` are those of all that match, not of this page."""
 
     items: list[QueueItem]
     count: int

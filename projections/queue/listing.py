@@ -6,6 +6,7 @@ from typing import Literal
 
 import msgspec
 
+from lifecycle.alerts import can_confirm
 from lifecycle.batching import batched
 from lifecycle.dates import day_in_japan, month_of
 from lifecycle.interface.views import BillView
@@ -16,7 +17,7 @@ from projections.follower.following import caught_up
 from projections.lists.queries import contract_views
 from projections.queue.alerts import message_of, search_for
 from projections.queue.approvals import Approval, waiting_approvals
-from projections.queue.items import CAUSES, BulkAction, Target, can_confirm
+from projections.queue.items import CAUSES, BulkAction, Target
 from projections.queue.items import CauseCount as CauseCount
 from projections.queue.items import Kind as Kind
 from projections.queue.items import QueueFilter as QueueFilter
@@ -36,10 +37,10 @@ _decode_reasons = msgspec.json.Decoder(tuple[HeldReason, ...]).decode
 async def queue_counts(
     store: Store, today: date, wanted: QueueFilter = _EVERYTHING
 ) -> list[CauseCount]:
-    """Of each cause that has any, in the order of CAUSES."""
+    """The count and yen of each cause that has any items, in the order of CAUSES."""
     search = await search_for(store, wanted, today)
     rows = await waiting_counts(await caught_up(store), search)
-    counts = [CauseCount(_KINDS[kind], *rest) for kind, *rest in rows]  # type: ignore[arg-type]
+    counts = [CauseCount(_KINDS[kind], cause, count, yen) for kind, cause, count, yen in rows]
     for kind, count in Counter(item.kind for item in await _storewide(store, search)).items():
         counts.append(CauseCount(kind, kind, count, 0))
     if search.month or search.contracts or search.plan:
@@ -60,11 +61,9 @@ async def queue_page(
     offset: int = 0,
     limit: int = 50,
 ) -> QueuePage:
-    """The oldest or the largest first, unless `descending` says otherwise of the day or the yen."""
-    counts, search = (
-        await queue_counts(store, today, wanted),
-        await search_for(store, wanted, today),
-    )
+    """A page of the queue: the oldest or the largest first, unless `descending` turns it round."""
+    counts = await queue_counts(store, today, wanted)
+    search = await search_for(store, wanted, today)
     storewide = await _storewide(store, search)
     items = storewide[offset : offset + limit]
     rows = await waiting_rows(
@@ -76,7 +75,7 @@ async def queue_page(
         limit=limit - len(items),
     )
     if store.reference.cached.edition == 1:
-        rows = await _described(store, rows)
+        rows = await _with_doubts(store, rows)
     items += map(_item, rows)
     if room := limit - len(items):
         start = max(offset - sum(c.count for c in counts if c.kind != "dead_letter"), 0)
@@ -84,8 +83,8 @@ async def queue_page(
     return QueuePage(items, sum(c.count for c in counts), sum(c.yen for c in counts))
 
 
-async def _described(store: Store, rows: list[Waiting]) -> list[Waiting]:
-    """Edition 1 recorded only a hold's first reason. The contract's view works out the rest."""
+async def _with_doubts(store: Store, rows: list[Waiting]) -> list[Waiting]:
+    """Fill in held bills' reasons, usual usage and yen, which edition 1 did not record."""
     held = sorted({row.contract for row in rows if row.kind == "held"})
     known: dict[tuple[str, str], BillView] = {}
     for some in batched(held, _AT_ONCE):
@@ -120,6 +119,7 @@ async def _storewide(store: Store, search: Search) -> list[QueueItem]:
 
 
 async def _letters(store: Store, search: Search, most: int | None) -> list[QueueItem]:
+    """The first `most` dead letters that match, or all of them."""
     found: list[QueueItem] = []
     after, more = None, "dead_letter" in search.kinds and search.plan is None
     while more and (most is None or len(found) < most):
@@ -191,14 +191,16 @@ def _letter_item(letter: DeadLetter) -> QueueItem:
 
 def _item(row: Waiting) -> QueueItem:
     held_for = _decode_reasons(row.held_for or "[]")
-    shown = (held_for, row.usage) if row.kind == "held" else (None, None)
+    target = Target(row.contract, row.subject)
+    if row.kind == "held":
+        target = Target(row.contract, row.subject, held_for=held_for, usage=row.usage)
     return QueueItem(
         kind=_KINDS[row.kind],
         cause=row.cause,
         contract=row.contract,
         subject=row.subject,
         since=date.fromisoformat(row.since),
-        ticket=Target(row.contract, row.subject, *shown).ticket,
+        ticket=target.ticket,
         action="confirm" if can_confirm(held_for) else _ACTIONS.get(row.kind),
         message=message_of(row),
         plan=row.plan,

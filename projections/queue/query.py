@@ -16,6 +16,8 @@ Order = Literal["age", "yen", "contract"]
 
 
 class Waiting(NamedTuple):
+    """A row of the queue's query. A column that its kind lacks is None."""
+
     kind: str
     cause: str
     contract: str
@@ -48,10 +50,11 @@ _NAMED = re.compile(r"(?<= ):(\w+)")
 
 @dataclass(frozen=True)
 class Search:
-    """`patience` has, for each pair of days after the announced and the last read, its plans."""
+    """What the queue's query looks for, and the plans' limits that it needs."""
 
     today: date
-    patience: Mapping[tuple[int, int], list[str]]
+    # The plans whose read is overdue so many days after its announced day, and after the last read.
+    overdue_limits: Mapping[tuple[int, int], list[str]]
     ended_plans: Mapping[str, date]
     kinds: Sequence[str]
     cause: str | None = None
@@ -63,6 +66,8 @@ class Search:
 
 @dataclass
 class _Statement:
+    """Builds the query's SQL, and collects the values of its parameters."""
+
     search: Search
     values: dict[str, object] = field(default_factory=dict)
 
@@ -112,7 +117,7 @@ class _Statement:
             )
 
     def _part(self, kind: str, source: str, **given: str) -> str:
-        """`source` calls the contract c, and ends in a condition."""
+        """One SELECT of the union. `source` calls the contract c, and ends in a condition."""
         given = {"kind": f"'{kind}'", "cause": f"'{kind}'", "plan": "c.plan"} | given
         given["contract"] = "c.contract"
         columns = []
@@ -126,7 +131,7 @@ class _Statement:
         return f"SELECT {', '.join(columns)} FROM {source}"
 
     def _held(self) -> str:
-        """A move-out that lies ahead cannot have its reading yet."""
+        """Select the held bills, but none that awaits the reading of a move-out still to come."""
         return self._part(
             "held",
             f"""bills b CROSS JOIN contracts c
@@ -164,7 +169,10 @@ class _Statement:
         )
 
     def _watched(self, code: str, about: str, source: str, **given: str) -> str:
-        """`about` goes into the key, so an acknowledgement covers only what was seen."""
+        """Select an alert that no journal holds, unless it has been acknowledged.
+
+        `about` goes into its key, so an acknowledgement covers only what was seen.
+        """
         key = f"'alert:{code}:' || {about}"
         source += f""" AND NOT EXISTS (SELECT 1 FROM actions k
             WHERE k.contract = c.contract AND k.subject = {key} AND k.kind = '{ACKNOWLEDGE}')"""
@@ -172,7 +180,7 @@ class _Statement:
 
     def _overdue(self) -> Iterator[str]:
         today = self.search.today
-        for (announced_days, read_days), plans in self.search.patience.items():
+        for (announced_days, read_days), plans in self.search.overdue_limits.items():
             unread = f"c.last_read_on <= {self.value(today - timedelta(read_days))}"
             missed = f"c.next_read_on <= {self.value(today - timedelta(announced_days))}"
             missed += " AND c.next_read_on > c.last_read_on"

@@ -38,7 +38,10 @@ class CodeStatus(Struct, frozen=True):
 
 
 class DeadLetterView(Struct, frozen=True):
-    """`text` is for reading; `data` is the same bytes exactly, as base64 in JSON."""
+    """A rejected event.
+
+    `text` is for reading; `data` is the same bytes exactly, as base64 in JSON.
+    """
 
     id: str
     received_at: datetime
@@ -52,9 +55,17 @@ class DeadLetterView(Struct, frozen=True):
 
 
 def dead_letter_view(letter: DeadLetter) -> DeadLetterView:
-    about = letter.actor, letter.contract, letter.event, letter.cause, letter.size
-    text = letter.data.decode(errors="backslashreplace")
-    return DeadLetterView(letter.id, in_japan(letter.at), *about, text, letter.data)
+    return DeadLetterView(
+        id=letter.id,
+        received_at=in_japan(letter.at),
+        actor=letter.actor,
+        contract=letter.contract,
+        event=letter.event,
+        cause=letter.cause,
+        size=letter.size,
+        text=letter.data.decode(errors="backslashreplace"),
+        data=letter.data,
+    )
 
 
 async def dead_letter_page(store: Store, start: Start, limit: int) -> Paged[DeadLetterView]:

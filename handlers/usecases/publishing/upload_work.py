@@ -26,7 +26,7 @@ from lifecycle.journal.records import Action
 from lifecycle.store.redis.leases import Lease
 from lifecycle.store.redis.uploads import Uploads
 from lifecycle.store.store import Store
-from lifecycle.wording import Sentence
+from lifecycle.wording import Phrases, Sentence
 
 UPLOAD_FILE = "upload_file"
 
@@ -89,7 +89,8 @@ class _Stage:
         except UnavailableError:
             raise
         except LifecycleError as error:
-            self._upload.stage, self._upload.error = "failed", str(error)
+            self._upload.stage = "failed"
+            self._upload.error = Phrases(self._state.language).worded(error.sentence)
         except Exception:
             log.exception("upload failed", upload=self._upload.id)
             self._upload.stage, self._upload.error = "failed", str(_interrupted())

@@ -21,7 +21,10 @@ from projections.queue.summary import Attention, CodeStatus, attention, code_sta
 
 
 class ReasonToConfirm(Reason, frozen=True):
-    """`held_for` and `usage` are what the person was shown. No other reason is passed."""
+    """Why a held bill is confirmed.
+
+    `held_for` and `usage` are what the person was shown. No other reason is passed.
+    """
 
     held_for: tuple[HeldReason, ...] | None = None
     usage: int | None = None

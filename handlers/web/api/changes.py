@@ -23,7 +23,7 @@ _APPROVAL = "/v1/approvals/{approval_id:str}"
 
 
 class Reason(Struct, frozen=True, forbid_unknown_fields=True):
-    """Why; it goes into the journal."""
+    """The reason for a change. It goes into the journal."""
 
     reason: Why
     fingerprint: Fingerprint = None
@@ -43,7 +43,7 @@ class ApprovalList(Struct, frozen=True):
 
 
 class ApprovalPreview(Struct, frozen=True):
-    """`preview` is what approving would do now."""
+    """A change that waits for approval. `preview` is what approving would do now."""
 
     approval: Approval
     preview: Preview

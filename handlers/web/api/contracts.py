@@ -35,7 +35,10 @@ _BILL = _CONTRACT + "/bills/{bill:str}"
 
 
 class BillHistory(Struct, frozen=True):
-    """`bill` is null once it has been withdrawn. Only an issued bill has the last two."""
+    """A bill and its revisions. `bill` is null once it has been withdrawn.
+
+    Only an issued bill has `payable_by` and `statement`.
+    """
 
     bill: BillView | None
     revisions: list[Revision]

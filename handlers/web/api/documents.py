@@ -35,7 +35,7 @@ _LIMITS = (
 
 
 def openapi_document(routes: list[Any]) -> Json:
-    """Litestar's own, plus what it cannot see: bodies that are read raw, roles and problems."""
+    """The OpenAPI document: Litestar's, with the raw bodies, roles and problems that it misses."""
     config = OpenAPIConfig(_TITLE, _VERSION, description=_LIMITS, use_handler_docstrings=True)
     # An app of its own, since one with this config also serves pages that load from the internet.
     app = Litestar(routes, request_class=Call, openapi_config=config, logging_config=None)
@@ -123,7 +123,7 @@ def _complete(operation: Json, route: HTTPRouteHandler, schemas: Json) -> None:
 
 
 async def known_parameters_guard(connection: Any, route: BaseRouteHandler) -> None:
-    """A misspelt filter would otherwise be ignored, and the answer look right."""
+    """Refuse an unknown query parameter. Ignored, a misspelt filter would seem to have worked."""
     request: Call = connection
     if route.opt.get("open"):
         return

@@ -29,7 +29,10 @@ Wanted = NamedDependency[Filter]
 
 
 class Page(Struct, Generic[T], frozen=True):
-    """Go on until `next` is null. `count` and `sums`, when asked for, are of the whole list."""
+    """One page of a list.
+
+    Go on until `next` is null. `count` and `sums`, when asked for, are of the whole list.
+    """
 
     items: list[T]
     next: str | None
@@ -58,8 +61,19 @@ async def _wanted(
         str | None, QueryParameter(description="A field; with a leading minus, highest first.")
     ] = None,
 ) -> Filter:
-    ranges = date_from, date_to, amount_from, amount_to
-    return Filter(month, plan, status, customer, supply_point, contract, *ranges, sort)
+    return Filter(
+        month=month,
+        plan=plan,
+        status=status,
+        customer=customer,
+        supply_point=supply_point,
+        contract=contract,
+        date_from=date_from,
+        date_to=date_to,
+        amount_from=amount_from,
+        amount_to=amount_to,
+        sort=sort,
+    )
 
 
 def _listing_route(name: str) -> HTTPRouteHandler:

@@ -49,7 +49,7 @@ class Rejection(Struct, frozen=True):
 
 
 class EventsPreview(Struct, frozen=True):
-    """`effect` is that of the events which would not be rejected."""
+    """What sending events would do. `effect` is that of the events which would not be rejected."""
 
     rejected: list[Rejection]
     effect: Effect

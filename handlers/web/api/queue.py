@@ -36,7 +36,10 @@ _SOME = Meta(min_length=1, max_length=bulk.MOST_AT_ONCE)
 
 
 class Queue(Struct, frozen=True):
-    """`count`, `yen` and `causes` are those of all that match, not of this page."""
+    """A page of the queue.
+
+    `count`, `yen` and `causes` are those of all that match, not of this page.
+    """
 
     items: list[QueueItem]
     count: int
@@ -50,7 +53,10 @@ class AlertPage(Struct, frozen=True):
 
 
 class BulkToPreview(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
-    """Give one of `filter`, `tickets` (from the queue's items) and `targets`."""
+    """An action on many items of the queue.
+
+    Give one of `filter`, `tickets` (from the queue's items) and `targets`.
+    """
 
     filter: QueueFilter | None = None
     tickets: Annotated[list[str], _SOME] | None = None
@@ -64,7 +70,10 @@ class BulkToPreview(Struct, frozen=True, forbid_unknown_fields=True, kw_only=Tru
 
 
 class BulkToRun(BulkToPreview, frozen=True, kw_only=True):
-    """With the preview's `fingerprint`, it acts on what that showed or answers 409."""
+    """An action to carry out on many items.
+
+    With the preview's `fingerprint`, it acts on what that showed or answers 409.
+    """
 
     reason: Why
     fingerprint: str | None = None

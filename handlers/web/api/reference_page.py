@@ -72,7 +72,7 @@ def _group_of(method: str, operation: Json) -> str:
 
 
 def _prose(text: str) -> Markup:
-    """Up to the line on roles, which the page shows apart."""
+    """A route's description without its line on roles, which the page shows apart."""
     escaped = str(escape(text.partition("\n\nRoles:")[0]))
     return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", escaped))
 

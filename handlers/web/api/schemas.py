@@ -8,7 +8,7 @@ SCHEMAS = "#/components/schemas/{name}"
 
 
 def mended(schemas: Json) -> Json:
-    """For what msgspec generates."""
+    """Correct the JSON schemas that msgspec generates."""
     for schema in schemas.values():
         for name, field in schema.get("properties", {}).items():
             # Generators take a field that has a default to be always there.
@@ -23,7 +23,7 @@ def mended(schemas: Json) -> Json:
 
 
 def name_unions(document: Json, **unions: Any) -> None:
-    """Each union becomes a schema of its own, in place of every list of its members."""
+    """Give each union a schema of its own, in place of every list of its members."""
     schemas = document["components"]["schemas"]
     for name, union in unions.items():
         structs = get_args(union)

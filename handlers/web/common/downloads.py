@@ -54,7 +54,7 @@ async def export_filter(store: Store, name: str, wanted: Filter) -> Filter:
 
 
 def attachment(file_name: str) -> dict[str, str]:
-    """RFC 6266: a plain name for old clients, and the real one escaped."""
+    """The header that names a download: plainly for old clients, and escaped (RFC 6266)."""
     name = _NOT_IN_FILE_NAMES.sub("_", file_name)
     plain = re.sub(r"[^A-Za-z0-9._-]", "_", name)
     value = f"attachment; filename=\"{plain}\"; filename*=UTF-8''{quote(name, safe='')}"
@@ -88,7 +88,10 @@ async def rows_file(
     format: Format,
     wording: Wording | None = None,
 ) -> Stream:
-    """Written whole before any of it is sent, so that a failure never passes for a short file."""
+    """Send rows as a file.
+
+    It is written whole first, so a failure never passes for a short file.
+    """
     wording = None if format == "jsonl" else wording  # which is for programs
     headings = {column: wording.heading(column) for column in columns} if wording else None
     with ExitStack() as on_failure:

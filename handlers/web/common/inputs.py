@@ -29,6 +29,7 @@ def checked_day(day: date | None, field: str) -> date | None:
 
 
 def instant(text: str | None, field: str, *, start_of_day: bool = False) -> int | None:
+    """The instant that a day or a time in a request stands for."""
     try:
         return None if text is None else clock.parse_instant(text, start_of_day=start_of_day)
     except InvalidEventError as error:
@@ -36,7 +37,7 @@ def instant(text: str | None, field: str, *, start_of_day: bool = False) -> int 
 
 
 async def checked_filter(store: Store, name: str, wanted: Filter) -> Filter:
-    """A mistyped value is refused, since an empty list would look like an answer."""
+    """Refuse a mistyped filter, since an empty list would look like an answer."""
     if wanted.plan is not None and wanted.plan not in (await store.reference.current()).tariffs:
         raise refusal("plan", Sentence("refused.no_plan"))
     checked_day(wanted.date_from, "date_from")

@@ -28,9 +28,10 @@ async def statements_file(
     addressees: tuple[str, bytes] | None,
     columns: Columns | None = None,
 ) -> Stream:
-    """`addressees` is a file's name and content. Documents of several parts come as a zip.
+    """Send a month's statements as one document, or as a zip if it has several parts.
 
-    The download's name and its `X-Unaddressed` header count the bills that have no addressee.
+    `addressees` is a file's name and content. The download's name and its `X-Unaddressed` header
+    count the bills that have no addressee.
     """
     stem = f"statements_{batch.month}"
     with ExitStack() as stack:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from math import ceil
 from typing import NamedTuple
 
 from handlers.web.console.phrases import PagePhrases
@@ -48,6 +49,7 @@ def percent(part: int, whole: int) -> str:
 
 
 def totals_chart(t: PagePhrases, totals: Sequence[TotalsView], styles: dict[str, str]) -> Chart:
+    """The yen billed in each month, stacked by plan."""
     parts: dict[str, list[Part]] = defaultdict(list)
     for row in totals:
         title = f"{row.bill_month} {t.plan(row.plan)}: {t.yen(row.total)}"
@@ -58,34 +60,44 @@ def totals_chart(t: PagePhrases, totals: Sequence[TotalsView], styles: dict[str,
 
 
 def bill_charts(t: PagePhrases, bills: Sequence[BillView], styles: dict[str, str]) -> list[Chart]:
-    """Yen, then m³, over the same columns."""
+    """Two charts of a contract's bills, yen and then m³, over the same columns."""
     yen, usage = [], []
     for bill in bills[-_MOST_BARS:]:
         href, month = link("/bill", contract=bill.contract, id=bill.id), bill.bill_month
-        total = bill.total if isinstance(bill.total, int) else None
-        used = Part("held" if total is None else "usage", bill.usage or 0, "")
-        charged = (
-            [] if total is None else [Part(styles[bill.plan], total, f"{month} {t.yen(total)}")]
-        )
+        charged, style = [], "held"
+        if isinstance(bill.total, int):
+            charged.append(Part(styles[bill.plan], bill.total, f"{month} {t.yen(bill.total)}"))
+            style = "usage"
+        used = bill.usage or 0
         yen.append(Bar(month, href, charged))
-        usage.append(Bar(month, href, [used._replace(title=f"{month} {used.value:,} m³")]))
+        usage.append(Bar(month, href, [Part(style, used, f"{month} {used:,} m³")]))
     return [_chart(yen, 150), _chart(usage, 90)]
 
 
 def _chart(bars: Sequence[Bar], height: int) -> Chart:
     tallest = max(sum(max(part.value, 0) for part in bar.parts) for bar in bars)
     step = _grid_step(tallest, height // 40)
-    top = max(-(-tallest // step), 1) * step
+    top = max(ceil(tallest / step), 1) * step
     slots = 10 * max(len(bars), _FEWEST_SLOTS)
-    every = -(-len(bars) // _MOST_LABELS)
+    label_every = ceil(len(bars) / _MOST_LABELS)
     columns = []
     for n, bar in enumerate(bars):
-        back = len(bars) - 1 - n
-        rank = 0 if back % every else 1 if back % (3 * every) else 2
-        places = percent(10 * n + 2, slots), percent(10 * n + 5, slots)
-        columns.append(Column(bar, *places, rank, _stacked(bar.parts, top, height)))
+        column = Column(
+            bar=bar,
+            left=percent(10 * n + 2, slots),
+            middle=percent(10 * n + 5, slots),
+            label_rank=_label_rank(len(bars) - 1 - n, label_every),
+            boxes=_stacked(bar.parts, top, height),
+        )
+        columns.append(column)
     grid = [(value, height - value * height // top) for value in range(0, top + 1, step)]
     return Chart(height, percent(6, slots), columns, grid)
+
+
+def _label_rank(from_last: int, label_every: int) -> int:
+    if from_last % label_every:
+        return 0
+    return 1 if from_last % (3 * label_every) else 2
 
 
 def _stacked(parts: Sequence[Part], top: int, height: int) -> list[tuple[Part, int, int]]:
@@ -99,11 +111,11 @@ def _stacked(parts: Sequence[Part], top: int, height: int) -> list[tuple[Part, i
 
 
 def _grid_step(tallest: int, most_lines: int) -> int:
-    """The smallest of 1, 2, 5, 10, 20, ... that needs no more than `most_lines`."""
+    """The gap between grid lines: the least of 1, 2, 5, 10, 20... that `most_lines` can cover."""
     steps = (digit * 10**power for power in range(len(str(tallest)) + 1) for digit in (1, 2, 5))
     return int(next(step for step in steps if step * most_lines >= tallest))
 
 
 def plan_styles(plans: Sequence[str]) -> dict[str, str]:
-    """A plan has the same colour on every page."""
+    """The CSS class of each plan, so that it has the same colour on every page."""
     return {plan: f"series-{n % SERIES_COLOURS}" for n, plan in enumerate(sorted(plans))}

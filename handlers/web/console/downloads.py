@@ -8,7 +8,7 @@ from projections.months.figures import ALL_PLANS
 
 
 class JapaneseWording:
-    """Numbers and dates stay numbers and dates, so that a spreadsheet can add and sort them."""
+    """Words a spreadsheet's rows. Numbers and dates stay as they are, to be added and sorted."""
 
     def __init__(self, phrases: PagePhrases, **headings: str) -> None:
         self._t = phrases
@@ -52,5 +52,5 @@ class JapaneseWording:
 
 
 def wording_for(phrases: PagePhrases, **headings: str) -> JapaneseWording | None:
-    """English downloads keep the field names that scripts read."""
+    """The wording of a download. English has none, and keeps the field names that scripts read."""
     return JapaneseWording(phrases, **headings) if phrases.language == "ja" else None

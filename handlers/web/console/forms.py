@@ -22,18 +22,18 @@ _GROUPED = re.compile(r"-?[0-9]{1,3}(,[0-9]{3})+")
 
 
 def as_typed(fields: Mapping[str, Any]) -> dict[str, Any]:
-    """Figures as a Japanese keyboard gives them, such as ９０，０００, made plain."""
+    """A form's fields, with figures from a Japanese keyboard, such as ９０，０００, made plain."""
     return {name: plain_figure(str(v)) if name in _FIGURES else v for name, v in fields.items()}
 
 
 def plain_figure(text: str) -> str:
-    """Half-width, and without its commas."""
+    """A figure in half-width characters, without its commas."""
     text = normalize("NFKC", text).strip()
     return text.replace(",", "") if _GROUPED.fullmatch(text) else text
 
 
 def finished(back: str, done: str, count: int | None = None) -> Page:
-    """Back to where the person was, with word of what was done. A reload then repeats nothing."""
+    """Redirect to `back` with word of what was done, so that a reload repeats nothing."""
     back = own_page(back)
     word = urlencode({"done": done} | ({} if count is None else {"done_count": count}))
     return redirect(f"{back}{'&' if '?' in back else '?'}{word}")

@@ -61,7 +61,7 @@ async def search(request: Call) -> Page:
 
 
 def _spellings(typed: str) -> dict[str, None]:
-    """As typed; then without what an IME adds; then as a supply point without its hyphens."""
+    """What to search for, in turn: the text as typed, in half-width, and without hyphens."""
     plain = normalize("NFKC", typed).strip()
     spellings = typed, plain, plain.replace("-", "").replace(" ", "") or plain
     return dict.fromkeys(spellings)

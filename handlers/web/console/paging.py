@@ -1,6 +1,7 @@
 """Where in a list a page is, and the addresses of its neighbours and its other orders."""
 
 from collections.abc import Collection
+from math import ceil
 from typing import Annotated, NamedTuple
 
 from msgspec import Meta, Struct
@@ -18,6 +19,8 @@ class Paged(Struct):
 
 
 class Paging(NamedTuple):
+    """Which rows of a list a page shows, and the addresses of its neighbours."""
+
     of: int | None
     offset: int
     first: int
@@ -27,6 +30,8 @@ class Paging(NamedTuple):
 
 
 class Order(NamedTuple):
+    """How a table is sorted, and the links that sort it otherwise."""
+
     request: Call
     columns: Collection[str]
     sort: str  # a column; with a leading minus, from the highest down
@@ -44,16 +49,26 @@ class Order(NamedTuple):
 
 
 def paging(request: Call, page: int, count: int, rows: int = PAGE_ROWS) -> Paging:
-    """A page past the end is the last one, as after dealing with the rows that were on it."""
-    pages = max(-(-count // rows), 1)
+    """Place a page in a list of `count` rows.
+
+    A page past the end becomes the last one, as after dealing with the rows that were on it.
+    """
+    pages = max(ceil(count / rows), 1)
     page = min(page, pages)
     offset = (page - 1) * rows
     previous = varied(request, page=page - 1) if page > 1 else None
     following = varied(request, page=page + 1) if page < pages else None
-    return Paging(count, offset, offset + 1, min(offset + rows, count), previous, following)
+    return Paging(
+        of=count,
+        offset=offset,
+        first=offset + 1,
+        last=min(offset + rows, count),
+        previous=previous,
+        next=following,
+    )
 
 
 def uncounted_paging(request: Call, page: int, found: int) -> Paging:
-    """For a list that nobody counts. `found` is from asking for one row more than a page."""
+    """Place a page in a list of unknown length. `found` comes from asking for one row more."""
     place = paging(request, page, (page - 1) * PAGE_ROWS + found)
     return place._replace(of=None) if place.next else place

@@ -16,7 +16,6 @@ from handlers.web.console.forms import finished
 from handlers.web.console.paging import PAGE_ROWS, Order, PageNumber, paging
 from handlers.web.console.rendering import ROOT, Page, asked, render
 from lifecycle.errors import NotFoundError, RefusedError
-from lifecycle.interface.events import Month
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 from projections.lists.queries import get_contract
@@ -53,7 +52,7 @@ _ROWS_OF_EACH = 10  # when the whole queue is shown
 class Matching(Struct):
     only: Section | None = None
     cause: str | None = None
-    month: Month | None = None
+    month: str | None = None
     plan: str | None = None
 
     def filter(self, section: Section | None) -> QueueFilter:
@@ -80,7 +79,8 @@ class _Act(Struct):
 
 @get("/queue", opt=STAFF)
 async def show_queue(request: Call) -> Page:
-    shown, store, today = asked(request.query_params, _Shown), request.store, clock.today()
+    shown = asked(request.query_params, _Shown)
+    store, today = request.store, clock.today()
     causes = await queue_counts(store, today, QueueFilter(month=shown.month, plan=shown.plan))
     counts = {
         name: sum(cause.count for cause in causes if cause.kind == kind)

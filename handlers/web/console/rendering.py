@@ -35,13 +35,16 @@ LANGUAGE_COOKIE = "lifecycle_language"
 
 
 def link(path: str = "", /, **query: object) -> str:
-    """Ids go in the query: a browser would rewrite `..` in a path, even when it is escaped."""
+    """A console address.
+
+    Ids go in the query, as a browser rewrites even an escaped `..` in a path.
+    """
     given = urlencode({name: value for name, value in query.items() if value is not None})
     return f"{ROOT}{path}?{given}" if given else f"{ROOT}{path}"
 
 
 def asked(fields: Mapping[str, Any], shape: type[T]) -> T:
-    """A form sends its blank controls too; they count as left out."""
+    """Read a form's or a query's fields into a struct. A blank field counts as left out."""
     given = {name: value for name, value in fields.items() if value != ""}
     return validated(lambda: msgspec.convert(given, shape, strict=False))
 
@@ -56,7 +59,10 @@ def cookie(request: Call, name: str, value: str, seconds: int | None = None) -> 
 
 
 def csrf_token(session: str) -> str:
-    """From the session's secret, so every process can check it and no other site can make it."""
+    """A session's CSRF token.
+
+    Every process can derive it from the secret, and no other site can.
+    """
     return digest(session.encode(), b"csrf", "sha256").hex()
 
 
@@ -71,6 +77,7 @@ def _language(request: Call) -> Language:
 
 
 def render(request: Call, template: str, /, *, status: int = 200, **values: object) -> Page:
+    """Draw a template with these values, and those that every page has."""
     phrases, holder = phrases_for(request), request.holder
     shared = {
         "t": phrases,
@@ -107,7 +114,7 @@ def _growth(now: int, before: int) -> str:
 
 
 def _is_unbilled(row: object) -> bool:
-    """A held bill, or one that another system charged, counts in no total."""
+    """Whether a row counts in no total: a held bill, or one that another system charged."""
     return isinstance(row, BillView) and (row.status == "held" or row.historical)
 
 

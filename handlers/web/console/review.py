@@ -59,7 +59,7 @@ async def review_one(request: Call) -> Page:
 async def review_many(request: Call) -> Page:
     form, selection = await _chosen(request)
     if isinstance(selection, QueueFilter):
-        found = await queue_page(request.store, selection, clock.today(), "yen", True, 0, PAGE_ROWS)
+        found = await queue_page(request.store, selection, clock.today(), "yen", limit=PAGE_ROWS)
         rows = [row for row in found.items if row.action]
     else:
         rows = await _queued(request, form.action, selection[:PAGE_ROWS])

@@ -51,7 +51,7 @@ class _Choice(Struct):
 
 
 def own_page(address: str) -> str:
-    """Only a console page, so that no link can send someone elsewhere after a form."""
+    """The address if it is a console page, so that no link can send someone elsewhere."""
     return address if _OWN_PAGE.fullmatch(address) else ROOT
 
 
@@ -83,7 +83,7 @@ def _resuming(form: Mapping[str, Any]) -> str:
 
 
 def _check_body(request: Call, most_bytes: int | None) -> None:
-    """Only a route that takes a file names `most_bytes`."""
+    """Refuse a form that is too large or wrongly encoded. `most_bytes` allows it a file."""
     if most_bytes is None and request.content_type[0] == RequestEncodingType.MULTI_PART:
         raise ProblemError(415, Sentence("refused.not_url_encoded"))
     if most_bytes and (request.content_length or 0) > most_bytes + FORM_BYTES:
@@ -91,7 +91,7 @@ def _check_body(request: Call, most_bytes: int | None) -> None:
 
 
 def sign_in_page(request: Call, status: int, **values: object) -> Page:
-    """The form needs a secret for its CSRF token. That one never becomes a session."""
+    """Draw the sign-in form, with a secret for its CSRF token that never becomes a session."""
     secret = request.cookies.get(SESSION_COOKIE) or tokens.new_secret()
     values = {"fault": None, "holder": None, "csrf": csrf_token(secret), **values}
     page = render(request, "sign_in", status=status, **values)

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from datetime import date
+from math import ceil
 from typing import NamedTuple
 
 from handlers.web.console.charts import percent
 from handlers.web.console.phrases import PagePhrases
 from handlers.web.console.rendering import link
-from lifecycle.dates import DAY, add_months, month_of
+from lifecycle.dates import DAY, add_months, month_of, months_between
 from lifecycle.interface.views import ContractView
 
 _MOST_TICKS = 8
@@ -39,6 +40,7 @@ class Timeline(NamedTuple):
 
 
 def timeline(t: PagePhrases, view: ContractView, styles: dict[str, str]) -> Timeline | None:
+    """Lay a contract's plans, terms, bills and key days out in lanes. None before its signup."""
     if not view.plans:
         return None
     others = [*_terms(t, view), *_bills(t, view), *_days(t, view)]
@@ -57,8 +59,13 @@ def timeline(t: PagePhrases, view: ContractView, styles: dict[str, str]) -> Time
 def _placed(mark: Mark, first: date, days: int) -> Placed:
     offset = (mark.start - first).days
     length = max(((mark.end or mark.start) - mark.start).days + 1, 1)
-    late, roomy = 2 * offset > days, _MOST_TEXTS * length > days
-    return Placed(mark, percent(offset, days), percent(length, days), late, roomy)
+    return Placed(
+        mark,
+        left=percent(offset, days),
+        width=percent(length, days),
+        late=2 * offset > days,
+        roomy=_MOST_TEXTS * length > days,
+    )
 
 
 def _plans(
@@ -99,5 +106,5 @@ def _days(t: PagePhrases, view: ContractView) -> Iterator[Mark]:
 
 
 def _ticks(first: date, last: date) -> list[date]:
-    months = (last.year - first.year) * 12 + last.month - first.month
-    return [add_months(first, n) for n in range(0, months, -(-months // _MOST_TICKS))]
+    months = months_between(month_of(first), month_of(last))
+    return [add_months(first, n) for n in range(0, months, ceil(months / _MOST_TICKS))]
