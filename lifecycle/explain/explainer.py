@@ -23,6 +23,8 @@ from lifecycle.tariffs.model import Tariff
 
 
 class Explainer:
+    """Folds a contract's events once, and puts any part of the outcome into words."""
+
     def __init__(
         self, events: Sequence[ContractEvent], reference: Reference, ledger: Ledger, say: Words
     ) -> None:
@@ -35,7 +37,7 @@ class Explainer:
         return PeriodFacts(period, self.events)
 
     def bill(self, priced: Priced, subject: str, title: str, sent_by: str) -> Explanation:
-        """`sent_by` says who sent the bill's fuel prices."""
+        """Explain a bill, or what a held one would be. `sent_by` says who sent its prices."""
         period, bill, say = priced.period, priced.bill, self._say
         worked, facts = priced.if_issued or priced, self.facts(period)
         tariff = worked.gas.tariff if worked.gas else self.reference.rules(period.plan, period.end)
@@ -49,12 +51,13 @@ class Explainer:
         if worked.gas:
             lines += self._gas(facts, worked.gas, sent_by)
         if charges := worked.bill.charges:
-            lines += self._extras(worked, charges, tariff)
+            lines += self._added_charges(worked, charges, tariff)
         if bill.charges:
             lines += added_charges.total_lines(say, period, bill.charges, tariff)
         return explanation("bill", subject, title, tariff, self.reference, lines)
 
     def termination(self, ending: Termination) -> Explanation:
+        """Explain the end of the contract: its last term, and the fee or why there is none."""
         say, supply = self._say, self.outcome.supply
         tariff = self.reference.rules(ending.plan, (supply and supply.last_day) or ending.date)
         lines = []
@@ -70,6 +73,7 @@ class Explainer:
         return explanation("termination", ending.key, title, tariff, self.reference, lines)
 
     def fallback(self, fallback: Fallback) -> Explanation:
+        """Explain when and why an S plan became its plain plan."""
         say, reference = self._say, self.reference
         tariff = reference.rules(fallback.from_plan, fallback.confirmed_on)
         was_on_it = any(
@@ -91,9 +95,13 @@ class Explainer:
         yield fuel_prices_line(say, gas, sent_by)
         if revised := revision_line(say, self.reference, period, gas):
             yield revised
-        yield from (split_gas_lines if gas.parts else gas_lines)(say, period, gas, facts.kind)
+        if gas.parts:
+            yield from split_gas_lines(say, period, gas, facts.kind)
+        else:
+            yield from gas_lines(say, period, gas, facts.kind)
 
-    def _extras(self, priced: Priced, charges: Charges, tariff: Tariff) -> Iterator[Line]:
+    def _added_charges(self, priced: Priced, charges: Charges, tariff: Tariff) -> Iterator[Line]:
+        """The lines for what the bill adds to its gas: fees, a clawback and 期中解約金."""
         say, ending = self._say, self.outcome.termination
         yield from (added_charges.fee_line(say, self.reference, fee) for fee in priced.fees)
         yield from added_charges.clawback_lines(say, self.reference, priced)

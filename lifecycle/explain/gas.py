@@ -120,9 +120,14 @@ def _proration(say: Words, period: Period, gas: GasCharge, kind: str) -> Line:
     return say.line("proration", value, how, source, events=outages)
 
 
+def is_spared_proration(period: Period, gas: GasCharge) -> bool:
+    """Whether the period would have been prorated otherwise, but for the retailer's delay."""
+    return prorate(gas.tariff, replace(period, delayed_by_retailer=False)) != gas.proration
+
+
 def _with_delay(say: Words, period: Period, gas: GasCharge, line: Line) -> Line:
     """Add to the proration's line that the retailer delayed the read, if that changed it."""
-    if prorate(gas.tariff, replace(period, delayed_by_retailer=False)) == gas.proration:
+    if not is_spared_proration(period, gas):
         return line
     formula = say.sentences(line.formula, say("proration.delayed"))
     return replace(line, formula=formula, events=[*line.events, period.events[-1]])

@@ -52,7 +52,7 @@ def price_changes(tariff: Tariff, prices: FuelPrices) -> tuple[Adjustment, int]:
     tax = tariff.tax
     subsidy = to_sen(prices.subsidy_per_m3) if prices.subsidy_per_m3 else 0
     included_percent = tax.percent
-    if tax.is_added:
+    if tax.prices == "before_tax":
         included_percent = 0
         subsidy = rounded_up(subsidy * 100, 100 + tax.percent)
     return adjust(tariff.adjustment, included_percent, prices.lng, prices.lpg), subsidy

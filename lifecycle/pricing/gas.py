@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from datetime import date
+from typing import Any
 
 from msgspec import Struct
-from msgspec.structs import asdict
+from msgspec.structs import astuple
 
 from lifecycle.interface.events import FuelPrices
 from lifecycle.money import SEN_PER_YEN, cut, cut_to_yen
@@ -84,8 +85,9 @@ def unit_prices(tariff: Tariff, prices: FuelPrices) -> UnitPrices:
 def price_gas(tariff: Tariff, prices: FuelPrices, period: Period, usage: int) -> GasCharge:
     """Price all of a period on one version of a plan."""
     proration = prorate(tariff, period)
-    season = tariff.rates.season_for(period.bill_month)
-    table = choose_table((season or tariff.rates).tables, usage, proration)
+    rates = tariff.rates
+    season = rates.season_for(period.bill_month) if rates.seasons else None
+    table = choose_table((season or rates).tables, usage, proration)
     adjustment, subsidy = price_changes(tariff, prices)
     unit_price = table.unit_sen + adjustment.sen - subsidy
     amounts = add_up(
@@ -96,17 +98,10 @@ def price_gas(tariff: Tariff, prices: FuelPrices, period: Period, usage: int) ->
         volumetric_sen=unit_price * usage,
         unadjusted_sen=table.unit_sen * usage,
     )
-    return GasCharge(
-        tariff=tariff,
-        prices=prices,
-        proration=proration,
-        season=season,
-        table=table,
-        adjustment=adjustment,
-        subsidy_sen=subsidy,
-        unit_price_sen=unit_price,
-        **asdict(amounts),
-    )
+    # By position, since keywords double the time of this function, which prices every bill.
+    working = tariff, prices, proration, season, table, adjustment, subsidy, unit_price
+    fields: tuple[Any, ...] = (*astuple(amounts), *working)
+    return GasCharge(*fields)
 
 
 def add_up(
@@ -139,13 +134,7 @@ def add_up(
         discount += sum(each.yen for each in discounts)
     net = charge - discount
     tax_added = net * tariff.tax.percent // 100 if tariff.tax.is_added else None
+    yen = net + (tax_added or 0)
     return Amounts(
-        basic_sen=shown_basic,
-        volumetric_sen=shown_volumetric,
-        before_discount=charge,
-        plain_discount=plain_discount,
-        discounts=discounts,
-        discount=discount,
-        tax_added=tax_added,
-        yen=net + (tax_added or 0),
+        shown_basic, shown_volumetric, charge, plain_discount, discounts, discount, tax_added, yen
     )

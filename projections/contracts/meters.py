@@ -10,7 +10,7 @@ from lifecycle.store.sql.database import Database
 
 
 class Tenancy(NamedTuple):
-    """A parked contract has no `first_day` here: only its journal can tell."""
+    """The days on which a contract had a supply point. A parked one has no `first_day`."""
 
     contract: str
     supply_point: str
@@ -28,6 +28,7 @@ class LastReading(NamedTuple):
 
 
 async def tenancies(db: Database, points: Collection[str]) -> list[Tenancy]:
+    """Find every contract that has or had one of these supply points."""
     rows = await db.rows(
         'SELECT c.contract, c.supply_point, c.first_day, t."date" FROM contracts c '
         "LEFT JOIN termination_fees t ON t.contract = c.contract WHERE c.supply_point IN ?",
@@ -49,7 +50,7 @@ async def signed_up(db: Database, contracts: Collection[str]) -> set[str]:
 
 
 async def last_readings(db: Database, contracts: Collection[str]) -> dict[str, LastReading]:
-    """Leaves out a contract whose meter has been exchanged since its last bill."""
+    """Find each contract's last reading, unless its meter was exchanged since its last bill."""
     rows = await db.rows(
         "SELECT contract, reading, last_read_on FROM contracts c WHERE contract IN ? "
         "AND reading = COALESCE((SELECT b.reading FROM bills b WHERE b.contract = c.contract "

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from lifecycle.dates import add_months, shift_month
 from lifecycle.explain.added_charges import fee_line, fee_name
 from lifecycle.explain.corrections import ChangedFigure, changed_figures
+from lifecycle.explain.gas import is_spared_proration
 from lifecycle.explain.giving_back import cooling_off_line
 from lifecycle.explain.lines import Words
 from lifecycle.explain.period import PeriodFacts, estimate_line
@@ -133,6 +134,11 @@ def statement(workings: Workings, recorded: Recorded, retailer: Retailer) -> Sta
         remarks.append(revision_line(say, reference, priced.period, gas))
     if explainer.outcome.cooled_off and bill.days:
         remarks.append(cooling_off_line(say, ()))
+    notes = [line.formula for line in remarks if line]
+    if gas and is_spared_proration(priced.period, gas):
+        notes.append(say("proration.delayed"))
+    if gas and gas.tax_added is not None:
+        notes.append(say("before_tax.note"))
     tariff = gas.tariff if gas else reference.rules(bill.plan, bill.end)
     ledger_then = workings.past.up_to(recorded.number).ledger
     holder = ledger_then.get("standing")
@@ -152,7 +158,7 @@ def statement(workings: Workings, recorded: Recorded, retailer: Retailer) -> Sta
         fees=[_fee(say, reference, fee) for fee in priced.fees],
         taxable=charges.total - charges.termination_fee,
         replaces=_replaced(workings, recorded),
-        notes=[line.formula for line in remarks if line],
+        notes=notes,
         customer=holder.customer if isinstance(holder, Standing) else None,
         supply_point=holder.supply_point if isinstance(holder, Standing) else None,
         plan_name=tariff.name,

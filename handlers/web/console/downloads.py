@@ -33,6 +33,8 @@ class JapaneseWording:
                 return self._t.named(column, value)
             case list() | tuple() if column == "doubts":  # their messages are English
                 return self._t.named("waits_for", [doubt["code"] for doubt in value])
+            case dict() if column == "discounts":
+                return f"{value['name']} {self._t.yen(value['amount'])}"
             case dict() if column == "open_items":
                 return "／".join(self._t(f"open.{code}", n=n) for code, n in value.items()) or None
             case dict() if column == "totals":

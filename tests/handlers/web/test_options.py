@@ -9,7 +9,7 @@ from projections.audit.verifying import verify
 from projections.follower.following import caught_up
 from tests.handlers.web.pages import JAPANESE, Form, text_of
 from tests.support.events import read, signup, stored
-from tests.support.plans import HEATING, level_prices
+from tests.support.plans import HEATING, level_prices, plan, table
 
 
 @pytest.fixture
@@ -53,6 +53,8 @@ async def test_an_option_is_entered_shown_while_it_waits_and_then_billed(site, s
     page = await clerk.get("/console/statement", params={"contract": "C-1", "id": bill["id"]})
     assert "B（冬期）" in text_of(page)
     assert "割引前料金 8,465円 割引額 エコ割 −253円 ガス料金 8,212円" in text_of(page)
+    download = await clerk.get("/console/records/bills/download", params={"format": "csv"})
+    assert ",冬期,eco,エコ割 253円," in download.text
     tariff = text_of(await clerk.get("/console/tariffs", params={"plan": "heating"}))
     assert "冬期 12、1、2、3、4月分" in tariff
     assert "エコ割 eco 割引前料金の3%（1円未満を切り捨て）。 上限は2,619円。" in tariff
@@ -62,6 +64,17 @@ async def test_an_option_is_entered_shown_while_it_waits_and_then_billed(site, s
     assert rows == [("冬期", None, None), ("冬期", "eco", '[{"name":"エコ割","amount":253}]')]
     listed = (await site.operator.get("/v1/bills", params={"month": "2026-01"})).json()
     assert listed["items"] == [bill]
+
+
+async def test_a_statement_adds_tax_to_prices_before_it_and_says_why_it_is_not_prorated(
+    site, store, clerk
+):
+    before_tax = plan([table("1000", "100")], tax={"prices": "before_tax"})
+    await store.reference.append(lambda: [before_tax], "test", 0)
+    await enter(clerk, "meter_read", date="2025-12-20", reading="1030", delayed_by_retailer="true")
+    page = await clerk.get("/console/statement", params={"contract": "C-1", "id": "C-1-20251111"})
+    assert "ガス料金（税抜） 4,000円 消費税等相当額 10% 400円 ガス料金 4,400円" in text_of(page)
+    assert "当社の都合で検針が遅れたため" in text_of(page)
 
 
 async def test_a_waiting_plan_change_is_shown_everywhere_and_can_be_cancelled(store, clerk, cli):
