@@ -6,10 +6,18 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
-from msgspec.structs import asdict
+from msgspec import to_builtins
 
 from handlers.cli.display import show_contract
-from handlers.cli.output import complain, format_of, print_json, print_table, say, written_whole
+from handlers.cli.output import (
+    answer,
+    answer_each,
+    complain,
+    format_of,
+    print_json,
+    print_table,
+    written_whole,
+)
 from handlers.cli.running import AsJson, Day, Month, connected
 from handlers.cli.statements import StatementOptions, export_statements
 from handlers.files import open_writer
@@ -20,7 +28,6 @@ from lifecycle.wording import Sentence
 from projections.lists.exports import EXPORTS, columns_of, export_rows, incomplete_in_exports
 from projections.lists.listings import LISTINGS, checked_for
 from projections.lists.queries import Filter, get_contract, monthly_totals, tally
-from projections.months.closed import closed_months, read_close
 from projections.months.figures import ALL_PLANS
 
 _EXPORTS = (*EXPORTS, "statements")
@@ -57,10 +64,8 @@ async def show(contract: str, /, *, as_json: AsJson = False) -> None:
     """Show a contract as it is stored."""
     async with connected() as store:
         view = await get_contract(store, contract)
-        if as_json:
-            print_json(view)
-        else:
-            show_contract(view, await store.reference.current())
+        reference = await store.reference.current()
+    answer(view, lambda: show_contract(view, reference), as_json=as_json)
 
 
 async def totals(*, month: Month = None, plan: str | None = None, as_json: AsJson = False) -> None:
@@ -73,29 +78,13 @@ async def totals(*, month: Month = None, plan: str | None = None, as_json: AsJso
     """
     async with connected() as store:
         rows = await monthly_totals(store, await _filter(store, month, plan))
-        months = await closed_months(store)
-    closed = {
-        (closed_month, closed_plan): figures.total
-        for closed_month, entry in months.items()
-        for closed_plan, figures in read_close(entry)[1].totals.plans.items()
-        if month in (None, closed_month) and plan in (None, closed_plan)
-    }
-    today = {(row.bill_month, row.plan): row for row in rows}
-    for key in closed.keys() - today.keys():  # all its bills have since gone elsewhere
-        today[key] = TotalsView(*key, *[0] * len(TotalsView.__struct_fields__[2:]))
-    lines = [asdict(today[key]) for key in sorted(today)]
-    for line in lines:
-        if line["bill_month"] in months:
-            fixed = closed.get((line["bill_month"], line["plan"]), 0)
-            line |= {"closed_total": fixed, "adjustments_total": line["total"] - fixed}
-    if as_json:
-        for line in lines:
-            print_json(line)
-        return
+    answer_each(rows, _show_totals, if_none="No bills yet.", as_json=as_json)
+
+
+def _show_totals(rows: list[TotalsView]) -> None:
+    lines = to_builtins(rows)
     for title, columns in _TOTALS.items():
         _print_totals(title, columns, [line for line in lines if line.keys() >= columns.keys()])
-    if not lines:
-        say("No bills yet.")
 
 
 def _print_totals(title: str, columns: dict[str, str], lines: list[dict[str, Any]]) -> None:

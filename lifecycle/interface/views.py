@@ -198,7 +198,10 @@ class NoticeView(View, frozen=True, omit_defaults=True):
 
 
 class TotalsView(View, frozen=True):
-    """The bills that stand for a month and plan, and the corrections that brought them there."""
+    """The bills that stand for a month and plan, and the corrections that brought them there.
+
+    A closed month also has its total as closed, and the adjustments since.
+    """
 
     bill_month: str
     plan: str
@@ -213,3 +216,5 @@ class TotalsView(View, frozen=True):
     tax_included: int
     corrections: int
     corrections_total: int
+    closed_total: int | UnsetType = UNSET
+    adjustments_total: int | UnsetType = UNSET

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 import msgspec
-from msgspec.structs import astuple
+from msgspec.structs import astuple, replace
 
 from lifecycle.errors import LifecycleError, NotFoundError
 from lifecycle.interface.views import ContractView, NoticeView, ParkedView, TotalsView, View
@@ -28,7 +28,8 @@ from projections.lists.listings import LISTINGS as LISTINGS
 from projections.lists.listings import Filter as Filter
 from projections.lists.listings import Listing
 from projections.lists.selection import Selection
-from projections.months.totals import stored_totals
+from projections.months.closed import closed_months, read_close
+from projections.months.totals import no_totals, stored_totals
 from projections.paging import (
     MOST_SKIPPED,
     Paged,
@@ -71,11 +72,22 @@ async def search_contracts(store: Store, text: str, limit: int) -> list[Contract
 
 
 async def monthly_totals(store: Store, wanted: Filter) -> list[TotalsView]:
-    totals = (TotalsView(*row) for row in await stored_totals(await caught_up(store)))
+    """The totals by bill month and plan, in that order. A closed month's are also as closed."""
+    stored = await stored_totals(await caught_up(store))
+    totals = {(row.bill_month, row.plan): row for row in stored}
+    for month, entry in (await closed_months(store)).items():
+        _, close = read_close(entry)
+        closed = {plan: figures.total for plan, figures in close.totals.plans.items()}
+        for plan in {*closed, *(row.plan for row in stored if row.bill_month == month)}:
+            today = totals.get((month, plan)) or no_totals(month, plan)
+            fixed = closed.get(plan, 0)
+            totals[month, plan] = replace(
+                today, closed_total=fixed, adjustments_total=today.total - fixed
+            )
     return [
         row
-        for row in totals
-        if wanted.month in (None, row.bill_month) and wanted.plan in (None, row.plan)
+        for (month, plan), row in sorted(totals.items())
+        if wanted.month in (None, month) and wanted.plan in (None, plan)
     ]
 
 

@@ -22,7 +22,8 @@ _OF_A_BILL = {
     "subsidy_sen": f"{_SUBSIDY_SEN} * usage",
 }
 _OF_A_CORRECTION = {"corrections": "1", "corrections_total": "difference"}
-_COUNTERS = (*TotalsView.__struct_fields__[2:], "subsidised_usage", "subsidy_sen")
+_SHOWN = ("bills", "held", "usage", *_YEN, *_OF_A_CORRECTION)
+_COUNTERS = (*_SHOWN, "subsidised_usage", "subsidy_sen")
 
 MONTHLY_TOTALS = Table(
     "monthly_totals",
@@ -75,11 +76,14 @@ def sum_again(connection: Connection) -> None:
     _add(connection, _sums_of_corrections())
 
 
-async def stored_totals(database: Database) -> list[Values]:
-    """The fields of a TotalsView for each month and plan that has a counter above or below 0."""
-    columns = ", ".join(TotalsView.__struct_fields__)
-    rows = await database.rows(f"SELECT {columns} FROM monthly_totals ORDER BY bill_month, plan")
-    return [(month, plan, *counters) for month, plan, *counters in rows if any(counters)]
+async def stored_totals(database: Database) -> list[TotalsView]:
+    """The totals of each month and plan that has a counter above or below 0."""
+    rows = await database.rows(f"SELECT bill_month, plan, {', '.join(_SHOWN)} FROM monthly_totals")
+    return [TotalsView(month, plan, *counters) for month, plan, *counters in rows if any(counters)]
+
+
+def no_totals(month: str, plan: str) -> TotalsView:
+    return TotalsView(month, plan, *(0 for _ in _SHOWN))
 
 
 async def wrong_totals(database: Database) -> dict[str, tuple[object, int]]:

@@ -12,6 +12,7 @@ from random import Random
 from msgspec import Struct, field
 from msgspec.structs import replace
 
+from lifecycle.batching import batched
 from lifecycle.dates import shift_month
 from lifecycle.journal.decisions import PARKED_KEY, Bill, BillDecision
 from lifecycle.reference import Reference
@@ -156,8 +157,8 @@ async def _price_again(
     store: Store, contracts: Sequence[str], plan: str, months: Sequence[str], reference: Reference
 ) -> list[_Priced]:
     found = []
-    for start in range(0, len(contracts), _AT_ONCE):
-        for past in (await load_pasts(store, contracts[start : start + _AT_ONCE])).values():
+    for some in batched(contracts, _AT_ONCE):
+        for past in (await load_pasts(store, some)).values():
             if priced := _price_contract(past, plan, months, reference):
                 found.append(priced)
             await asyncio.sleep(0)  # lets a server answer others

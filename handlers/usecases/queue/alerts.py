@@ -3,6 +3,7 @@
 import msgspec
 
 from handlers import clock
+from lifecycle.batching import batched
 from lifecycle.interface.messages import AlertClosed, AlertRaised
 from lifecycle.interface.views import AlertView
 from lifecycle.store.redis.announcements import Announcements
@@ -26,8 +27,8 @@ async def announce_alerts(store: Store) -> None:
     current = {_encode(alert).decode(): alert for alert in alerts}
     gone, new = sorted(marks - current.keys()), [mark for mark in current if mark not in marks]
     stamp = clock.now()  # an alert may come back, and each message needs an id of its own
-    for start in range(0, len(gone), _AT_ONCE):
-        closed = {mark: _decode_mark(mark) for mark in gone[start : start + _AT_ONCE]}
+    for some in batched(gone, _AT_ONCE):
+        closed = {mark: _decode_mark(mark) for mark in some}
         seen = await acknowledgements(store.database, [a.contract for a in closed.values()])
         messages = {}
         for mark, alert in closed.items():
@@ -36,8 +37,8 @@ async def announce_alerts(store: Store) -> None:
             message = AlertClosed(name, alert.contract, action or alert.key, alert, bool(action))
             messages[mark] = _encode(message)
         await announcements.withdraw(messages)
-    for start in range(0, len(new), _AT_ONCE):
-        raised = {mark: current[mark] for mark in new[start : start + _AT_ONCE]}
+    for some in batched(new, _AT_ONCE):
+        raised = {mark: current[mark] for mark in some}
         await announcements.announce(
             {
                 mark: _encode(AlertRaised(f"{a.contract}/{a.key}/{stamp}", a.contract, a.key, a))

@@ -20,6 +20,7 @@ from handlers.usecases.queue.alerts import announce_alerts
 from handlers.usecases.queue.corrections import dismiss_dead_letters, guards_of_held, held_table
 from handlers.usecases.queue.settling_facts import Skip
 from handlers.usecases.signature import Signature
+from lifecycle.batching import batched
 from lifecycle.errors import DatabaseUnavailableError, RefusedError
 from lifecycle.interface.events import Confirmation, ContractEvent, Retraction
 from lifecycle.interface.views import AlertView, BillView
@@ -207,8 +208,7 @@ async def _choose(store: Store, action: BulkAction, selection: Selection) -> _Ch
     for target in targets:
         by_contract[target.contract or ""].append(target)
     contracts = list(by_contract)
-    for start in range(0, len(contracts), _CONTRACTS_A_STEP):
-        some = contracts[start : start + _CONTRACTS_A_STEP]
+    for some in batched(contracts, _CONTRACTS_A_STEP):
         alerts = await open_alerts(store, some, clock.today()) if action == "acknowledge" else {}
         pasts = await load_pasts(store, some)
         for contract in some:
@@ -246,8 +246,8 @@ def _add(
 
 async def _choose_letters(store: Store, targets: Sequence[Target]) -> _Chosen:
     chosen = _Chosen()
-    for start in range(0, len(targets), _LETTERS_A_STEP):
-        names = [t.subject or t.contract or "" for t in targets[start : start + _LETTERS_A_STEP]]
+    for some in batched(targets, _LETTERS_A_STEP):
+        names = [t.subject or t.contract or "" for t in some]
         letters = await finish_all(map(store.dead_letters.find_open, names))
         for name, letter in zip(names, letters, strict=True):
             if letter:

@@ -14,6 +14,7 @@ from handlers.usecases.queue import settling_facts
 from handlers.usecases.signature import Signature as Signature
 from handlers.usecases.signature import new_id
 from handlers.usecases.signature import record as record
+from lifecycle.batching import batched
 from lifecycle.errors import InvalidEventError, NotFoundError, RefusedError
 from lifecycle.interface.events import Name
 from lifecycle.interface.parsing import parse_event
@@ -179,8 +180,8 @@ async def dismiss_dead_letters(store: Store, letters: Sequence[str], signature: 
 
     if letters:
         await store.actions.append(unrecorded, signature.who, clock.now())
-    for start in range(0, len(letters), _LETTERS_AT_ONCE):
-        await finish_all(map(store.dead_letters.close, letters[start : start + _LETTERS_AT_ONCE]))
+    for some in batched(letters, _LETTERS_AT_ONCE):
+        await finish_all(map(store.dead_letters.close, some))
     return len(fresh)
 
 

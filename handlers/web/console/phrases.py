@@ -15,13 +15,17 @@ Fields = dict[str, object]
 
 _PLAN_FIELDS = ("plan", "from_plan", "to_plan")
 _MESSAGE_FIELDS = ("message", "error", "cause")
-# The fields that hold a code, and the sections that name its values.
+# The fields that hold a code which the section of the same name names.
+_OWN_SECTION = (
+    *("status", "held_because", "reason", "waived_because", "role", "opening", "type", "area"),
+    *("journal", "waits_for", "figure", "part", "verdict", "by"),
+)
+# Every field that holds a code, and the sections that name its values.
 _CODED: dict[str, tuple[str, ...]] = {
-    **{name: (name,) for name in ("status", "held_because", "reason", "waived_because", "role")},
-    **{name: (name,) for name in ("opening", "type", "area", "journal", "waits_for")},
-    **{name: (name,) for name in ("figure", "part", "verdict")},
-    **dict.fromkeys(("held_for", "reasons"), ("held_because",)),
-    **dict.fromkeys(("by", "actor"), ("by",)),
+    **{name: (name,) for name in _OWN_SECTION},
+    "held_for": ("held_because",),
+    "reasons": ("held_because",),
+    "actor": ("by",),
     "cause": ("cause", "reason"),
     "because": ("reason", "waived_because", "type"),
     "code": ("code", "alert"),

@@ -50,6 +50,8 @@ async def test_an_operator_runs_a_month_and_an_auditor_reads_it(site):
     report = await ok(auditor.get(f"{JUNE}/report"))
     assert report["fixed"] == closed["totals"]
     assert report["adjustments"][0]["figures"]["total"]["total"] == 5754
+    (totals,) = (await ok(auditor.get("/v1/monthly-totals")))["items"]
+    assert (totals["closed_total"], totals["adjustments_total"]) == (7332, 5754)
     assert await ok(auditor.get(f"{JUNE}/seal")) == closed["seal"]
     assert (await ok(auditor.get(f"{JUNE}/sample?size=1&seed=1")))["population"] == 2
     first = await ok(auditor.get("/v1/log?by=operator-1&limit=3"))
