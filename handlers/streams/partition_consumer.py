@@ -19,6 +19,7 @@ from lifecycle.journal.decisions import PARKED_KEY, PrimeCode, code_key
 from lifecycle.journal.records import CodeAssigned
 from lifecycle.store.heads import Work
 from lifecycle.store.redis.commit import Commit, confirm_state, last_with_messages, unrelayed
+from lifecycle.store.redis.losses import note_loss
 from lifecycle.store.redis.partition import Partition, PartitionState
 from lifecycle.store.redis.pool import Claim
 from lifecycle.store.redis.queue import StreamEntry, queued_work
@@ -67,6 +68,7 @@ class PartitionConsumer(Consumer):
         self._relayed, self._trimmed = await store.outbox.relayed(partition.number), 0
         if self._relayed > self._state.clock and self._relayed > (await partition.state()).clock:
             log.error("the server lost commits whose messages were sent", stream=self.stream)
+            await note_loss(store.server, self._relayed)
 
     async def _is_current(self) -> bool:
         return (await self._partition.state()).clock == self._state.clock

@@ -27,6 +27,7 @@ from lifecycle.journal.decisions import (
     code_key,
     post,
 )
+from lifecycle.journal.reconciling import RECONCILE_BILL, reconcile_decisions
 from lifecycle.journal.records import Action, CodeAssigned, Entry, Fact, Repriced, encode
 from lifecycle.journal.snapshot import (
     SNAPSHOT_LAYOUT,
@@ -123,6 +124,8 @@ class Account:
             decisions = self._set_code(fact.subject or "", "flagged", "written_off")
         elif isinstance(fact, Action) and fact.action == ACKNOWLEDGE:
             decisions = self._acknowledge(fact.subject or "")
+        elif isinstance(fact, Action) and fact.action == RECONCILE_BILL:
+            decisions = reconcile_decisions(self._history().ledger, fact)
         elif isinstance(fact, Action) and fact.action != RETRY:
             decisions = []
         elif isinstance(fact, Action):

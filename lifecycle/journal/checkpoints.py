@@ -19,6 +19,7 @@ from lifecycle.journal.decisions import (
     Decision,
     Ledger,
     PrimeCode,
+    Reconciled,
     Removed,
     Standing,
     post,
@@ -66,7 +67,7 @@ def refold_from(
     ledger: Ledger = {
         key: row
         for key, row in open_rows.items()
-        if key not in recent and isinstance(row, Standing | BillDecision | Alert)
+        if key not in recent and isinstance(row, Standing | BillDecision | Alert | Reconciled)
     }
     ledger |= recent
     if any(isinstance(row, BillDecision) and row.bill.historical for row in ledger.values()):

@@ -211,6 +211,7 @@ class BillDecision(_Stored, frozen=True, tag="bill"):
     bill: Bill
     replaced: Replaced | None = None  # from edition 3, as is the next
     last_issued: Bill | None = None  # of a bill that is now held
+    crm_excess: int = 0  # yen that the CRM held too much, which this revision's message takes off
 
     @property
     def key(self) -> str:
@@ -336,6 +337,20 @@ class Parked(_Stored, frozen=True, tag="parked"):
         return PARKED_KEY
 
 
+class Reconciled(_Stored, frozen=True, tag="reconciled"):
+    """Revisions that the CRM has seen of a bill not charged here. Its next issue follows them."""
+
+    name: str
+    revision: int
+    holds: int = 0  # yen that the CRM still has on it
+    taken_back: int = 0  # yen that a withdrawal of `bill`, under this revision, takes off
+    bill: Bill | None = None
+
+    @property
+    def key(self) -> str:
+        return f"crm:bill:{self.name}"
+
+
 class Removed(_Stored, frozen=True, tag="removed"):
     key: str
 
@@ -352,6 +367,7 @@ Row = (
     | Alert
     | OldBills
     | Parked
+    | Reconciled
 )
 Decision = Row | Removed
 Ledger = dict[str, Row]

@@ -48,7 +48,7 @@ def repair_decisions(
         row = told[key]
         if isinstance(row, BillDecision) and row.charged:
             # Two amounts went out under one id, so a new revision says which of them stands.
-            news.append(replace(row, action="corrected", revision=row.revision + 1, difference=0))
+            news.append(BillDecision("corrected", row.revision + 1, 0, row.bill))
     return list(_restated(entries, history.ledger, told)), news
 
 

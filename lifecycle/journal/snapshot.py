@@ -18,6 +18,7 @@ from lifecycle.journal.decisions import (
     OldBills,
     Parked,
     PrimeCode,
+    Reconciled,
     Standing,
     post,
 )
@@ -126,7 +127,7 @@ def stays_open(decision: Decision) -> bool:
         return is_back_bill(decision) and not decision.acknowledged
     if isinstance(decision, BillDecision):
         return not decision.stands
-    return isinstance(decision, (Standing, PrimeCode, Parked, OldBills))
+    return isinstance(decision, (Standing, PrimeCode, Parked, Reconciled, OldBills))
 
 
 def open_rows(ledger: Ledger) -> Ledger:

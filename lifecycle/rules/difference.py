@@ -13,6 +13,7 @@ from lifecycle.journal.decisions import (
     Decision,
     Ledger,
     PrimeCode,
+    Reconciled,
     Removed,
     Row,
     Standing,
@@ -50,7 +51,7 @@ def difference(ledger: Ledger, outcome: Outcome, cause: str) -> list[Decision]:
         before = before if isinstance(before, BillDecision) else None
         if before and before.bill.historical:
             outcome.need_history()  # it may have an alert
-        decisions += _bill_decisions(before, bill)
+        decisions += _bill_decisions(before, bill, ledger.get(f"crm:{key}"))
     decisions += [row for row in rows if ledger.get(row.key) != row]
     if outcome.code_terms or not outcome.resumed:
         held = [row for row in ledger.values() if isinstance(row, PrimeCode)]
@@ -107,24 +108,30 @@ def _gone(ledger: Ledger, bills: dict[str, Bill], rows: list[Row]) -> Iterator[D
         if isinstance(row, BillDecision):
             if row.stands:
                 yield _taken_back(row)
-        elif not (isinstance(row, PrimeCode) or is_back_bill(row)):
+        elif not (isinstance(row, PrimeCode | Reconciled) or is_back_bill(row)):
             yield Removed(key)
 
 
 def _taken_back(row: BillDecision) -> BillDecision:
     """Withdraw an issued bill, or drop one that was never charged."""
     if row.charged:
-        return replace(row, action="withdrawn", difference=-row.charged.total, replaced=None)
+        refund = -row.charged.total
+        return replace(row, action="withdrawn", difference=refund, replaced=None, crm_excess=0)
     return replace(row, action="dropped", difference=0)
 
 
-def _bill_decisions(before: BillDecision | None, bill: Bill) -> tuple[BillDecision, ...]:
+def _bill_decisions(
+    before: BillDecision | None, bill: Bill, seen: Row | None
+) -> tuple[BillDecision, ...]:
     if before and before.stands and says_the_same(before.bill, bill):
         return ()
     revision = before.revision if before else 0
     charged = before.charged if before else None
     if bill.charges and not bill.historical:
         change = bill.charges.total - (charged.total if charged else 0)
-        return (BillDecision("corrected" if revision else "issued", revision + 1, change, bill),)
+        issue = BillDecision("corrected" if revision else "issued", revision + 1, change, bill)
+        if isinstance(seen, Reconciled) and seen.revision > revision:
+            issue = replace(issue, revision=seen.revision + 1, crm_excess=seen.holds)
+        return (issue,)
     unbilled = BillDecision("historical" if bill.historical else "held", revision, 0, bill)
     return (_taken_back(before), unbilled) if before and charged else (unbilled,)

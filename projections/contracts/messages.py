@@ -1,6 +1,7 @@
 """From recorded decisions to the outbox's messages."""
 
 from collections.abc import Iterator
+from hashlib import sha256
 
 from msgspec.structs import replace
 
@@ -31,12 +32,14 @@ from lifecycle.interface.messages import (
 from lifecycle.journal.account import Change
 from lifecycle.journal.decisions import (
     Alert,
+    Bill,
     BillDecision,
     Decision,
     Fallback,
     Parked,
     PrimeCode,
     Problem,
+    Reconciled,
     Removed,
     Row,
     Standing,
@@ -44,7 +47,7 @@ from lifecycle.journal.decisions import (
     Term,
     Termination,
 )
-from lifecycle.journal.records import Entry
+from lifecycle.journal.records import Entry, encode
 from lifecycle.reference import Reference
 from lifecycle.rules.editions import as_first_edition
 from projections.contracts.bills import bill_view, payable_by
@@ -53,6 +56,7 @@ from projections.queue.rule_alerts import alert_view
 __all__ = ["EventRejected", "Message", "messages"]
 
 _Envelope = tuple[str, str, str]
+_NAMED_BY_SUBJECT = (BillIssued, BillCorrected, BillWithdrawn, PrimeCodeIssued)
 
 
 def messages(
@@ -62,7 +66,21 @@ def messages(
     changes: list[Change],
     reference: Reference,
 ) -> Iterator[Message]:
-    """The messages for the contract's `number`-th journal entry."""
+    """The messages for the contract's `number`-th journal entry.
+
+    After a restore, a place in the journal is used again, perhaps for other news. So an id that
+    names a place also holds a digest of its message, and repeats only if the message does.
+    """
+    for message in _news(contract, number, entry, changes, reference):
+        if isinstance(message, _NAMED_BY_SUBJECT):
+            yield message
+        else:
+            yield replace(message, id=f"{message.id}.{sha256(encode(message)).hexdigest()[:8]}")
+
+
+def _news(
+    contract: str, number: int, entry: Entry, changes: list[Change], reference: Reference
+) -> Iterator[Message]:
     for position, (before, decision) in enumerate(changes, 1):
         envelope = f"{contract}/{number}.{position}", contract, entry.cause_of(decision)
         if isinstance(decision, BillDecision):
@@ -106,9 +124,11 @@ def _about_bill(
             return gone
         successors = tuple(f"{contract}-{bill}" for bill in row.replaced.issued)
         return replace(gone, replaced_by=successors, net_difference=row.replaced.net_difference)
-    kind = BillIssued if row.action == "issued" else BillCorrected
+    # A bill's first issue here has a later revision if the CRM already had the bill.
+    kind = BillIssued if row.revision == 1 else BillCorrected
+    difference = row.difference - row.crm_excess
     pay_by = payable_by(row.bill, day_in_japan(entry.at), reference)
-    issued = kind(name, contract, cause, row.revision, total, row.difference, view, pay_by)
+    issued = kind(name, contract, cause, row.revision, total, difference, view, pay_by)
     if not row.replaced:
         return issued
     withdrawn = tuple(f"{contract}-{bill}" for bill in row.replaced.withdrawn)
@@ -156,6 +176,11 @@ def _about_row(envelope: _Envelope, before: Row | None, row: Decision) -> Messag
             )
         case Problem(), _:
             return ProblemListed(*envelope, row.event, row.code, row.message)
+        case Reconciled(bill=Bill() as bill), _:
+            _, contract, cause = envelope
+            view = bill_view(contract, BillDecision("withdrawn", row.revision, 0, bill))
+            name = f"{view.id}/r{row.revision}-withdrawn"
+            return BillWithdrawn(name, contract, cause, row.revision, 0, -row.taken_back, view)
         case Parked(), None:
             return ContractParked(*envelope)
         case Removed(), Term(renewed=True, historical=False, start=day):

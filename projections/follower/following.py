@@ -14,6 +14,7 @@ from msgspec import Struct
 
 from lifecycle.errors import LifecycleError, UnavailableError
 from lifecycle.journal.records import HASH_BYTES
+from lifecycle.store.redis.losses import note_loss
 from lifecycle.store.redis.partition import Partition
 from lifecycle.store.rollback import Landmark, refuse_if_gone_back
 from lifecycle.store.sql import history
@@ -32,7 +33,7 @@ from projections.audit.action_table import shared_action_rows
 from projections.contracts.tables import contract_rows
 from projections.follower.tables import ALL_TABLES
 from projections.follower.uncopied import Changes
-from projections.follower.writing import contracts_in
+from projections.follower.writing import Copy, contracts_in
 
 _ENTRIES_A_ROUND = 8000  # bounds memory, and how long the database is locked
 _FIRST_PAGE = 100
@@ -220,6 +221,8 @@ class Follower:
         await self._add_shared(changes, known, written)
         await changes.add_codes()
         written |= positions
+        if _has_lost_entries(changes.copy):
+            await note_loss(self._store.server, time_ns() // 1000)
         if await write_if_unchanged(self._database, state, written, changes.copy.write):
             if dropped := len(changes.copy.dropped):
                 log.warning("entries that Redis took back are in dropped_entries", count=dropped)
@@ -267,6 +270,17 @@ class Follower:
         await changes.add_whole(partition, gone, {})
         await self._write(state, {_name(partition): _stored(Position())}, changes)
         return True
+
+
+def _has_lost_entries(copy: Copy) -> bool:
+    """Whether Redis went back. A repair drops entries too, but only to link them again."""
+    if not copy.dropped:
+        return False
+    kept = {(contract, number, record[HASH_BYTES:]) for contract, number, record in copy.records}
+    return any(
+        (contract, number, record[HASH_BYTES:]) not in kept
+        for _, contract, number, *_, record in copy.dropped
+    )
 
 
 async def _still_stands(partition: Partition, position: Position, clock: int) -> bool:

@@ -6,6 +6,7 @@ from lifecycle.dates import DAY
 from lifecycle.explain.corrections import changed_figures, event_reason, reference_reason
 from lifecycle.explain.lines import Line
 from lifecycle.journal.decisions import Problem
+from lifecycle.journal.reconciling import RECONCILE_BILL
 from lifecycle.journal.records import Action, CodeAssigned, Repriced
 from lifecycle.rules.amendments import Amendment, target_of
 from lifecycle.rules.state import Priced
@@ -58,6 +59,8 @@ def _reasons(
                 reasons[fact.id] = say("because.settled", date=fact.date)
             elif first <= subject.date <= last and subject.type != "renewal":
                 reasons[fact.id] = event_reason(say, fact, events)
+    if isinstance(fact := recorded.entry.fact, Action) and fact.action == RECONCILE_BILL:
+        return {fact.id: say("because.reconciled")}
     if reasons:
         return reasons
     cause = recorded.entry.fact.id

@@ -3,11 +3,21 @@
 from collections.abc import Awaitable, Callable
 from datetime import date
 
+from lifecycle.dates import day_in_japan
+from lifecycle.store.redis.losses import unreconciled_loss
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 
+
+async def _reconciling_due_since(store: Store) -> date | None:
+    loss = await unreconciled_loss(store.server)
+    return day_in_japan(loss) if loss else None
+
+
 # By the kind of the change that settles it: since when it has been due, or None if it is not.
-_DUE_SINCE: dict[str, Callable[[Store], Awaitable[date | None]]] = {}
+_DUE_SINCE: dict[str, Callable[[Store], Awaitable[date | None]]] = {
+    "reconcile": _reconciling_due_since,
+}
 
 
 async def due_tasks(store: Store) -> dict[str, date]:

@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from secrets import token_hex
+from time import time_ns
 
 from msgspec.structs import replace
 
@@ -21,6 +22,7 @@ from lifecycle.store.heads import Head, Journal, rebuilt_account
 from lifecycle.store.redis import keys
 from lifecycle.store.redis.commit import Commit
 from lifecycle.store.redis.leases import heartbeat
+from lifecycle.store.redis.losses import note_loss
 from lifecycle.store.redis.partition import Partition
 from lifecycle.store.redis.queue import id_hash
 from lifecycle.store.redis.server import Server
@@ -69,6 +71,7 @@ class Loader:
                 with suppress(StaleError):
                     await Commit().write(partition, Transaction(), state, after)
                     break
+        await note_loss(self._server, time_ns() // 1000)
         transaction = self._marked()
         transaction.add("HDEL", keys.META, "restoring")
         await _commit_once(transaction, self._server)

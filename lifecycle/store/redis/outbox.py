@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import msgspec
 from msgspec import Struct
 
+from lifecycle.batching import batched
 from lifecycle.journal.records import encode
 from lifecycle.store.redis import keys
 from lifecycle.store.redis.server import Argument, Server
@@ -19,6 +20,7 @@ WEBHOOK_PROGRESS = keys.BESIDE_OUTBOX + "webhook-progress"
 
 _CURSOR = re.compile("[0-9]{1,19}-[0-9]{1,19}")
 _WATCH_MILLISECONDS = 500
+_RESENT = -2  # stands for the partition of messages that are sent again
 
 
 class Heading(Struct, frozen=True, gc=False):
@@ -82,6 +84,11 @@ class Outbox:
         args = (partition, clock, lines)
         await self._server.script("relay", (keys.OUTBOX, keys.RELAYED), args, durable=True)
         self.has_grown = True
+
+    async def resend(self, messages: Sequence[bytes]) -> None:
+        """Add messages that were sent before, and that no commit holds now."""
+        for some in batched(messages, 500):
+            await self.relay(_RESENT, await self.relayed(_RESENT) + 1, b"\n".join([*some, b""]))
 
     async def relayed(self, partition: int) -> int:
         """The clock of the partition's last commit that reached the outbox."""
