@@ -48,6 +48,7 @@ _COMMANDS = {
     "repair": ("maintenance:repair", "Mend a journal that a failover forked."),
     "backup": ("maintenance:backup", "Write everything stored to one file."),
     "restore": ("maintenance:restore", "Load a backup into an empty server."),
+    "reconcile": ("reconciling:reconcile", "Bring a CRM level after a restore or a failover."),
 }
 
 

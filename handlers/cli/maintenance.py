@@ -26,6 +26,8 @@ from lifecycle.store.redis.server_checks import refuse_unfit
 
 Partitions = Annotated[int | None, Parameter(validator=validators.Number(gte=1, lte=BUCKETS))]
 
+_THEN_RECONCILE = "Once the lost events are resent, run `lifecycle reconcile` with the CRM's bills."
+
 
 async def doctor(*, as_json: AsJson = False) -> int:
     """Check Redis, the database, the code key, the lag and the tariffs. Exits 1 on a failure."""
@@ -148,6 +150,8 @@ async def _refill(settings: Settings, partitions: int | None, dry_run: bool, as_
         print_line(f"{'Found' if dry_run else 'Restored'} {counts} in the database.")
         for what in missing:
             print_line(f"May be missing: {what}.")
+    if not dry_run:
+        complain(_THEN_RECONCILE)
     return _report_damage(found.damaged)
 
 
@@ -167,6 +171,8 @@ def _report_restore(
         complain("Unread messages are left out, unless --with-unread is given.")
     if contents.codes_in_stock and choices.stock:
         complain("A code that went out after the backup is in stock again, unless --without-stock.")
+    if not dry_run:
+        complain(_THEN_RECONCILE)
 
 
 def _worded(contents: Contents) -> str:

@@ -10,6 +10,7 @@ from handlers.usecases.reference.upgrading import pending_upgrade
 from handlers.wiring import open_both
 from lifecycle.errors import LifecycleError
 from lifecycle.journal.records import FORMAT_VERSION
+from lifecycle.store.redis.losses import unreconciled_loss
 from lifecycle.store.redis.server import Server
 from lifecycle.store.redis.server_checks import Check, server_checks
 from lifecycle.store.redis.webhooks import Webhooks
@@ -21,6 +22,7 @@ from lifecycle.store.store import Store
 from projections.contracts.tables import incomplete_contracts
 from projections.follower.following import caught_up
 from projections.follower.health import STALL_SECONDS, health
+from projections.queue.tasks import task_in_words
 
 
 async def examine(settings: Settings) -> list[Check]:
@@ -53,6 +55,8 @@ async def _store_checks(store: Store, settings: Settings) -> AsyncIterator[Check
     yield await _code_key(store, settings)
     yield await _lag(store, settings)
     yield await _tariffs(store)
+    if await unreconciled_loss(store.server):
+        yield Check("reconcile", "warning", str(task_in_words("reconcile")))
 
 
 async def _database(store: Store, settings: Settings) -> Check:

@@ -12,6 +12,7 @@ from handlers.usecases.publishing.estimating import EstimateUnread
 from handlers.usecases.publishing.manual_entries import OperatorEntry
 from handlers.usecases.queue.bulk import ActOnQueue
 from handlers.usecases.queue.corrections import Confirm, Retract, RetryDeadLetter
+from handlers.usecases.reconciling.reconcile import Reconcile
 from handlers.usecases.reference.prices import ApprovePrices, RejectPrices, SetPriceLimits
 from handlers.usecases.reference.tariffs import PublishTariff
 from handlers.usecases.reference.upgrading import AdoptUpgrade
@@ -35,6 +36,7 @@ AnyChange = (
     | CloseMonth
     | EstimateUnread
     | SetIssuer
+    | Reconcile
 )
 
 CHANGE_TYPES: dict[str, type[Change[Any, Any]]] = {

@@ -12,7 +12,7 @@ from handlers.files import Columns, TableKind, TableRow, read_table
 from handlers.streams.applying import apply_all
 from handlers.usecases.reconciling.levelling import CrmBill
 from handlers.usecases.reconciling.reconcile import Reconcile
-from lifecycle.errors import InvalidEventError
+from lifecycle.errors import InvalidEventError, LifecycleError
 from lifecycle.interface.limits import checked_month
 from lifecycle.store.store import Store
 from lifecycle.wording import Language, Sentence, Text
@@ -46,7 +46,10 @@ async def reconcile_from(
         warn=warn,
         language=language,
     )
-    held = await asyncio.to_thread(_checked, rows)
+    try:
+        held = await asyncio.to_thread(_checked, rows)
+    except LifecycleError as error:  # the sender's fault, not the service's
+        raise InvalidEventError(error.sentence, "file") from None
     await apply_all(store)
     for contract, bill in await withdrawn_bills(store, first_month):
         held.setdefault((contract, bill), CrmBill(contract, bill, revision=0, total=0))
@@ -79,7 +82,7 @@ def _checked(rows: Iterable[TableRow]) -> dict[tuple[str, str], CrmBill]:
             faults.append(Sentence("reconcile.row", place=place, fault=fault))
     if faults:
         named = faults[:_FAULTS_NAMED]
-        raise InvalidEventError(Sentence("reconcile.bad_rows", n=len(faults), faults=named), "file")
+        raise LifecycleError(Sentence("reconcile.bad_rows", n=len(faults), faults=named))
     return held
 
 

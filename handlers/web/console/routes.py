@@ -18,6 +18,7 @@ from handlers.web.console import (
     overview,
     prices,
     queue,
+    reconciling,
     records,
     review,
     session,
@@ -47,7 +48,7 @@ async def get_asset(name: FromPath[str]) -> Response[bytes]:
 
 def console_routes() -> list[Any]:
     looking = session, overview, contract, bill, records, tariffs, log
-    modules = *looking, month, queue, review, changes, prices, uploads
+    modules = *looking, month, queue, review, changes, prices, uploads, reconciling
     pages = [get_asset, *(route for module in modules for route in module.ROUTES)]
     return [go_to_console, Router(ROOT, route_handlers=pages, guards=[session.session_guard])]
 

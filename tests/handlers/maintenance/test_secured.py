@@ -48,10 +48,14 @@ COMMANDS = [
     ["export", "bills", "--status", "issued", "-o", "theirs.csv"],
     ["compare", "theirs.csv"],
     ["repair", "SAMPLE-1", *WHY],
+    ["reconcile", "crm.csv", "--yes"],
     ["close", "2025-01", *WHY],
     ["report", "2025-06"],
     ["sample", "2025-06"],
     ["log"],
+    ["change", "set_policy", "on=false", "--yes", *WHY],
+    ["policy"],
+    ["approvals"],
     ["webhooks", "add", "WEBHOOK", "--name", "crm"],
     ["webhooks", "list"],
     ["webhooks", "remove", "crm", *WHY],
@@ -110,6 +114,7 @@ async def test_every_command_works(rig, topology):
     cli.file("prices.jsonl", [prices("2025-07", id="new")])
     doubtful = {"id": "r", "type": "meter_read", "date": "2025-07-10", "reading": 9000}
     cli.file("doubtful.jsonl", [{**doubtful, "contract": "SAMPLE-1"}])
+    (cli.folder / "crm.csv").write_text("contract,bill,revision,total\nX,X-20250511,1,900\n")
     (cli.folder / "codes.txt").write_text("GIFT-0000-0001\n")
     commands = json.dumps(COMMANDS).replace("WEBHOOK", f"http://127.0.0.1:{unused_port()}/")
     command = [sys.executable, "-c", RUN_ALL, commands]

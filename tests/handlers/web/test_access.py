@@ -37,6 +37,8 @@ ALLOWED = {
     ("publisher",): ["POST /v1/events", "POST /v1/prime-codes/{ref}/reveal"],
     ("operator",): [
         "POST /console/month/statements",
+        *("POST /v1/reconcile", "POST /v1/reconcile/preview", "POST /console/reconcile"),
+        *("GET /console/change/reconcile", "POST /console/change/reconcile"),
         *(
             f"POST {CONTRACT}/{p}"
             for p in ("retry", "events/{event}/retract", "bills/{bill}/confirm")

@@ -12,6 +12,7 @@ from jinja2 import Environment
 
 from handlers import clock
 from handlers.samples import load_samples, send_mistyped_prices
+from handlers.usecases.policy import SetPolicy
 from handlers.usecases.preview import Effect
 from handlers.usecases.publishing.upload_state import (
     BadRow,
@@ -24,12 +25,15 @@ from handlers.usecases.reference import upgrading
 from lifecycle.dates import in_japan
 from lifecycle.reference import TariffVersion, shipped_reference
 from lifecycle.rules import billing
+from projections.queue.approvals import waiting_approvals
 from tests.handlers.web.pages import Form, crawl, text_of
+from tests.support.changes import make
 from tests.support.events import event, read, signup
 from tests.support.paths import ROOT
 
 LANGUAGES = ("en", "ja")
-TEMPLATES = {path.name for path in (ROOT / "handlers/web/console/templates").glob("*.html")}
+FOLDER = ROOT / "handlers/web/console/templates"
+TEMPLATES = {path.relative_to(FOLDER).as_posix() for path in FOLDER.rglob("*.html")}
 
 
 class Tour:
@@ -146,6 +150,8 @@ async def previews(tour):
     )
     tariffs = Form(await tour.get("/console/tariffs"), "/tariffs/check")
     await tariffs.post(tour, {"file": ("general.toml", slipped.encode())})
+    crm = {"file": ("crm.csv", b"contract,bill,revision,total\nX,X-20250511,1,900\n")}
+    await Form(await tour.get("/console/change/reconcile"), "/change/reconcile").post(tour, crm)
     codes = Form(await tour.get("/console/codes"), "/codes")
     for rows in (b"AQ12-345678-ABCD\nno\n", b"no\n"):
         await codes.post(tour, {"file": ("codes.csv", b"code\n" + rows)})
@@ -162,12 +168,22 @@ async def a_month_before_and_after_its_close(tour):
     await tour.get("/console/month/report?month=2025-07")
 
 
+async def a_change_that_waits_for_a_second_person(tour):
+    await make(tour.store, SetPolicy(on=True))
+    entry = "fuel_prices?bill_month=2025-09&lng=90000&lpg=95000&preview=true"
+    await Form(await tour.get(f"/console/enter/{entry}"), "/enter").post(tour)
+    (approval,) = await waiting_approvals(tour.store)
+    for page in ("", "/queue", "/approvals", f"/approval?id={approval}"):
+        await tour.get(f"/console{page}")
+
+
 SCENES = [
     an_empty_store,
     a_store_with_every_kind_of_trouble,
     a_bill_in_each_state,
     previews,
     a_month_before_and_after_its_close,
+    a_change_that_waits_for_a_second_person,
 ]
 
 
