@@ -15,7 +15,8 @@ test: $(VENV)/.has-test tests/support/npm/node_modules/.installed
 
 faults: $(VENV)/.has-test
 	FAULTS=$(FAULTS) $(BIN)/python -m pytest -n 2 --dist worksteal $(PYTEST_ARGS) \
-		tests/faults tests/handlers/maintenance/test_deploy.py
+		tests/faults tests/handlers/maintenance/test_deploy.py \
+		tests/handlers/maintenance/test_reconcile.py
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
