@@ -14,6 +14,7 @@ from projections.history.workings import Recorded, Workings
 
 
 def revision_lines(workings: Workings, recorded: Recorded, priced: Priced) -> Iterator[Line]:
+    """The line that says why a bill was corrected or withdrawn, and what changed."""
     earlier = workings.replaced_by(recorded)
     if earlier is None:
         return
@@ -38,7 +39,7 @@ def revision_lines(workings: Workings, recorded: Recorded, priced: Priced) -> It
 def _reasons(
     workings: Workings, earlier: Recorded, recorded: Recorded, priced: Priced
 ) -> dict[str, str]:
-    """By event id: what was recorded between the two decisions, and bears on the period."""
+    """Word what was recorded between two decisions and bears on the period, by event id."""
     say, past, bill = workings.say, workings.past, recorded.row.bill
     events = {event.id: event for event in past.events}
     first, last = bill.start - DAY, max(priced.period.closed_on, earlier.row.bill.end)

@@ -49,7 +49,7 @@ class Band(Struct, frozen=True):
     contracts: int
 
 
-class Sample(Struct, frozen=True):
+class ForecastSample(Struct, frozen=True):
     """`size` contracts were drawn at random from all `of` that have been on the plan."""
 
     size: int
@@ -66,7 +66,7 @@ class RevenueForecast(Struct, frozen=True):
     difference: int = 0
     first_month: str | None = None
     last_month: str | None = None
-    sample: Sample | None = None
+    sample: ForecastSample | None = None
     spread: list[Band] = field(default_factory=list)
     hardest_hit: list[CustomerChange] = field(default_factory=list)
 
@@ -90,7 +90,7 @@ async def forecast_revenue(
     reference = _always_in_force(await store.reference.current(), tariff)
     sample, largest = None, []
     if len(contracts) > sample_size:
-        sample = Sample(size=sample_size, of=len(contracts), seed=SEED)
+        sample = ForecastSample(size=sample_size, of=len(contracts), seed=SEED)
         contracts = Random(SEED).sample(contracts, sample_size)
         # Those who are hit hardest are among the largest, whom a sample would miss.
         others = await _largest_customers(database, plan, last_month) - set(contracts)
@@ -141,7 +141,11 @@ async def _largest_customers(database: Database, plan: str, month: str) -> set[s
 
 
 async def _scales(
-    database: Database, plan: str, months: list[str], priced: Sequence[_Priced], sample: Sample
+    database: Database,
+    plan: str,
+    months: list[str],
+    priced: Sequence[_Priced],
+    sample: ForecastSample,
 ) -> tuple[Fraction, Fraction]:
     """How many times the sample's bills, and its yen, the whole plan's are."""
     own = [bill for each in priced for bill in each.own]

@@ -58,7 +58,9 @@ def error_page(request: Call, error: Exception) -> Page:
     problem = failure.problem
     if problem.status == 401:
         return session.sign_in_page(request, 401)
-    kind = problem.status if problem.status in _EXPLAINED else 400 if problem.status < 500 else 500
+    kind = problem.status
+    if kind not in _EXPLAINED:
+        kind = 400 if kind < 500 else 500
     key = "error.stale" if isinstance(error, session.StaleFormError) else f"error.{kind}"
     posted = request.method == "POST"
     shown = {"problem": problem, "cause": failure.sentence, "key": key, "posted": posted}
