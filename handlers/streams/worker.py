@@ -62,14 +62,14 @@ class Worker:
             if check.status != "ok":
                 log.warning("server check", check=check.name, detail=check.detail)
         log.info("worker started", worker=self.name, server=str(server.address))
-        patience = server.patience
+        retry_seconds = server.retry_seconds
         hurrying = asyncio.create_task(_hurry_after(stop, server))
         try:
             jobs = (run_job(job, store, self._settings, stop) for job in self._jobs)
             await finish_all([self._keep_its_share(stop), *jobs])
         finally:
             hurrying.cancel()
-            server.patience = patience
+            server.retry_seconds = retry_seconds
             if server.refusal == _STOPPING:
                 server.refusal = None
             await close_client(await client_of(self.broker))  # the broker forgets its sentinels
@@ -156,7 +156,7 @@ async def run_worker(
 async def _hurry_after(stop: asyncio.Event, server: Server) -> None:
     """Once told to stop, give up on a Redis that is down. What is uncommitted stays queued."""
     await stop.wait()
-    server.patience = _STOP_SECONDS
+    server.retry_seconds = _STOP_SECONDS
     with suppress(LifecycleError, TimeoutError):
         while True:
             await asyncio.sleep(_TICK_SECONDS)

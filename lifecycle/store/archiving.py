@@ -1,13 +1,14 @@
 """Old entries leave Redis, once the store's own database is seen to hold those very bytes."""
 
 from collections.abc import Sequence
-from itertools import takewhile
 
 from lifecycle.journal.records import HASH_BYTES, CodeAssigned
-from lifecycle.store.heads import Journal
+from lifecycle.store.heads import Journal, count_in_common
+from lifecycle.store.redis.marks import mark_of
 from lifecycle.store.redis.partition import Partition
 from lifecycle.store.redis.queue import id_hash
 from lifecycle.store.redis.server import Argument
+from lifecycle.store.redis.transaction import flat
 from lifecycle.store.rollback import Landmark, note_archived
 from lifecycle.store.sql import history
 from lifecycle.store.sql.state import confirm_durable, not_own, read_state
@@ -27,13 +28,10 @@ async def archive(store: Store, partition: Partition, before: int) -> int:
     return moved
 
 
-def mark_of(count: int, link: bytes) -> bytes:
-    return count.to_bytes(4) + link if count else b""
-
-
 async def _archive(
     store: Store, partition: Partition, journals: Sequence[Journal], before: int
 ) -> int:
+    """Move the old entries of one page of journals, and return how many there were."""
     database = store.database
     state = await read_state(database)
     if database.is_cache or state.get("store") != store.id:
@@ -65,6 +63,7 @@ async def _archive(
 async def _leaving(
     store: Store, journals: Sequence[Journal], before: int
 ) -> list[tuple[Journal, int]]:
+    """Pair each journal with how many of its entries are old and safely in the database."""
     due = {j.contract: j.after + sum(entry.at <= before for entry in j.entries) for j in journals}
     # From the last archived entry, so that a database with a gap takes nothing more.
     after = {j.contract: max(j.after - 1, 0) for j in journals}
@@ -74,22 +73,20 @@ async def _leaving(
         records = copied[journal.contract]
         if journal.after and not (records and records.pop(0)[:HASH_BYTES] == journal.follows):
             continue
-        same = takewhile(
-            lambda pair: pair[0] == pair[1], zip(records, journal.records, strict=False)
-        )
-        if count := len(list(same)):
+        if count := count_in_common(records, journal.records):
             leaving.append((journal, count))
     return leaving
 
 
 async def _note_young(partition: Partition, journals: Sequence[Journal], before: int) -> None:
-    """Journals that were listed as older than they are."""
-    young = [(j.entries[0].at, j.contract) for j in journals if j.entries[:1]]
-    if scored := [part for pair in young if pair[0] > before for part in pair]:
-        await partition.server.call("ZADD", partition.keys.oldest, "XX", *scored)
+    """Correct the listed age of journals that have no entry as old as `before`."""
+    firsts = [(j.entries[0].at, j.contract) for j in journals if j.entries]
+    if young := [(at, contract) for at, contract in firsts if at > before]:
+        await partition.server.call("ZADD", partition.keys.oldest, "XX", *flat(young))
 
 
 def _arguments(journal: Journal, count: int) -> tuple[Argument, ...]:
+    """Build the script's arguments for moving a journal's first `count` entries."""
     before = mark_of(journal.after, journal.follows or b"")
     after = mark_of(journal.after + count, journal.records[count - 1][:HASH_BYTES])
     next_at = journal.entries[min(count, len(journal.entries) - 1)].at

@@ -32,7 +32,7 @@ class CodeCipher:
         self._webhook_aes = AESGCM(self._derive(b"webhook"))
 
     def ref(self, code: str) -> str:
-        """Equal codes get equal references, which is how a duplicate is found unread."""
+        """Derive a code's reference. Equal codes get equal ones, so a duplicate is found unread."""
         plain = code.upper().replace("-", "").replace(" ", "")
         return "pc_" + self._derive(b"ref:" + plain.encode()).hex()[:20]
 

@@ -8,7 +8,10 @@ T = TypeVar("T")
 
 
 async def finish_all(work: Iterable[Awaitable[T]]) -> list[T]:
-    """All of it ends before the first error is raised, so no write or lease is left in flight."""
+    """Run the work concurrently, and let all of it end before raising the first error.
+
+    So no write or lease is left in flight.
+    """
     results = []
     for result in await asyncio.gather(*work, return_exceptions=True):
         if isinstance(result, BaseException):

@@ -28,6 +28,8 @@ Damage = tuple[int, Sentence]  # the number of the first entry that is not as co
 
 
 class Work(Struct, frozen=True, array_like=True, gc=False):
+    """A fact that waits to be decided, and who sent it."""
+
     actor: str
     fact: Fact
     unchecked: bool = False  # its id may be one that has left Redis
@@ -47,7 +49,7 @@ class Head(Struct, array_like=True, gc=False):
         return cls(length, link, SNAPSHOT_LAYOUT, msgspec.Raw(encode(packed)))
 
     def usable_snapshot(self) -> Snapshot | None:
-        """None when it is damaged, or of another release's layout."""
+        """Decode the snapshot. None when it is damaged, or of another release's layout."""
         if self.layout != SNAPSHOT_LAYOUT:
             return None
         try:
@@ -69,7 +71,10 @@ def read_head(raw: bytes | None) -> Head | None:
 
 
 def rebuilt_account(history: History, reference: Reference) -> Account:
-    """For a lost snapshot. It has a supply only if folding again finds nothing to decide."""
+    """Make an account from its history, in place of a lost snapshot.
+
+    It has a supply only if folding again finds nothing to decide.
+    """
     if PARKED_KEY not in history.ledger:
         account = Account.restored(History(history.events, dict(history.ledger)))
         with suppress(Exception):  # whatever fails here fails again at the next fact, and parks
@@ -96,7 +101,7 @@ class Journal(Struct, dict=True):
 
     @cached_property
     def entries(self) -> list[Entry]:
-        """Those that can be read: all of them, unless there is `damage`."""
+        """The entries that can be read: all of them, unless there is `damage`."""
         try:
             return list(map(read_entry, self.records))
         except msgspec.DecodeError:
@@ -109,6 +114,7 @@ class Journal(Struct, dict=True):
 
     @cached_property
     def damage(self) -> Damage | None:
+        """The first entry that is not as it was committed, and why; None if all are sound."""
         previous, head = self.follows, self.head
         for number, record in enumerate(self.records, self.after + 1):
             if previous and chained(previous, record[HASH_BYTES:]) != record:

@@ -1,5 +1,7 @@
-"""Noticing that a partition went back in time. It goes back whole, so one entry speaks for all
-before it."""
+"""Noticing that a partition went back in time.
+
+A partition goes back whole, so if one entry is still there, so are all those before it.
+"""
 
 from contextlib import suppress
 from typing import NamedTuple
@@ -15,6 +17,8 @@ from lifecycle.store.store import Store
 
 
 class Landmark(NamedTuple):
+    """One journal entry, remembered in order to look later whether Redis still has it."""
+
     at: int
     contract: str
     entry: int
@@ -22,11 +26,12 @@ class Landmark(NamedTuple):
 
     @classmethod
     def of(cls, journal: Journal, count: int) -> "Landmark":
-        """The last of the first `count` records."""
+        """Mark the last of a journal's first `count` records."""
         link = journal.records[count - 1][:HASH_BYTES]
         return cls(journal.entries[count - 1].at, journal.contract, journal.after + count, link)
 
     async def stands_in(self, partition: Partition) -> bool:
+        """Say whether the partition still has this entry, or has archived it."""
         (journal,) = await partition.in_redis({self.contract: self.entry - 1})
         if journal.archived >= self.entry:
             return journal.archived > self.entry or journal.follows == self.link
@@ -34,13 +39,13 @@ class Landmark(NamedTuple):
 
 
 def last_archived(state: State, partition: Partition) -> Landmark | None:
-    """Up to here the database is the truth, and after it Redis is."""
+    """Find the last entry to leave Redis. Up to it the database is the truth, then Redis."""
     stored = state.get(f"{ARCHIVED}{partition.number}")
     return msgspec.json.decode(stored, type=Landmark) if stored else None
 
 
 async def note_archived(store: Store, partition: Partition, seen: State, last: Landmark) -> None:
-    """Before the entry leaves Redis."""
+    """Record in the database that entries up to `last` are about to leave Redis."""
     state, name = seen, f"{ARCHIVED}{partition.number}"
     while (known := last_archived(state, partition)) is None or known < last:
         await refuse_if_gone_back(partition, state)
@@ -58,7 +63,7 @@ async def refuse_if_gone_back(partition: Partition, state: State) -> None:
 
 
 async def check_before_deciding(store: Store, partition: Partition) -> None:
-    """Billing does not wait for a database that cannot be asked."""
+    """Raise if Redis has gone back past archived entries. A database that is down passes."""
     with suppress(DatabaseUnavailableError):
         state = {} if store.database.is_cache else await read_state(store.database)
         if state.get("store") == store.id:
@@ -66,7 +71,7 @@ async def check_before_deciding(store: Store, partition: Partition) -> None:
 
 
 async def check_last_archived(store: Store) -> None:
-    """A quick look for `doctor`: the history of each partition's last archived entry is whole."""
+    """Check that the history of each partition's last archived entry is whole."""
     state = await read_state(store.database)
     for partition in store.partitions:
         if last := last_archived(state, partition):

@@ -18,7 +18,7 @@ _KEYS_AT_ONCE = 500
 
 
 class Scratch(Generic[T]):
-    """The values of a key come back in the order in which they were added."""
+    """Stores values under keys. A key's values come back in the order they were added."""
 
     def __init__(self, db: sqlite3.Connection, shape: Any) -> None:
         self._db = db
@@ -42,7 +42,7 @@ class Scratch(Generic[T]):
         return found
 
     def items(self) -> Iterator[tuple[str, T]]:
-        """In order of key."""
+        """Yield every key and value, in order of key."""
         self._index()
         for key, value in self._db.execute("SELECT key, value FROM items ORDER BY key, rowid"):
             yield key, self._decode(value)
@@ -58,6 +58,6 @@ class Scratch(Generic[T]):
 
 @contextmanager
 def open_scratch(shape: Any) -> Iterator[Scratch[Any]]:
-    """`shape` is the type of the values. SQLite deletes a database with no name on closing."""
+    """Open an empty scratch file for values of the type `shape`. It is deleted on closing."""
     with closing(sqlite3.connect("")) as db:
         yield Scratch(db, shape)

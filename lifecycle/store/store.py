@@ -60,7 +60,7 @@ class Store:
     async def open(
         cls, server: Server, database_for: DatabaseFor, partitions: int | None, now: int
     ) -> "Store":
-        """An empty server is given its format version, its partitions and the shipped tariffs."""
+        """Open the server's store, upgrading an older format. An empty server gets a new one."""
         meta = await server.call("HGETALL", keys.META)
         if b"format" not in meta:
             await _create(server, database_for(""), partitions or DEFAULT_PARTITIONS)
@@ -81,6 +81,7 @@ class Store:
         database_for: DatabaseFor,
         partitions: int | None = None,
     ) -> "Store":
+        """Build the store that `meta` describes, changing nothing. Raises if it is unusable."""
         if b"restoring" in meta:
             raise LifecycleError(
                 "a restore into this server has not finished; "
@@ -92,6 +93,13 @@ class Store:
     def partition_of(self, contract: str) -> Partition:
         return self.partitions[bucket_of(contract) % len(self.partitions)]
 
+    def by_partition(self, contracts: Iterable[str]) -> dict[Partition, list[str]]:
+        """Group contracts by their partition, each contract once."""
+        groups: dict[Partition, list[str]] = defaultdict(list)
+        for contract in dict.fromkeys(contracts):
+            groups[self.partition_of(contract)].append(contract)
+        return groups
+
     async def journal(self, contract: str) -> Journal:
         return (await self.partition_of(contract).journals([contract]))[0]
 
@@ -99,11 +107,8 @@ class Store:
         self, contracts: Iterable[str], *, with_gaps: bool = False
     ) -> dict[str, Journal]:
         """Whole journals, of any partitions. An unknown contract's has no records."""
-        homes: dict[Partition, list[str]] = defaultdict(list)
-        for contract in dict.fromkeys(contracts):
-            homes[self.partition_of(contract)].append(contract)
         found = {}
-        for partition, names in homes.items():
+        for partition, names in self.by_partition(contracts).items():
             for some in batched(names, JOURNALS_AT_ONCE):
                 for journal in await partition.journals(some, with_gaps=with_gaps):
                     found[journal.contract] = journal
@@ -151,7 +156,7 @@ class Store:
 
 
 async def _create(server: Server, database: Database, partitions: int) -> None:
-    """A server that came back empty must not pass for a new one while its history is at hand."""
+    """Set an empty server up as a new store, unless the database shows that it has lost one."""
     in_use = False
     with suppress(DatabaseUnavailableError):
         in_use = not database.is_cache and await holds_history(database)

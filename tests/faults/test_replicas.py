@@ -25,7 +25,7 @@ async def store(rig, url, monkeypatch):
     """Waits for a replica that the server does not have, and gives up soon."""
     monkeypatch.setattr(server, "_WAIT_MILLISECONDS", 20)
     store = await rig.store(url, partitions=1)
-    store.server.replicas, store.server.patience = 1, 0.1
+    store.server.replicas, store.server.retry_seconds = 1, 0.1
     return store
 
 
@@ -44,7 +44,7 @@ async def test_nothing_is_called_accepted_or_duplicate_before_a_replica_has_it(
             await submit(store, as_bytes([fields]), "t")
 
     rig.servers.node(f"replicaof 127.0.0.1 {node.port}")
-    store.server.patience = 60
+    store.server.retry_seconds = 60
     assert [r.status for r in await submit(store, as_bytes([fields]), "t")] == ["duplicate"]
 
 
@@ -57,10 +57,10 @@ async def tend_after_losing_the_replica(rig, node, store, careless):
         owner = PartitionConsumer(store, store.partitions[0], BatchLimits())
         eventually(lambda: node.has_replicas(1), "the replica")
         async with owner.leased():
-            store.server.patience = 60
+            store.server.retry_seconds = 60
             await owner.tend()
             replica.kill()
-            store.server.patience = 0.1
+            store.server.retry_seconds = 0.1
             await submit(careless, as_bytes(events), "t")
             with not_replicated():
                 await owner.tend()

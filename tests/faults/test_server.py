@@ -161,7 +161,7 @@ async def test_oversized_inbox_entries_become_dead_letters_and_hold_up_nothing(r
     for _ in range(8):
         node.admin.xadd(keys.INBOX, {"event": b"x" * 5_000_000})
     await load.send(60)
-    load.store.server.patience = 0
+    load.store.server.retry_seconds = 0
     with pytest.raises(UnavailableError):
         await load.store.first_entries(keys.INBOX, 8)
 

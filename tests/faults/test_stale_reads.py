@@ -84,7 +84,7 @@ async def test_no_kind_of_read_is_taken_from_a_demoted_primary(rig, pair):
 
 async def test_a_read_fails_while_the_address_leads_to_a_replica(rig, pair):
     store = await rig.store(pair.url)
-    store.server.patience = 0
+    store.server.retry_seconds = 0
     pair.promote().run("REPLICAOF", "127.0.0.1", pair.primary.port)
     with pytest.raises(UnavailableError, match="it is a replica"):
         await store.pool.stock()

@@ -4,7 +4,6 @@ The store is marked as being restored until the last write, and nothing opens a 
 Every write is safe to repeat, so the same restore, run again, finishes an interrupted one.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from secrets import token_hex
@@ -15,7 +14,6 @@ from msgspec.structs import replace
 from lifecycle.errors import RefusedError
 from lifecycle.journal.account import SNAPSHOT_LAYOUT, History
 from lifecycle.journal.records import FORMAT_VERSION, HASH_BYTES
-from lifecycle.store.archiving import mark_of
 from lifecycle.store.backup import file_format
 from lifecycle.store.buckets import BUCKETS
 from lifecycle.store.heads import Head, Journal, rebuilt_account
@@ -23,19 +21,22 @@ from lifecycle.store.redis import keys
 from lifecycle.store.redis.commit import Commit
 from lifecycle.store.redis.leases import heartbeat
 from lifecycle.store.redis.losses import note_loss
+from lifecycle.store.redis.marks import mark_of, short_id_hash
 from lifecycle.store.redis.partition import Partition
-from lifecycle.store.redis.queue import id_hash
 from lifecycle.store.redis.server import Server
-from lifecycle.store.redis.transaction import StaleError, Transaction
+from lifecycle.store.redis.transaction import StaleError, Transaction, flat
 from lifecycle.store.redis.webhooks import Webhooks
 from lifecycle.store.rollback import Landmark, note_archived
 from lifecycle.store.sql.state import read_state
 from lifecycle.store.store import SETUP, DatabaseFor, Store
 
 _RESTORED = -1  # what the outbox takes for the partition of restored messages
+_AFTER_EVERY_MONTH = "9"
 
 
 class Loader:
+    """Writes the parts of a store into a server that is marked as being restored."""
+
     def __init__(self, store: Store, mark: str) -> None:
         self.store = store
         self._server, self._mark = store.server, mark
@@ -44,7 +45,7 @@ class Loader:
     async def begin(
         cls, server: Server, database_for: DatabaseFor, mark: str, partitions: int
     ) -> "Loader":
-        """`mark` tells this restore from any other."""
+        """Mark an empty server, or resume the restore that `mark` names."""
         meta = await server.call("HGETALL", keys.META)
         if b"restoring" not in meta:
             await _refuse_unless_empty(server, database_for, meta)
@@ -63,6 +64,7 @@ class Loader:
         return cls(Store(server, database_for(name), partitions, name), mark)
 
     async def finish(self, clock: int, swept: int) -> None:
+        """Set the partitions' clocks and sweeps, and open the store for use."""
         for partition in self.store.partitions:
             while True:
                 state = await partition.state()
@@ -77,11 +79,10 @@ class Loader:
         await _commit_once(transaction, self._server)
 
     async def journals(self, journals: Sequence[Journal], *, archived: bool = False) -> None:
-        """After the logs. `archived`: the database has them, so only their ends are written."""
-        homes: dict[Partition, list[Journal]] = defaultdict(list)
-        for journal in journals:
-            homes[self.store.partition_of(journal.contract)].append(journal)
-        for partition, share in homes.items():
+        """Write journals, after the logs. If they are `archived`, only their ends are written."""
+        by_contract = {journal.contract: journal for journal in journals}
+        for partition, contracts in self.store.by_partition(by_contract).items():
+            share = [by_contract[contract] for contract in contracts]
             while True:
                 with suppress(StaleError):
                     await self._journals(partition, share, archived)
@@ -113,7 +114,7 @@ class Loader:
         await _commit_once(transaction, self._server)
 
     async def codes(self, codes: file_format.Codes, *, with_stock: bool) -> None:
-        """Every claim counts as settled: its code may have gone out since, so it never returns."""
+        """Write codes. Every claim counts as settled, since its code may have gone out."""
         transaction = self._marked()
         if codes.key_check:
             transaction.add("HSET", keys.META, "code_key_check", codes.key_check)
@@ -129,7 +130,7 @@ class Loader:
 
     async def tokens(self, fields: dict[bytes, bytes]) -> None:
         transaction = self._marked()
-        transaction.add_all("HSET", keys.TOKENS, [part for pair in fields.items() for part in pair])
+        transaction.add_all("HSET", keys.TOKENS, flat(fields.items()))
         await _commit_once(transaction, self._server)
 
     async def webhooks(self, dumped: bytes) -> None:
@@ -154,13 +155,15 @@ class Loader:
                 snapshot = rebuilt_account(History.of(journal.entries), reference).snapshot
                 head = Head.of(journal.length, journal.records[-1][:HASH_BYTES], snapshot)
             commit.new.append(contract)
-            commit.heads |= {contract: head} if head else {}
+            if head:
+                commit.heads[contract] = head
             if snapshot:
                 commit.list_owed(contract, snapshot)
-            after.last_month = max(after.last_month, snapshot.last_month if snapshot else "9")
+            last_month = snapshot.last_month if snapshot else _AFTER_EVERY_MONTH
+            after.last_month = max(after.last_month, last_month)
             after.clock = max([after.clock, *(entry.at + 1 for entry in journal.entries)])
             if archived and not journal.damage:
-                ids = (id_hash(fact.id)[:3] for fact in journal.queued_facts())
+                ids = (short_id_hash(fact.id) for fact in journal.queued_facts())
                 mark = mark_of(journal.length, journal.records[-1][:HASH_BYTES])
                 transaction.add("HSET", partition.keys.archived, contract, mark + b"".join(ids))
                 commit.records[contract] = []
@@ -174,7 +177,7 @@ class Loader:
 async def _refuse_unless_empty(
     server: Server, database_for: DatabaseFor, meta: dict[bytes, bytes]
 ) -> None:
-    """Events in the inbox do not count: they are applied after those of the backup."""
+    """Raise if the server holds data or has workers. Events in the inbox do not count."""
     if b"format" in meta:
         store = Store.described_by(meta, server, database_for)
         await store.reference.refresh()
@@ -194,7 +197,7 @@ async def _refuse_unless_empty(
 
 
 async def _commit_once(transaction: Transaction, server: Server) -> None:
-    """For writes whose guards fail only when an earlier attempt has done the work."""
+    """Commit a write whose guards fail only when an earlier attempt has made it."""
     with suppress(StaleError):
         if transaction:
             await transaction.commit(server)

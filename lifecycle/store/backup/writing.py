@@ -27,7 +27,10 @@ _QUEUE_PAGE = 20  # each entry holds up to 500 events
 
 
 async def existing_store(server: Server, database_for: DatabaseFor, now: int) -> Store:
-    """Never creates one: a nightly backup of an emptied server must not replace a good file."""
+    """Open the store, but never create one.
+
+    A nightly backup of an emptied server must not replace a good file.
+    """
     meta = await server.call("HGETALL", keys.META)
     if b"format" not in meta:
         raise LifecycleError(f"there is nothing to back up at {server.address}")
@@ -67,6 +70,7 @@ class _Backup:
         return self._contents
 
     async def _waiting(self) -> None:
+        """Write the events that are not applied yet."""
         async for entries in self._entries(keys.INBOX, _PAGE):
             self._write(file_format.Inbox(entries))
             self._contents.waiting += len(entries)
@@ -80,7 +84,7 @@ class _Backup:
                 self._contents.waiting += len(work)
 
     async def _partition(self, partition: Partition) -> int:
-        """Returns how far its sweep had come before the first journal was read."""
+        """Write a partition's journals. Return how far its sweep had come before the first."""
         # A contract that waits may not have had its new prices.
         swept = 0 if await partition.count_waiting() else (await partition.state()).swept
         async for contracts in partition.contract_pages():
@@ -114,7 +118,7 @@ class _Backup:
             self._contents.dead_letters += len(letters)
 
     async def _codes(self) -> None:
-        """A code that nobody holds is in stock, wherever it was when the stock was read."""
+        """Write the codes. One that nobody holds counts as stock, wherever it was when read."""
         store = self._store
         check = await store.pool.key_check() or ""
         given_out = await store.pool.given_out() - len(await store.pool.unsettled())
@@ -151,7 +155,7 @@ class _Backup:
         self._contents.codes_given_out += len(part.claimed)
 
     async def _unread_messages(self) -> None:
-        """With no registered reader, nobody knows what was read, so all that is kept counts."""
+        """Write the messages that a reader has not taken; with no registered reader, all."""
         store = self._store
         committed = [await unrelayed(partition) for partition in store.partitions]
         marks = [await store.outbox.relayed(partition.number) for partition in store.partitions]
@@ -172,7 +176,7 @@ class _Backup:
     async def _entries(
         self, stream: str, count: int, start: bytes = b"-"
     ) -> AsyncIterator[list[StreamEntry]]:
-        """Up to the stream's end as of now, so that a busy publisher cannot keep us here."""
+        """Yield a stream's entries up to its end as of now, however much is added meanwhile."""
         end = await self._store.last_id(stream)
         while end and (
             entries := await self._server.call("XRANGE", stream, start, end, "COUNT", count)
@@ -183,14 +187,11 @@ class _Backup:
     async def _fields(
         self, key: str, *, only_grows: bool = True
     ) -> AsyncIterator[dict[bytes, Any]]:
+        """Yield a hash's fields. Raises if one that `only_grows` gave fewer than it had."""
         size = await self._server.call("HLEN", key)
-        cursor = seen = 0
-        while True:
-            cursor, page = await self._server.call("HSCAN", key, cursor, "COUNT", _PAGE)
+        seen = 0
+        async for page in self._server.scan_hash(key, _PAGE):
             seen += len(page)
-            if page:
-                yield page
-            if not cursor:
-                break
+            yield page
         if only_grows and seen < size:  # a cursor means nothing to another server
             raise LifecycleError("the server changed while it was being read; back up again")

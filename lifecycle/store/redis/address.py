@@ -36,6 +36,8 @@ _MAX_CONNECTIONS = 512  # each partition's subscriber blocks on one
 
 @dataclass(frozen=True)
 class Address:
+    """A parsed Redis URL, from which clients are made."""
+
     topology: Topology
     hosts: tuple[tuple[str, int], ...]
     service: str
@@ -100,7 +102,7 @@ async def look_again(client: Client) -> None:
 
 
 async def redial(client: Client) -> None:
-    """Use no connection again, not even one that is blocked in a read just now."""
+    """Replace every connection, including one that is blocked in a read just now."""
     if isinstance(client, RedisCluster):
         await look_again(client)
         return
@@ -118,7 +120,10 @@ async def close_client(client: Client) -> None:
 
 @cache
 def _packing_directly(base: type[AbstractConnection]) -> type[AbstractConnection]:
-    """The client inspects each argument in Python first, and a commit has ten thousand."""
+    """Return a connection class that packs large commands in C.
+
+    The client's own packing inspects each argument in Python, and a commit has ten thousand.
+    """
 
     def pack_command(self: AbstractConnection, *args: Any) -> list[bytes]:
         if args[0] in ("EVALSHA", "HMGET", "ZMSCORE"):

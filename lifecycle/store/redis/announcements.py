@@ -10,7 +10,10 @@ _AT_ONCE = 500
 
 
 class Announcements:
-    """The marks are not backed up: after a restore, what still holds is sent again."""
+    """Sends one topic's messages, and remembers their keys so that none is sent twice.
+
+    The keys are not backed up: after a restore, what still holds is sent again.
+    """
 
     def __init__(self, server: Server, topic: str) -> None:
         self._server = server
@@ -25,13 +28,8 @@ class Announcements:
         await self._mark("clear", messages)
 
     async def keys(self) -> set[str]:
-        found: set[str] = set()
-        cursor = 0
-        while True:
-            cursor, page = await self._server.call("HSCAN", self._marks, cursor, "COUNT", 2000)
-            found.update(key.decode() for key in page)
-            if not cursor:
-                return found
+        pages = self._server.scan_hash(self._marks, 2000)
+        return {key.decode() async for page in pages for key in page}
 
     async def _mark(self, action: str, messages: Mapping[str, bytes | None]) -> None:
         for some in batched(messages.items(), _AT_ONCE):

@@ -9,12 +9,11 @@ from lifecycle.journal.records import Action, encode
 from lifecycle.store.heads import Journal
 from lifecycle.store.redis.commit import Commit
 from lifecycle.store.redis.keys import listed
+from lifecycle.store.redis.marks import ids_in_mark, short_id_hash
 from lifecycle.store.redis.partition import Partition
 from lifecycle.store.redis.pool import Claim
 from lifecycle.store.redis.queue import Queued, fingerprint, id_hash
 from lifecycle.store.redis.transaction import Reading, StaleError, Transaction, pairs
-
-MARK_BYTES = 36  # a count and a hash, before the archived ids
 
 
 @dataclass
@@ -28,13 +27,13 @@ class Remembered:
     owed: set[Claim] = field(default_factory=set)
 
     def forgotten(self, facts: Sequence[Queued]) -> list[Queued]:
-        """Events that admission would take for new."""
-        short = {self.mark[at : at + 3] for at in range(MARK_BYTES, len(self.mark), 3)}
+        """Return those of the journalled facts that admission would take for new."""
+        archived = ids_in_mark(self.mark)
         return [
             fact
             for fact in facts
             if not isinstance(fact, Action)  # a repeated one is dropped when it is decided
-            and id_hash(fact.id)[:3] not in short
+            and short_id_hash(fact.id) not in archived
             and self.ids.get(id_hash(fact.id)) != fingerprint(fact, encode(fact))[1]
         ]
 
@@ -42,6 +41,7 @@ class Remembered:
 async def remembered(
     partition: Partition, contracts: Sequence[str], claims: Sequence[Claim]
 ) -> list[Remembered]:
+    """Read what Redis remembers of each contract. `claims` are the codes to look for."""
     keys, reading = partition.keys, Reading()
     reading.add("HMGET", keys.archived, *contracts)
     reading.add("ZMSCORE", keys.changes, *contracts)
@@ -51,7 +51,9 @@ async def remembered(
         reading.add("ZSCORE", keys.owed, str(claim))
     marks, scores, waiting, *rest = await reading.run(partition.server)
     found = {
-        contract: Remembered(pairs(ids), mark or b"", bool(score), bool(work))
+        contract: Remembered(
+            ids=pairs(ids), mark=mark or b"", in_feed=bool(score), waits=bool(work)
+        )
         for contract, mark, score, work, ids in zip(
             contracts, marks, scores, waiting, rest, strict=False
         )
@@ -69,13 +71,10 @@ async def unlisted_contracts(partition: Partition) -> list[str]:
     reading.add("ZCARD", keys.contracts)
     heads, contracts = await reading.run(server)
     found: set[str] = set()
-    cursor = 0
-    while heads > contracts:
-        cursor, page = await server.call("HSCAN", keys.heads, cursor, "COUNT", 500)
-        names = [name.decode(errors="replace") for name in page]
-        found.update(await partition.not_listed(names))
-        if not cursor:
-            break
+    if heads > contracts:
+        async for page in server.scan_hash(keys.heads, 500):
+            names = [name.decode(errors="replace") for name in page]
+            found.update(await partition.not_listed(names))
     return sorted(found)
 
 
@@ -85,7 +84,7 @@ async def list_contracts(partition: Partition, contracts: Sequence[str]) -> None
 
 
 async def mend_caches(partition: Partition, journal: Journal, commit: Commit) -> None:
-    """Raises StaleError if the contract has changed since `journal` was read.
+    """Commit corrected caches. Raises StaleError if the contract changed since it was read.
 
     It raises the clock like any commit, so an owner that read the old snapshot reads it again.
     """

@@ -1,6 +1,6 @@
 """What one commit writes to a partition. It happens whole, and only on the state it was for."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -15,8 +15,7 @@ from lifecycle.store.redis.keys import PartitionKeys, listed
 from lifecycle.store.redis.partition import Partition, PartitionState
 from lifecycle.store.redis.pool import Claim
 from lifecycle.store.redis.queue import Queued, fingerprint
-from lifecycle.store.redis.server import Argument
-from lifecycle.store.redis.transaction import Transaction
+from lifecycle.store.redis.transaction import Transaction, flat
 
 _PAIRS_AT_ONCE = 900
 
@@ -36,6 +35,7 @@ class Commit:
     owed: dict[Claim, date | None] = field(default_factory=dict)
 
     def list_owed(self, contract: str, snapshot: Snapshot, *, issuable: bool = True) -> None:
+        """Put a contract's owed codes on the list to issue, or take them off it."""
         for claim, day in codes_to_issue(contract, snapshot).items():
             self.owed[claim] = day if issuable else None
 
@@ -46,7 +46,7 @@ class Commit:
         before: PartitionState,
         after: PartitionState,
     ) -> None:
-        """Raises StaleError unless the transaction's guards hold and the clock is `before`'s."""
+        """Write it all. Raises StaleError unless the guards hold and the clock is `before`'s."""
         keys = partition.keys
         transaction.require_field(keys.meta, "clock", before.clock or "")
         if self.messages:
@@ -58,7 +58,7 @@ class Commit:
             transaction.consume(keys.queue, self.consumed)
         self._add_journals(transaction, keys, after.clock)
         self._add_work(transaction, keys)
-        transaction.add("HSET", keys.meta, *_flat(asdict(after).items()))
+        transaction.add("HSET", keys.meta, *flat(asdict(after).items()))
         await transaction.commit(partition.server)
 
     def _add_journals(self, transaction: Transaction, keys: PartitionKeys, clock: int) -> None:
@@ -67,35 +67,32 @@ class Commit:
             transaction.add("DEL", keys.journal(contract))
         transaction.add_each("RPUSH", ((keys.journal(c), new) for c, new in self.records.items()))
         heads = ((contract, encode(head)) for contract, head in self.heads.items())
-        transaction.add_all("HSET", keys.heads, _flat(heads))
-        transaction.add_all("ZADD", keys.contracts, _flat(("0", listed(c)) for c in self.new))
+        transaction.add_all("HSET", keys.heads, flat(heads))
+        transaction.add_all("ZADD", keys.contracts, flat(("0", listed(c)) for c in self.new))
         score = str(clock)
-        transaction.add_all("ZADD", keys.changes, _flat((score, c) for c in self.records))
+        transaction.add_all("ZADD", keys.changes, flat((score, c) for c in self.records))
         oldest = [(at, contract) for contract, at in self.first_at.items()]
         for some in batched(oldest, _PAIRS_AT_ONCE):
-            transaction.add("ZADD", keys.oldest, "NX", *_flat(some))
+            transaction.add("ZADD", keys.oldest, "NX", *flat(some))
         prints = ((keys.ids(f.contract or ""), fingerprint(f, encode(f))) for f in self.ids)
         transaction.add_each("HSET", prints)
 
     def _add_work(self, transaction: Transaction, keys: PartitionKeys) -> None:
         waiting = [(c, encode(work)) for c, work in self.waiting.items() if work is not None]
-        transaction.add_all("HSET", keys.waiting, _flat(waiting))
+        transaction.add_all("HSET", keys.waiting, flat(waiting))
         transaction.add_all("HDEL", keys.waiting, [c for c, w in self.waiting.items() if w is None])
         owed = [(day.toordinal(), str(claim)) for claim, day in self.owed.items() if day]
-        transaction.add_all("ZADD", keys.owed, _flat(owed))
+        transaction.add_all("ZADD", keys.owed, flat(owed))
         transaction.add_all("ZREM", keys.owed, [str(c) for c, day in self.owed.items() if not day])
 
 
 def codes_to_issue(contract: str, snapshot: Snapshot) -> dict[Claim, date]:
+    """Find a contract's owed codes that wait for nothing, each with its term's first day."""
     return {
         Claim(contract, row.number): row.term_start
         for row in snapshot.rows.values()
         if isinstance(row, PrimeCode) and row.status == "owed" and row.waits_for is None
     }
-
-
-def _flat(pairs: Iterable[tuple[Argument, Argument]]) -> list[Argument]:
-    return [part for pair in pairs for part in pair]
 
 
 async def unrelayed(partition: Partition) -> list[tuple[int, bytes]]:
@@ -105,6 +102,7 @@ async def unrelayed(partition: Partition) -> list[tuple[int, bytes]]:
 
 
 async def last_with_messages(partition: Partition) -> int:
+    """Return the clock of the last commit whose messages are still in the partition."""
     entries = await partition.server.call("XREVRANGE", partition.keys.outbox, "+", "-", "COUNT", 1)
     return int(entries[0][0].partition(b"-")[0]) if entries else 0
 

@@ -84,7 +84,7 @@ def _ask(path: Path, command: bytes) -> bytes:
 
 
 def _is_running(data: Path) -> bool:
-    """The supervisor and the server both hold `server.lock` for as long as they live."""
+    """Say whether the server or its supervisor lives. Both hold `server.lock` while they do."""
     with (data / "server.lock").open("a") as lock:
         return not _try_lock(lock)
 
@@ -102,7 +102,9 @@ def _start_unless_running(data: Path, path: Path) -> "subprocess.Popen[bytes] | 
     with (data / "start.lock").open("a") as starting:
         fcntl.flock(starting, fcntl.LOCK_EX)
         while not (answer := _ask(path, b"PING")).startswith((b"+PONG", b"-MISCONF")):
-            running, silent = _is_running(data), silent + (not answer)
+            running = _is_running(data)
+            if not answer:
+                silent += 1
             if (supervisor and not running) or silent > _SILENT_TRIES:
                 log = data / "server.log"
                 raise LifecycleError(f"the embedded server did not start; see {log}")
@@ -152,7 +154,7 @@ def _spawn_supervisor(data: Path, path: Path) -> "subprocess.Popen[bytes]":
 
 
 def _leave(data: Path, path: Path, users: IO[str]) -> None:
-    """The last command to leave returns only once the server is gone."""
+    """Stop using the server. The last command to leave shuts it down, and waits for that."""
     fcntl.flock(users, fcntl.LOCK_UN)
     if not _try_lock(users):
         fcntl.flock(users, fcntl.LOCK_SH)  # at once if others remain, else after the supervisor

@@ -14,11 +14,12 @@ _LONGEST_PAUSE_SECONDS = 2
 
 
 def keep(data: str, lock: int, command: list[str]) -> None:
+    """Run the server, and start it again whenever it exits while a command still uses it."""
     unused, started, restarting = threading.Event(), threading.Event(), threading.Lock()
     server = subprocess.Popen(command, pass_fds=[lock])
 
     def note_the_start() -> None:
-        """The command that started us holds this lock until the server has answered it."""
+        """Wait for the lock that the starting command holds until the server has answered it."""
         with open(os.path.join(data, "start.lock")) as starting:
             fcntl.flock(starting, fcntl.LOCK_SH)
         started.set()
@@ -43,7 +44,7 @@ def keep(data: str, lock: int, command: list[str]) -> None:
 
 
 def _has_users(data: str) -> bool:
-    """The last one to leave takes the lock for itself, to shut the server down."""
+    """Say whether a command holds `users.lock`. The last to leave holds it to shut down."""
     with open(os.path.join(data, "users.lock")) as users:
         try:
             fcntl.flock(users, fcntl.LOCK_SH | fcntl.LOCK_NB)

@@ -2,9 +2,10 @@
 
 from typing import NamedTuple
 
+from lifecycle.batching import batched
 from lifecycle.store.redis import keys
 from lifecycle.store.redis.partition import Partition, PartitionState, partition_state
-from lifecycle.store.redis.server import Server
+from lifecycle.store.redis.server import Command, Server
 from lifecycle.store.redis.transaction import stream_position
 
 
@@ -17,30 +18,27 @@ class Flow(NamedTuple):
 
 
 async def flows(server: Server, partitions: list[Partition]) -> list[Flow]:
-    """The inbox, then each partition's queue."""
+    """Read the flow of the inbox, and then of each partition's queue."""
     streams = [(keys.INBOX, keys.INBOX_LEASE, keys.INBOX_META)]
     streams += [(p.keys.queue, p.keys.lease, p.keys.meta) for p in partitions]
-    replies = await server.many(
-        [
-            command
-            for stream, lease, meta in streams
-            for command in (
-                ("XLEN", stream),
-                ("XRANGE", stream, "-", "+", "COUNT", 1),
-                ("EXISTS", lease),
-                ("HGETALL", meta),
-            )
+    commands: list[Command] = []
+    for stream, lease, meta in streams:
+        commands += [
+            ("XLEN", stream),
+            ("XRANGE", stream, "-", "+", "COUNT", 1),
+            ("EXISTS", lease),
+            ("HGETALL", meta),
         ]
-    )
-    return [
-        Flow(
-            stream,
-            entries,
-            stream_position(head[0][0])[0] // 1000 if head else None,
-            bool(owned),
-            partition_state(meta),
+    replies = batched(await server.many(commands), 4)
+    found = []
+    for (stream, _, _), (length, first, owned, fields) in zip(streams, replies, strict=True):
+        milliseconds = [stream_position(entry_id)[0] for entry_id, _ in first]
+        flow = Flow(
+            stream=stream,
+            entries=length,
+            oldest_second=milliseconds[0] // 1000 if milliseconds else None,
+            owned=bool(owned),
+            state=partition_state(fields),
         )
-        for (stream, _, _), entries, head, owned, meta in zip(
-            streams, *(replies[n::4] for n in range(4)), strict=True
-        )
-    ]
+        found.append(flow)
+    return found

@@ -13,13 +13,13 @@ from lifecycle.store.redis import keys
 from lifecycle.store.redis.partition import Partition
 from lifecycle.store.redis.queue import queued_facts
 from lifecycle.store.redis.server import Server
-from lifecycle.store.redis.transaction import StaleError, Transaction
+from lifecycle.store.redis.transaction import StaleError, Transaction, flat
 
 _PAGE = 500
 _LOOK_SECONDS = 0.3  # a live worker reports in four times a second
 _INDEXES = (
-    *("bills", "held", "customers", "supply-points", "renewals", "plans", "terminations"),
-    *("codes", "owed", "flagged", "fallbacks", "notices", "problems", "parked"),
+    "bills held customers supply-points renewals plans terminations "
+    "codes owed flagged fallbacks notices problems parked"
 )
 
 
@@ -90,7 +90,7 @@ async def _convert_format_1(partition: Partition) -> None:
         queued = {fact.contract or "" for _, fields in entries for fact in queued_facts(fields)[1]}
         await _move_keys(partition, sorted(queued))
         start = b"(" + entries[-1][0]
-    for name in ("totals", *(f"index:{index}" for index in _INDEXES)):
+    for name in ("totals", *(f"index:{index}" for index in _INDEXES.split())):
         await server.call("DEL", names.prefix + name)
     await _step(partition, [], "upgraded", "yes")
 
@@ -100,8 +100,10 @@ async def _move_keys(partition: Partition, contracts: list[str]) -> None:
     for contract in contracts:
         if "{" in contract or "}" in contract:
             moves = (
-                *(f"{names.prefix}journal:{contract}", names.journal(contract)),
-                *(f"{names.prefix}ids:{contract}", names.ids(contract)),
+                f"{names.prefix}journal:{contract}",
+                names.journal(contract),
+                f"{names.prefix}ids:{contract}",
+                names.ids(contract),
             )
             await partition.server.script("move_keys", moves, (), durable=True)
 
@@ -116,7 +118,7 @@ async def _step(partition: Partition, contracts: list[str], *meta: str) -> None:
         transaction.require_field(names.meta, "upgraded", "")
         transaction.add("HSET", names.meta, "clock", clock + 1, *meta)
         for key, score in ((names.changes, str(clock + 1)), (names.oldest, "0")):
-            transaction.add_all("ZADD", key, [x for c in contracts for x in (score, c)])
+            transaction.add_all("ZADD", key, flat((score, contract) for contract in contracts))
         for contract in contracts:
             transaction.add("DEL", f"{names.prefix}rows:{contract}")
         with suppress(StaleError):

@@ -15,7 +15,7 @@ class Inbox:
         self._server = server
 
     async def add(self, event: bytes) -> None:
-        """As a CRM does. A lost reply adds it twice, which admission ignores."""
+        """Add an event as a CRM does. A lost reply adds it twice, which admission ignores."""
         await self._server.call("XADD", self.stream, "*", "event", event)
 
     async def remove_routed(self, fenced: Transaction, ids: Sequence[bytes], now: int) -> None:

@@ -28,12 +28,16 @@ UNSETTLED_CLAIMS = SHARED + "unsettled-claims"
 
 
 def barrier_beside(key: str) -> str:
+    """Name a key in the same slot as `key`, which is written only to wait for the replicas."""
     tag = key[key.index("{") : key.index("}") + 1] if "{" in key else f"{{{key}}}"
     return f"{PREFIX}{tag}:barrier"
 
 
 def _untagged(contract: str) -> str:
-    """Some servers hash to a key's last brace. Ids hold no control characters, so none clash."""
+    """Replace the braces in an id, since some servers hash to a key's last brace.
+
+    Ids hold no control characters, so no two clash.
+    """
     return contract.replace("{", "\x01").replace("}", "\x02")
 
 

@@ -69,7 +69,10 @@ class Log(Generic[T]):
         self.records = records
 
     async def append(self, choose: Callable[[], Sequence[T]], actor: str, at: int) -> None:
-        """`choose` sees the refreshed log, and is asked again if another writer got in first."""
+        """Append the items that `choose` returns.
+
+        `choose` sees the refreshed log, and is asked again if another writer got in first.
+        """
         while True:
             await self.refresh()
             head = self.records[-1][:HASH_BYTES] if self.records else first_link(self.name)

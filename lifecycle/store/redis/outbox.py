@@ -35,7 +35,7 @@ _decode_heading = msgspec.json.Decoder(Heading).decode
 
 
 def heading_of(message: bytes) -> Heading | None:
-    """None for what someone else has added to the stream."""
+    """Read a message's heading. None for what someone else has added to the stream."""
     try:
         return _decode_heading(message)
     except (msgspec.DecodeError, UnicodeError, RecursionError):
@@ -81,6 +81,7 @@ class Outbox:
         self._watches = 0
 
     async def relay(self, partition: int, clock: int, lines: bytes) -> None:
+        """Add one commit's messages, unless that commit's have been added before."""
         args = (partition, clock, lines)
         await self._server.script("relay", (keys.OUTBOX, keys.RELAYED), args, durable=True)
         self.has_grown = True
@@ -129,18 +130,19 @@ class Outbox:
         return ids
 
     async def trim(self, keep_seconds: int) -> int:
+        """Remove the messages that are old and that every reader has taken, and count them."""
         script_keys = (keys.OUTBOX, WEBHOOK_PROGRESS)
         return int(await self._server.script("trim_outbox", script_keys, (keep_seconds * 1000,)))
 
 
 class DeadLetters:
-    """Letters are kept for ever; closing one only takes it off the operator's queue."""
+    """Rejected input. It is kept for ever: closing a letter only takes it off the queue."""
 
     def __init__(self, server: Server) -> None:
         self._server = server
 
     async def file(self, letters: Sequence[tuple[DeadLetter, bytes]]) -> None:
-        """Each letter comes with its outbox message."""
+        """Store letters, and send the outbox message that comes with each."""
         args: list[Argument] = []
         for letter, message in letters:
             args += (letter.id, encode(letter), message)

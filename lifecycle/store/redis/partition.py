@@ -16,11 +16,12 @@ from lifecycle.journal.records import HASH_BYTES, encode, first_broken_link, fir
 from lifecycle.journal.snapshot import SNAPSHOT_LAYOUT
 from lifecycle.store.heads import Head, Journal, Work, read_head
 from lifecycle.store.redis.keys import META, PartitionKeys, listed
+from lifecycle.store.redis.marks import read_mark
 from lifecycle.store.redis.pool import Claim
 from lifecycle.store.redis.queue import Queued, decode_work, fingerprint, in_entries
 from lifecycle.store.redis.queue import StreamEntry as StreamEntry
 from lifecycle.store.redis.server import Argument, Server
-from lifecycle.store.redis.transaction import Reading, StaleError, Transaction
+from lifecycle.store.redis.transaction import Reading, StaleError, Transaction, flat
 from lifecycle.store.sql.database import Database
 from lifecycle.store.sql.history import copied_records
 from lifecycle.store.sql.state import lacking, not_own, read_state
@@ -65,8 +66,11 @@ def partition_state(fields: dict[bytes, bytes]) -> PartitionState:
 
 
 class Partition:
-    """A read that is given the `clock` of the state being decided on raises StaleError unless it
-    saw that same state. A commit is guarded by the clock, so it then rests on nothing stale."""
+    """One partition's keys in Redis, and its journals in the database.
+
+    A read that is given the `clock` of the state being decided on raises StaleError unless it saw
+    that same state. A commit is guarded by the clock, so it then rests on nothing stale.
+    """
 
     def __init__(self, server: Server, database: Database, number: int) -> None:
         self.server = server
@@ -86,12 +90,14 @@ class Partition:
         return admissions
 
     async def would_admit(self, facts: Sequence[Queued]) -> list[Admission]:
+        """Say what `admit` would answer, and queue nothing."""
         return (await self._admit(facts, "", "look"))[0]
 
     async def state(self) -> PartitionState:
         return partition_state(await self.server.call("HGETALL", self.keys.meta))
 
     async def opened(self, contracts: Sequence[str], clock: int | None = None) -> list[Opened]:
+        """Read each contract's head, and its work that waits for the database."""
         found = []
         for some in batched(contracts, _HEADS_AT_ONCE):
             reading = Reading()
@@ -130,7 +136,10 @@ class Partition:
     async def journals_after(
         self, after: Mapping[str, int], clock: int | None = None
     ) -> list[Journal]:
-        """Redis is read first: what had left it by then is in the database for good."""
+        """Read each journal from after the given entry, out of Redis and the database.
+
+        Redis is read first: what had left it by then is in the database for good.
+        """
         journals = await self.in_redis(after, clock)
         through = {j.contract: j.archived for j in journals if after[j.contract] < j.archived}
         if through:
@@ -146,17 +155,24 @@ class Partition:
             return []
         keys = self.keys
         names = [keys.meta, keys.heads, keys.archived, *map(keys.journal, after)]
-        args: list[Argument] = [part for pair in after.items() for part in pair]
+        args: list[Argument] = flat(after.items())
         seen, *replies = await self.server.script("journals", names, args)
         self._require(clock, seen)
         journals = []
         for contract, head, mark, records in zip(
             after, replies[0::3], replies[1::3], replies[2::3], strict=True
         ):
-            archived, left_out = int.from_bytes(mark[:4]), after[contract]
-            follows = (mark[4:] or first_link(contract)) if left_out <= archived else None
-            start = max(left_out, archived)
-            journals.append(Journal(contract, read_head(head), records, start, follows, archived))
+            archived, last_hash = read_mark(mark)
+            follows_mark = after[contract] <= archived
+            journal = Journal(
+                contract=contract,
+                head=read_head(head),
+                records=records,
+                after=max(after[contract], archived),
+                follows=(last_hash or first_link(contract)) if follows_mark else None,
+                archived=archived,
+            )
+            journals.append(journal)
         return journals
 
     async def contracts_after(self, after: str, limit: int) -> list[str]:
@@ -173,12 +189,16 @@ class Partition:
             after = contracts[-1]
 
     async def not_listed(self, contracts: Sequence[str]) -> list[str]:
+        """Return those of the contracts that this partition does not know."""
         members = map(listed, contracts)
         scores = contracts and await self.server.call("ZMSCORE", self.keys.contracts, *members)
         return [name for name, score in zip(contracts, scores, strict=True) if score is None]
 
     async def changed_after(self, clock: int, limit: int) -> tuple[list[str], int | None]:
-        """About `limit` contracts, never part of one commit's, and the clock of the last commit."""
+        """Read the change feed: about `limit` contracts, and the clock of their last commit.
+
+        One commit's contracts are never split between two calls.
+        """
         changes = self.keys.changes
         reply = await self._by_score(changes, f"({clock}", "+inf", "LIMIT", 0, limit, "WITHSCORES")
         if not reply:
@@ -188,6 +208,7 @@ class Partition:
         return [name.decode() for name in dict.fromkeys(names)], last
 
     async def many_changed_after(self, clock: int, many: int) -> bool:
+        """Say whether more than `many` contracts have changed since `clock`."""
         return bool(await self._by_score(self.keys.changes, f"({clock}", "+inf", "LIMIT", many, 1))
 
     async def holding_entries_before(self, instant: int, skip: int, limit: int) -> list[str]:
@@ -222,7 +243,7 @@ class Partition:
     async def _admit(
         self, facts: Sequence[Queued], actor: str, mode: str
     ) -> tuple[list[Admission], list[Queued]]:
-        """Also gives the facts whose ids only the worker can settle, with the whole history."""
+        """Run the admission script. Also return the facts whose ids only the worker can settle."""
         letters = b""
         for some in in_entries(facts):
             keys = [self.keys.queue, self.keys.archived]

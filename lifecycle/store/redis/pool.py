@@ -9,7 +9,7 @@ from lifecycle.batching import batched
 from lifecycle.errors import DatabaseUnavailableError
 from lifecycle.store.redis import keys
 from lifecycle.store.redis.server import Argument, Server
-from lifecycle.store.redis.transaction import Reading, StaleError, Transaction
+from lifecycle.store.redis.transaction import Reading, StaleError, Transaction, flat
 from lifecycle.store.sql import history
 from lifecycle.store.sql.database import Database
 from lifecycle.store.sql.history import IssuedCode
@@ -35,7 +35,10 @@ class Claim(NamedTuple):
 
 
 class CodePool:
-    """An issued code leaves for the database with its journal entry, still sealed."""
+    """The codes in stock, and who holds the others.
+
+    An issued code leaves for the database with its journal entry, still sealed.
+    """
 
     def __init__(self, server: Server, database: Database) -> None:
         self._server = server
@@ -47,7 +50,7 @@ class CodePool:
         return check.decode() if check else None
 
     async def add(self, key_check: str, sealed: Mapping[str, bytes]) -> int | None:
-        """How many were new; None when the pool was sealed with another key."""
+        """Stock the codes that are new, and count them. None if the pool has another key."""
         script_keys, added = (keys.META, keys.CODES, keys.CODE_STOCK), -2
         while added == -2:
             count = await self._count_archived()
@@ -56,7 +59,7 @@ class CodePool:
             if len(issued) < len(sealed):
                 await self._refuse_if_any_are_lost(count)
             new = {ref: code for ref, code in sealed.items() if ref not in issued}
-            args: list[Argument] = [key_check, count, *(x for pair in new.items() for x in pair)]
+            args: list[Argument] = [key_check, count, *flat(new.items())]
             added = int(await self._server.script("import_codes", script_keys, args, durable=True))
         return None if added < 0 else added
 
@@ -93,7 +96,7 @@ class CodePool:
         return [claims.get(ref) for ref in refs]
 
     async def issued(self, refs: Sequence[str]) -> list[IssuedCode]:
-        """Those of the codes that someone holds. Redis is asked first, as codes only leave it."""
+        """Return those of the codes that someone holds. Redis goes first: codes only leave it."""
         here = await self.issued_here(refs)
         missing = set(refs) - {ref for ref, _, _ in here}
         if missing and await self._count_archived():
@@ -129,7 +132,7 @@ class CodePool:
             raise lacking(self._database, "codes that were issued")
 
     async def claim(self, claims: Sequence[Claim]) -> tuple[str, dict[Claim, str]]:
-        """This call's stamp, and the reference for each claim that the stock could meet."""
+        """Take a code for each claim while stock lasts. Returns a stamp, and their references."""
         args = (token_hex(8), *map(str, claims))
         stamp, *refs = await self._server.script("claim_codes", _CLAIM_KEYS, args, durable=True)
         given = {claim: ref.decode() for claim, ref in zip(claims, refs, strict=True) if ref}
@@ -159,6 +162,7 @@ class CodePool:
         return {claim: ref.decode() for claim, ref in zip(claims, found, strict=True) if ref}
 
     async def settle(self, stamps: Mapping[Claim, str], unused: set[Claim]) -> None:
+        """Close claims: their codes stay issued, but those of `unused` go back into stock."""
         args: list[Argument] = []
         for claim, stamp in stamps.items():
             args += (str(claim), stamp, "unused" if claim in unused else "issued")

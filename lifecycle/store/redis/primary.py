@@ -30,7 +30,10 @@ class NotPrimaryError(exceptions.ConnectionError):
 
 
 class Primary:
-    """Once any connection finds that the primary has moved, all the older ones are dialled anew."""
+    """Sends commands to the primary, and notices when it has moved.
+
+    Once any connection finds that it has, all the older ones are dialled anew.
+    """
 
     def __init__(self) -> None:
         self.moves = 0
@@ -51,7 +54,7 @@ class Primary:
         self._dialled[connection] = self.moves
 
     async def ask(self, client: Redis, commands: Sequence[Command]) -> list[Any]:
-        """One round trip. A refused command's reply is its error.
+        """Send commands in one round trip. A refused command's reply is its error.
 
         The role is asked first, on the same connection: a server that was the primary after this
         call began has every write that was acknowledged before it.
@@ -81,7 +84,7 @@ class Primary:
             await asyncio.wait([self._scouting])
 
     def _scout_when_due(self, client: Redis) -> None:
-        """A deposed primary may never learn of it, so see now and then where the name leads."""
+        """Dial the name anew now and then, since a deposed primary may never learn of it."""
         idle = self._scouting is None or self._scouting.done()
         if idle and monotonic() - self._scouted_at > _REDIAL_SECONDS:
             self._scouted_at = monotonic()

@@ -38,7 +38,7 @@ def queued_work(fields: dict[bytes, bytes]) -> list[tuple[str, Work]]:
 
 
 def in_entries(facts: Sequence[Queued]) -> Iterator[Sequence[Queued]]:
-    """A contract's run of facts is kept whole where it can be, so that it is decided together."""
+    """Split facts into queue entries, keeping a contract's run whole so it is decided together."""
     start = 0
     while start < len(facts):
         end = start + ENTRY_FACTS

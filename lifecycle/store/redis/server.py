@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -26,7 +26,7 @@ T = TypeVar("T")
 
 STRANDED = "Redis answers new connections but not this process; restart it"
 
-_PATIENCE_SECONDS = 10.0
+_RETRY_SECONDS = 10.0
 _WAIT_MILLISECONDS = 2000
 _STRANDED_SECONDS = 60
 _PASSING = (
@@ -65,10 +65,12 @@ def _script(name: str, even_if_full: bool = False) -> tuple[str, str]:
 
 
 class Server:
+    """The connection to Redis, whatever its topology. A failure is an UnavailableError."""
+
     def __init__(self, address: Address, replicas: int = 0) -> None:
         self.address = address
         self.replicas = replicas
-        self.patience = _PATIENCE_SECONDS
+        self.retry_seconds = _RETRY_SECONDS  # for how long a failing command is tried again
         self.refusal: str | None = None  # while set, nothing is sent, and this is the error
         self._primary = Primary()
         self._answered_at = monotonic()
@@ -77,7 +79,7 @@ class Server:
 
     @classmethod
     async def connect(cls, url: str, replicas: int = 0) -> "Server":
-        """Fails at once when nothing answers. A plain URL of a Cluster node opens the Cluster."""
+        """Connect, or fail at once. The plain URL of a Cluster's node opens the Cluster."""
         address = Address.parse(url)
         server = None
         try:
@@ -95,7 +97,7 @@ class Server:
 
     @property
     def moves(self) -> int:
-        """Rises when the primary is found to have moved. Whoever has connections should redial."""
+        """How often the primary has moved. Whoever has connections should then redial."""
         return self._primary.moves
 
     async def close(self) -> None:
@@ -125,7 +127,7 @@ class Server:
         return await self._retrying(lambda: self._send(*command))
 
     async def many(self, commands: Sequence[Command]) -> list[Any]:
-        """One round trip for several commands. Not atomic."""
+        """Send several commands in one round trip. They are not atomic."""
         if not commands:
             return []
         return await self._retrying(lambda: self._send_all(commands))
@@ -145,6 +147,16 @@ class Server:
     async def stream_length(self, stream: str) -> int:
         return int(await self.call("XLEN", stream))
 
+    async def scan_hash(self, key: str, page_size: int) -> AsyncIterator[dict[bytes, bytes]]:
+        """Yield a hash's fields a page at a time. A field may come twice."""
+        cursor = 0
+        while True:
+            cursor, page = await self.call("HSCAN", key, cursor, "COUNT", page_size)
+            if page:
+                yield page
+            if not cursor:
+                return
+
     async def script(
         self,
         name: str,
@@ -155,7 +167,10 @@ class Server:
         probe: bool = False,
         even_if_full: bool = False,
     ) -> Any:
-        """`durable` also waits for the replicas. A `probe` is tried once despite a `refusal`."""
+        """Run one of our Lua scripts.
+
+        `durable` also waits for the replicas. A `probe` is tried once despite a `refusal`.
+        """
         digest, text = _script(name, even_if_full)
 
         async def run(verb: str, source: str) -> Any:
@@ -173,7 +188,7 @@ class Server:
         return await self._retrying(attempt, probe=probe)
 
     async def call_even_if_full(self, command: str, key: str, *args: Argument) -> Any:
-        """A small write that people need in order to deal with a full server."""
+        """Make a small write even on a full server, for people who are dealing with it."""
         return await self.script("urgent", (key,), (command, *args), durable=True)
 
     async def confirm(self, key: str) -> None:
@@ -197,7 +212,10 @@ class Server:
         return _unless_refused(await self._replies(self.client, commands))
 
     async def _replies(self, client: Client, commands: Sequence[Command]) -> list[Any]:
-        """Errors come as replies: the client would put the command's arguments into the message."""
+        """Send commands, and return each one's reply or error.
+
+        Errors are not raised, because the client would put the arguments into their text.
+        """
         if isinstance(self.client, Redis):
             return await self._primary.ask(self.client, commands)
         pipeline = client.pipeline(transaction=False)
@@ -213,6 +231,7 @@ class Server:
         return self._nodes[place]
 
     async def _replicated(self, commands: Sequence[Command], key: str) -> list[Any]:
+        """Send commands to the primary of `key`, and wait until the replicas have them."""
         # WAIT covers only its own connection's writes. The barrier write makes it cover an
         # earlier attempt too, when this one finds its work already done and writes nothing.
         barrier = ("EVAL", _script("barrier")[1], 1, barrier_beside(key))
@@ -238,7 +257,7 @@ class Server:
             except _FAILURES as error:
                 if not _is_passing(error):
                     raise UnavailableError(f"Redis at {self.address} refused: {error}") from None
-                if monotonic() - started > self.patience:
+                if monotonic() - started > self.retry_seconds:
                     raise UnavailableError(f"lost Redis at {self.address}: {error}") from None
             else:
                 self._answered_at = monotonic()
@@ -250,7 +269,10 @@ class Server:
 
 
 async def _cancellable(work: Awaitable[T]) -> T:
-    """The client sends through `wait_for`, which on Python 3.11 can swallow a cancellation."""
+    """Await the work, and raise if the task was cancelled meanwhile.
+
+    The client sends through `wait_for`, which on Python 3.11 can swallow a cancellation.
+    """
     task = asyncio.current_task()
     before = task.cancelling() if task else 0
     try:
@@ -261,6 +283,7 @@ async def _cancellable(work: Awaitable[T]) -> T:
 
 
 def _is_passing(error: Exception) -> bool:
+    """Say whether an error may go away by itself, as in a failover."""
     if isinstance(error, exceptions.AuthenticationError):
         return False
     return isinstance(error, _PASSING) or str(error).startswith(_PASSING_REPLIES)

@@ -29,7 +29,7 @@ class Check(Struct, frozen=True):
 
 
 async def refuse_unfit(server: Server) -> None:
-    """The check before every command: one INFO to each primary."""
+    """Raise if a primary could lose journals. It costs one INFO each, before every command."""
     for name, facts in (await _facts(server, with_config=False)).items():
         for check in (_version(name, facts), _eviction(name, facts), *_waiting(name, facts)):
             if check.status == "failure":
@@ -37,6 +37,7 @@ async def refuse_unfit(server: Server) -> None:
 
 
 async def server_checks(server: Server) -> list[Check]:
+    """Run all of `doctor`'s checks on each primary."""
     found = await _facts(server, with_config=True)
     return [check for name in found for check in _checks(name, found[name], server.replicas)]
 
@@ -65,6 +66,7 @@ async def _if_answered(question: Awaitable[Any]) -> Facts:
 
 
 async def _refusal(node: Redis, *command: str | int) -> str:
+    """Send a command, and return the server's error; empty if there is none."""
     with suppress(RedisError, OSError):
         try:
             async with asyncio.timeout(_ANSWER_SECONDS):

@@ -32,14 +32,14 @@ class Tokens:
         return [_decode(record) for record in await self._server.call("HVALS", keys.TOKENS)]
 
     async def add(self, token: StoredToken) -> bool:
-        """False when the name is taken."""
+        """Store a token. False when the name is taken."""
         record = msgspec.json.encode(token)
         await self._server.call_even_if_full("HSETNX", keys.TOKENS, token.name, record)
         # Not HSETNX's own answer: that is no also after a first attempt whose reply was lost.
         return bool(await self._server.call("HGET", keys.TOKENS, token.name) == record)
 
     async def remove(self, name: str) -> bool:
-        """False when there is no such token."""
+        """Delete a token. False when there is none of that name."""
         if not await self._server.call("HEXISTS", keys.TOKENS, name):
             return False
         await self._server.call_even_if_full("HDEL", keys.TOKENS, name)

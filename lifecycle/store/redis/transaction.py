@@ -19,7 +19,10 @@ class StaleError(Exception):
 
 
 class _Script:
-    """Commands go as (command, first key, keys, n), then n arguments for each key in turn."""
+    """Collects commands for a Lua script to run.
+
+    They go as (command, first key, keys, n), and then n arguments for each key in turn.
+    """
 
     def __init__(self) -> None:
         self._keys: list[str] = []
@@ -29,6 +32,7 @@ class _Script:
         self.add_run(command, (key,), len(args), args)
 
     def add_run(self, command: str, keys: Sequence[str], n: int, args: Sequence[Argument]) -> None:
+        """Add one command for each of the keys, each taking the next `n` arguments."""
         self._commands += (command, len(self._keys) + 1, len(keys), n, *args)
         self._keys += keys
 
@@ -53,7 +57,7 @@ class Transaction(_Script):
         self._guards.append(("value", key, value, ""))
 
     def require_field(self, key: str, field: str, value: Argument) -> None:
-        """A missing field equals the empty string."""
+        """Commit only if a hash's field has this value. A missing one equals the empty string."""
         self._guards.append(("field", key, field, value))
 
     def require_length(self, key: str, length: int) -> None:
@@ -66,7 +70,7 @@ class Transaction(_Script):
         self.add("XTRIM", stream, "MINID", f"{time}-{sequence + 1}")
 
     def add_all(self, command: str, key: str, args: Sequence[Argument]) -> None:
-        """A command that takes any number of values or pairs, and is skipped with none."""
+        """Add a command that takes any number of values or pairs. With none it is skipped."""
         for some in batched(args, _MOST_ARGUMENTS):
             self.add(command, key, *some)
 
@@ -77,11 +81,11 @@ class Transaction(_Script):
             if len(args) > _MOST_ARGUMENTS:
                 self.add_all(command, key, args)
             elif args:
-                keys, flat = runs[len(args)]
+                keys, values = runs[len(args)]
                 keys.append(key)
-                flat += args
-        for n, (keys, flat) in runs.items():
-            self.add_run(command, keys, n, flat)
+                values += args
+        for n, (keys, values) in runs.items():
+            self.add_run(command, keys, n, values)
 
     async def commit(self, server: Server) -> None:
         keys = list(self._keys)
@@ -99,5 +103,11 @@ def stream_position(entry_id: bytes) -> tuple[int, int]:
     return int(time), int(sequence)
 
 
-def pairs(flat: Sequence[bytes]) -> dict[bytes, bytes]:
-    return dict(zip(flat[::2], flat[1::2], strict=True))
+def pairs(reply: Sequence[bytes]) -> dict[bytes, bytes]:
+    """Turn a script's flat list of names and values into a dict."""
+    return dict(zip(reply[::2], reply[1::2], strict=True))
+
+
+def flat(items: Iterable[tuple[Argument, Argument]]) -> list[Argument]:
+    """Turn pairs into the arguments of a command."""
+    return [part for pair in items for part in pair]

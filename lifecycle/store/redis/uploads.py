@@ -21,7 +21,7 @@ class Uploads:
     async def replace_state(
         self, upload: str, old: bytes | None, new: bytes, *, began: int, busy: bool
     ) -> bool:
-        """False if the state is no longer `old`."""
+        """Store an upload's new state. False if its state is no longer `old`."""
         names = _key("state", upload), _INDEX, _BUSY
         args = old or b"", new, KEPT_SECONDS, upload, began, int(busy)
         return bool(await self._server.script("replace_upload", names, args, durable=True))
@@ -34,7 +34,7 @@ class Uploads:
         await self._server.many([("ZREM", index, upload) for index in (_INDEX, _BUSY)])
 
     async def latest_states(self, limit: int) -> list[bytes]:
-        """Newest first."""
+        """Read the states of the latest uploads, newest first."""
         ids = await self._server.call("ZRANGE", _INDEX, 0, limit - 1, "REV")
         states = await self._server.many([("GET", _key("state", name.decode())) for name in ids])
         for name, state in zip(ids, states, strict=True):

@@ -36,7 +36,7 @@ class Credentials(Struct, frozen=True):
 
 
 class _Record(Struct, frozen=True, omit_defaults=True):
-    """Writes compare whole records, so a field added later must leave the old ones' bytes alone."""
+    """A stored record. Writes compare its bytes, so a later field must leave old ones alone."""
 
 
 class Endpoint(_Record, frozen=True):
@@ -90,7 +90,7 @@ class Webhooks:
         return decode(endpoint, type=Endpoint), decode(progress, type=Progress)
 
     async def add(self, endpoint: Endpoint, cursor: str) -> bool:
-        """False when the name is taken."""
+        """Store an endpoint, to be sent what follows `cursor`. False when the name is taken."""
         changes = {_ENDPOINTS: (None, endpoint), WEBHOOK_PROGRESS: (None, Progress(cursor, []))}
         return await self._swap(endpoint.name, changes)
 
@@ -101,7 +101,7 @@ class Webhooks:
             await self._swap(name, changes)
 
     async def change(self, old: Endpoint, new: Endpoint) -> bool:
-        """False, as for `move`, when someone else has changed it first."""
+        """Replace an endpoint. False when someone else has changed it first."""
         return await self._swap(old.name, {_ENDPOINTS: (old, new)})
 
     async def move(self, name: str, old: Progress, new: Progress) -> bool:
@@ -126,7 +126,7 @@ class Webhooks:
         return msgspec.json.encode(await self.all())
 
     async def load(self, dumped: bytes) -> None:
-        """Safe to repeat. Each endpoint is sent all that the restored outbox will hold."""
+        """Add the endpoints of a backup, each to be sent the whole outbox. Safe to repeat."""
         for endpoint in msgspec.json.decode(dumped, type=list[Endpoint]):
             await self.add(endpoint, START)
 
@@ -137,6 +137,7 @@ class Webhooks:
         *,
         durable: bool = True,
     ) -> bool:
+        """Replace `name`'s record in each hash, provided all are still the old ones."""
         args: list[Argument] = [name]
         for pair in changes.values():
             args += (b"" if record is None else msgspec.json.encode(record) for record in pair)

@@ -2,11 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import AsyncIterator, Mapping, Sequence
+from operator import itemgetter
 
+from lifecycle.batching import batched
 from lifecycle.store.sql.database import Database
 
 _ALL = 2**31
-_SPAN = "SELECT * FROM journal WHERE entry > ? AND entry <= ? AND contract IN ?"
+_SPAN = (
+    "SELECT entry, contract, record FROM journal WHERE entry > ? AND entry <= ? AND contract IN ?"
+)
 
 
 async def copied_records(
@@ -17,13 +21,11 @@ async def copied_records(
     for contract, number in after.items():
         spans[number, through[contract] if through else _ALL].append(contract)
     found: dict[str, list[bytes]] = {contract: [] for contract in after}
-    pending = list(spans.items())
-    for start in range(0, len(pending), 100):
-        some = pending[start : start + 100]
+    for some in batched(spans.items(), 100):
         params = [param for span, contracts in some for param in (*span, contracts)]
         sql = " UNION ALL ".join([_SPAN] * len(some))
         rows = await database.rows(sql, *params, pace="quick")
-        for contract, entry, record in sorted(rows, key=lambda row: row[1]):
+        for entry, contract, record in sorted(rows, key=itemgetter(0)):
             if entry == after[contract] + len(found[contract]) + 1:
                 found[contract].append(record if isinstance(record, bytes) else b"")
     return found
