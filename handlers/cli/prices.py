@@ -31,6 +31,8 @@ async def list_all(*, month: Month = None, as_json: AsJson = False) -> None:
             return
         _show_prices(views)
         for view in views:
+            if view.warning:
+                say(f"{view.id}: {view.warning}", "yellow")
             if view.status == "waiting":
                 say()
                 say(f"{view.id} waits: {'; '.join(doubt.message for doubt in view.doubts)}", "bold")

@@ -18,10 +18,12 @@ from lifecycle.reference import (
 from lifecycle.rules.prices import USUAL_LIMITS, PriceLimits, is_large_correction, price_doubts
 from lifecycle.store.redis.partition import Admission
 from lifecycle.store.store import Store
+from lifecycle.wording import Sentence
 from projections.lists.queries import Filter, monthly_totals
 from projections.months.closed import closed_months
 
 SET_LIMITS = "set_price_limits"
+_ABOUT_REACH = ("many_corrections", "closed_month")
 _COUNT_SECONDS = 5  # the inbox waits meanwhile
 
 
@@ -100,11 +102,13 @@ class _Judge:
                 judged.items.append(waiting[prices.id])
                 continue
             judged.items.append(prices)
+            for older in list(waiting.values()):
+                if note := _why_overtaken(older, prices):
+                    judged.items.append(
+                        PricesVerdict(older.id, prices.bill_month, "rejected", note)
+                    )
+                    del waiting[older.id]
             standing = Reference([*standing.prices.values(), prices])
-            for twin in [w.id for w in waiting.values() if _figures(w.prices) == _figures(prices)]:
-                note = f"sent again as {prices.id}"
-                judged.items.append(PricesVerdict(twin, prices.bill_month, "rejected", note))
-                del waiting[twin]
         return judged
 
     def _doubts(self, prices: FuelPrices, standing: Reference, billed: bool) -> list[PriceDoubt]:
@@ -120,6 +124,20 @@ class _Judge:
         closed = month in self._closed
         doubts = price_doubts(prices, standing, self._limits, issued_bills=issued, closed=closed)
         return doubts + uncounted
+
+
+def _why_overtaken(older: WaitingPrices, newer: FuelPrices) -> str | None:
+    """Why prices that wait are rejected, now that later ones are in use; None if they still wait.
+
+    Doubtful figures must not be approved over their mend. A correction that waits only for the
+    bills that it reaches is still for a person to decide.
+    """
+    if _figures(older.prices) == _figures(newer):
+        return f"sent again as {newer.id}"
+    is_typo = any(doubt.code not in _ABOUT_REACH for doubt in older.doubts)
+    if is_typo and older.prices.bill_month == newer.bill_month:
+        return str(Sentence("stored.prices_overtaken", id=newer.id))
+    return None
 
 
 def _figures(prices: FuelPrices) -> tuple[object, ...]:

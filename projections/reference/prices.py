@@ -17,6 +17,7 @@ from lifecycle.reference import (
     ReferenceItem,
     WaitingPrices,
 )
+from lifecycle.rules.subsidy import omitted_subsidy
 from lifecycle.store.redis.logs import Logged
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
@@ -39,6 +40,7 @@ class PricesView(View, frozen=True):
     decided_by: str | None = None
     decided_at: datetime | None = None
     reason: str | None = None
+    warning: str | None = None  # that they seem to omit the subsidy
 
 
 async def list_prices(store: Store) -> list[PricesView]:
@@ -84,9 +86,17 @@ def prices_views(log: Iterable[Logged[ReferenceItem]], reference: Reference) -> 
                 decided.actor if decided else None,
                 in_japan(decided.at) if decided else None,
                 verdict.note if verdict else None,
+                warning=str(warning) if (warning := subsidy_warning(sent.id, reference)) else None,
             )
         )
     return sorted(views, key=lambda view: view.bill_month)
+
+
+def subsidy_warning(prices_id: str, reference: Reference) -> Sentence | None:
+    """Say so if prices that stand, or wait, seem to omit the subsidy."""
+    if reference.price_status[prices_id] in ("standing", "waiting"):
+        return omitted_subsidy(reference.sent_prices[prices_id], reference)
+    return None
 
 
 def unused(views: Iterable[PricesView], ids: Container[str]) -> list[PricesView]:

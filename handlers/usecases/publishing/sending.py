@@ -21,7 +21,7 @@ from lifecycle.explain.lines import Language
 from lifecycle.interface.events import FuelPrices
 from lifecycle.interface.refusals import refuse_inadmissible
 from lifecycle.store.store import Store
-from projections.reference.prices import PricesView, list_prices, unused
+from projections.reference.prices import PricesView, list_prices, subsidy_warning, unused
 
 OnBad = Callable[[Row], None]  # is given a row with its `error`
 Advance = Callable[[int], None]  # is given the number of rows of each step
@@ -61,6 +61,11 @@ async def check_rows(
                 on_bad(row)
         spool.add(checked)
         advance(len(checked))
+    if prices := _prices_in(spool):
+        with_them = reference.plus(row for row in prices if row.id not in reference.sent_prices)
+        for each in prices:
+            if warning := subsidy_warning(each.id, with_them):
+                warn(warning.worded(language))
 
 
 def _checked(row: Row, today: date) -> Row:

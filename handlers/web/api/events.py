@@ -29,7 +29,7 @@ from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 from projections.history.known_history import load_past
 from projections.history.outcomes import EventOutcome, outcomes
-from projections.reference.prices import list_prices, unused, why_unused
+from projections.reference.prices import list_prices, why_unused
 
 WAIT_SECONDS = 10
 LONGEST_POLL_SECONDS = 60
@@ -104,11 +104,13 @@ def answer(receipt: Receipt, outcome: EventOutcome | None) -> Answer:
 
 async def _with_warnings(store: Store, answers: list[Answer]) -> list[Answer]:
     prices = {n: a.id for n, a in enumerate(answers) if a.id and not (a.contract or a.error)}
-    views = unused(await list_prices(store), set(prices.values())) if prices else []
-    by_id = {view.id: view for view in views}
+    by_id = {view.id: view for view in await list_prices(store)} if prices else {}
     warned = list(answers)
     for n, name in prices.items():
-        if view := by_id.get(name):
+        view = by_id.get(name)
+        if view and view.status == "standing":
+            warned[n] = msgspec.structs.replace(answers[n], warning=view.warning)
+        elif view:
             outcome = EventOutcome(
                 "waiting" if view.status == "waiting" else "unused", None, [], []
             )

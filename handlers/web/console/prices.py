@@ -13,7 +13,7 @@ from handlers.web.common.call import Call
 from handlers.web.console.changes import change_page
 from handlers.web.console.paging import PAGE_ROWS, Paged, paging
 from handlers.web.console.rendering import ROOT, Page, asked, link, render
-from projections.reference.prices import list_prices
+from projections.reference.prices import list_prices, subsidy_warning
 
 
 class _Decision(Struct):
@@ -27,7 +27,9 @@ async def show_prices(request: Call) -> Page:
     rows = (await list_prices(request.store))[::-1]
     rows.sort(key=lambda row: row.status != "waiting")
     place = paging(request, asked(request.query_params, Paged).page, len(rows))
-    return render(request, "prices", rows=rows[place.offset :][:PAGE_ROWS], paging=place)
+    rows, reference = rows[place.offset :][:PAGE_ROWS], request.store.reference.cached
+    warnings = {row.id: subsidy_warning(row.id, reference) for row in rows}
+    return render(request, "prices", rows=rows, warnings=warnings, paging=place)
 
 
 @get("/prices/review", opt=OPERATOR)
