@@ -11,6 +11,7 @@ from lifecycle.store.sql.dialects import Values
 _WILL_RENEW = (
     'FROM terms t JOIN contracts c ON c.contract = t.contract WHERE t."end" BETWEEN ? AND ? '
     'AND COALESCE(t.fee_free_from, t."end") BETWEEN ? AND ? '
+    "AND c.pending_plan IS NULL "
     'AND (c.last_day IS NULL OR c.last_day > t."end") AND NOT EXISTS ('
     "SELECT 1 FROM stays s WHERE s.contract = t.contract AND s.cause <> 'signup' "
     'AND s."start" > t."start" AND s."start" <= t."end")'

@@ -23,10 +23,18 @@ async def test_a_renewal_is_announced_once_before_leaving_becomes_free(store, se
         store,
         signup(plan=AP, supply_point=POINT),
         signup(plan=AP, contract="moved in", billed_through="2025-08-10"),
-        *(signup(plan=AP, contract=name) for name in ("leaves", "changes")),
+        *(
+            signup(plan=AP, contract=name)
+            for name in ("leaves", "changes", "asks", "asks and stays")
+        ),
         signup(contract="has no term"),
         event("move_out", "2026-04-01", "leaves", reason="switch"),
         event("plan_change", "2025-06-01", "changes", plan="general", reading=1010),
+        *(
+            event("plan_change", "2026-01-15", c, plan="general")
+            for c in ("asks", "asks and stays")
+        ),
+        event("plan_change", "2026-01-20", "asks and stays", plan=AP),
     )
     # The term ends on 2026-05-10, so AP 9(4) frees it from 03-10, thirty days after 02-08.
     await announce_notices(store, date(2026, 2, 7))
@@ -36,8 +44,8 @@ async def test_a_renewal_is_announced_once_before_leaving_becomes_free(store, se
         for day in (date(2026, 2, 8), date(2026, 2, 9), date(2026, 5, 11)):
             await asyncio.gather(*(announce_notices(each, day) for each in (store, other_worker)))
 
-    first, second = await told(store, "renewal_coming")
-    assert (first["contract"], second["contract"]) == ("C-1", "moved in")
+    first, *others = await told(store, "renewal_coming")
+    assert [m["contract"] for m in (first, *others)] == ["C-1", "asks and stays", "moved in"]
     assert [first["notice"][name] for name in ("start", "fee_free_from", "supply_point")] == [
         *("2026-05-11", "2026-03-10", POINT)
     ]
