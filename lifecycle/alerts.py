@@ -24,6 +24,8 @@ CORRECT_READING = Remedy(
     "enter", "corrected_reading", {"contract": "contract", "corrects": "event"}
 )
 
+GIVE_CREDIT = Remedy("enter", "credit", {"contract": "contract"})
+FORGO = Remedy("enter", "forgo_back_bill", {"contract": "contract"})
 SETTLE = Remedy("change", "settle", {"contract": "contract"})
 
 
@@ -76,8 +78,8 @@ ALERTS = {
     "clawback_waits": AlertKind(edition=1),
     "no_usage": AlertKind(edition=3, expects_usage=True, remedies=[CORRECT_READING]),
     "read_repeated": AlertKind(edition=3),
-    "back_billed": AlertKind(edition=3, yen="found"),
-    "suspension_ignored": AlertKind(edition=3),
+    "back_billed": AlertKind(edition=3, yen="found", remedies=[FORGO]),
+    "suspension_ignored": AlertKind(edition=3, remedies=[GIVE_CREDIT]),
     "late_cooling_off": AlertKind(edition=1),
     "read_overdue": AlertKind(edition=1, watched=True, lasting=True, remedies=[SEND_READ]),
     "supply_point_shared": AlertKind(edition=1, watched=True, lasting=True),

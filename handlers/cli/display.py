@@ -74,6 +74,8 @@ def show_bills(title: str, bills: list[BillView]) -> None:
 def _bill_row(bill: BillView) -> tuple[object, ...]:
     period = bill.start, bill.end, bill.bill_month, bill.usage
     notes = [name for name in ("historical", "estimated", "prorated") if getattr(bill, name)]
+    if isinstance(bill.credit_reason, str):
+        notes.append(f"credit: {bill.credit_reason}")
     if bill.held_because:
         notes += bill.held_for
         if bill.historical:
@@ -86,7 +88,7 @@ def _bill_row(bill: BillView) -> tuple[object, ...]:
     extras = {"fees": bill.service_fees, "clawback": bill.clawback, "解約金": bill.termination_fee}
     notes += [f"{name} {yen:,}" for name, yen in extras.items() if yen]
     notes += [f"revision {bill.revision}"] if bill.revision not in (0, 1) else []
-    return *period, bill.total, None if bill.historical else bill.due_on, notes
+    return *period, bill.total, None if bill.historical or bill.credit else bill.due_on, notes
 
 
 def show_explanation(explanation: Explanation, language: Language) -> None:

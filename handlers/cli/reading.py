@@ -45,6 +45,7 @@ _TOTALS = {
         "service_fees": "Fees",
         "clawback": "Clawback",
         "termination_fee": "解約金",
+        "credit": "Credits",
         "corrections_total": "Corrected",
     },
     "Closed months": {

@@ -8,6 +8,7 @@ import msgspec
 from handlers.usecases.change import Change
 from handlers.usecases.closing import CloseMonth
 from handlers.usecases.policy import SetPolicy
+from handlers.usecases.publishing.crediting import ForgoBackBill
 from handlers.usecases.publishing.estimating import EstimateUnread
 from handlers.usecases.publishing.manual_entries import OperatorEntry
 from handlers.usecases.queue.bulk import ActOnQueue
@@ -34,6 +35,7 @@ AnyChange = (
     | AdoptUpgrade
     | SetPolicy
     | CloseMonth
+    | ForgoBackBill
     | EstimateUnread
     | SetIssuer
     | Reconcile

@@ -17,6 +17,8 @@ Reading = Annotated[int, Meta(ge=0, le=MAX_READING, description="Whole m³ on th
 Month = Annotated[str, Meta(pattern="^[0-9]{4}-(0[1-9]|1[0-2])$", max_length=7)]
 SupplyPoint = Annotated[str, Meta(pattern="^[0-9]{17}$", max_length=17)]
 YenPerTonne = Annotated[int, Meta(ge=1, le=10_000_000, description="Whole yen per tonne")]
+CreditYen = Annotated[int, Meta(ge=1, le=1_000_000_000, description="Whole yen, tax included")]
+CreditReason = Annotated[str, Meta(min_length=1, max_length=2000, description="For the customer")]
 MoveOutReason = Literal[
     "relocation",
     "cancellation",
@@ -142,8 +144,8 @@ class ServiceFee(_ContractEvent, frozen=True, kw_only=True, tag="service_fee"):
 class Credit(_ContractEvent, frozen=True, kw_only=True, tag="credit"):
     """Money is given back (値引き), on a bill of its own in the month of `date`."""
 
-    amount: Annotated[int, Meta(ge=1, le=1_000_000_000, description="Whole yen, tax included")]
-    reason: Annotated[str, Meta(min_length=1, max_length=2000, description="For the customer")]
+    amount: CreditYen
+    reason: CreditReason
 
 
 class Takeover(_ContractEvent, frozen=True, kw_only=True, tag="takeover"):

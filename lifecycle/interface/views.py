@@ -216,5 +216,6 @@ class TotalsView(View, frozen=True):
     tax_included: int
     corrections: int
     corrections_total: int
+    credit: int  # negative; it is part of `total`
     closed_total: int | UnsetType = UNSET
     adjustments_total: int | UnsetType = UNSET

@@ -87,6 +87,7 @@ def revision_row(
         total=charges.total if charges else None,
         tax_included=charges.tax_included if charges else None,
         subsidy_sen=charges.subsidy_sen if charges else None,
+        credit=bill.total if bill.credit else 0,
     )
 
 

@@ -76,6 +76,7 @@ class RevisionRow(NamedTuple):
     total: int | None
     tax_included: int | None
     subsidy_sen: int | None
+    credit: int
 
 
 CONTRACTS = Table.of(

@@ -29,6 +29,7 @@ class Figures(View, frozen=True):
     tax_included: int = 0
     subsidised_usage: int = 0
     subsidy: Decimal = from_sen(0)
+    credit: int = 0  # negative; it is part of `total`
 
     def plus(self, other: "Figures") -> "Figures":
         return Figures(*map(add, astuple(self), astuple(other)))
@@ -52,7 +53,9 @@ class MonthTable(View, frozen=True):
     @classmethod
     def of_sums(cls, rows: Iterable[Values]) -> Self:
         """From rows of a plan and the fields of Figures, with the subsidy in sen."""
-        return cls.of({plan: Figures(*[*sums, from_sen(sen)]) for plan, *sums, sen in rows})
+        return cls.of(
+            {plan: Figures(*[*sums, from_sen(sen), credit]) for plan, *sums, sen, credit in rows}
+        )
 
     def minus(self, other: "MonthTable") -> "MonthTable":
         plans = dict(self.plans)

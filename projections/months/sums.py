@@ -25,10 +25,10 @@ _SUMS_OF_REVISIONS = """
     SELECT plan, SUM(CASE WHEN from_last = 1 THEN 1 ELSE 0 END), COUNT(*), SUM(usage),
     SUM(gas_charge), SUM(service_fees), SUM(clawback), SUM(termination_fee), SUM(total),
     SUM(tax_included), SUM(CASE WHEN subsidy_sen > 0 THEN usage ELSE 0 END),
-    SUM(subsidy_sen * usage)"""
+    SUM(subsidy_sen * usage), SUM(credit)"""
 _COUNTERS = """
     SELECT plan, bills, bills, usage, gas_charge, service_fees, clawback, termination_fee, total,
-    tax_included, subsidised_usage, subsidy_sen FROM monthly_totals WHERE bill_month = ?"""
+    tax_included, subsidised_usage, subsidy_sen, credit FROM monthly_totals WHERE bill_month = ?"""
 # The counters know only bills. Few contracts have two in a month, and an index alone finds them.
 _BILLS_BEFORE_THE_LAST = """
     SELECT plan, COUNT(*) FROM bills this WHERE bill_month = ? AND contract IN (

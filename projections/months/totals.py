@@ -18,11 +18,12 @@ _OF_A_BILL = {
     "held": "CASE WHEN status = 'held' THEN 1 END",
     "usage": "CASE WHEN status = 'issued' THEN usage END",
     **{name: name for name in _YEN},
+    "credit": "credit",
     "subsidised_usage": f"CASE WHEN {_SUBSIDY_SEN} > 0 THEN usage END",
     "subsidy_sen": f"{_SUBSIDY_SEN} * usage",
 }
 _OF_A_CORRECTION = {"corrections": "1", "corrections_total": "difference"}
-_SHOWN = ("bills", "held", "usage", *_YEN, *_OF_A_CORRECTION)
+_SHOWN = ("bills", "held", "usage", *_YEN, *_OF_A_CORRECTION, "credit")
 _COUNTERS = (*_SHOWN, "subsidised_usage", "subsidy_sen")
 
 MONTHLY_TOTALS = Table(

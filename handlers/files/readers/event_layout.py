@@ -229,8 +229,11 @@ class EventLayout(Layout[Found]):
     def _use_of(self, event_type: str) -> _Use:
         own = fields_of(event_type)
         wanted = {c for field in own for c in columns_for(event_type, self.columns, field)}
+        readers = self._readers
+        if event_type == "credit":
+            readers = readers | {"reason": self._read_credit_reason}
         read = [
-            (column, self._readers.get(column.field, cell_readers.read_text))
+            (column, readers.get(column.field, cell_readers.read_text))
             for column in self.columns
             if column in wanted
         ]
@@ -245,6 +248,13 @@ class EventLayout(Layout[Found]):
         ignored = [column for column in self.columns if column not in taken]
         use = self._uses[event_type] = _Use(read, checked, point, ignored)
         return use
+
+    def _read_credit_reason(self, text: str) -> str:
+        """Read any words, but refuse those of a move-out unless the table says it is of credits."""
+        is_stated = self._asked or self._type_columns or any(c.event_type for c in self.columns)
+        if not is_stated and _choice_of("reason", text[:100]):
+            raise CellError("cell.credit_or_move_out")
+        return cell_readers.read_text(text)
 
     def _require_columns(self, event_type: str) -> None:
         use = self._use_of(event_type)

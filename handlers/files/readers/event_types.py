@@ -21,7 +21,7 @@ DECISIVE = frozenset(
 METER_FIELDS = frozenset({"previous_reading", "usage", "read_kind"})
 # These happen at a desk, so 発行日 or 確認日 may date them. The others happen at the meter.
 _CLERICAL = frozenset(
-    {"renewal", "service_fee", "s_plan_condition_lost", "retraction", "confirmation"}
+    {"renewal", "service_fee", "credit", "s_plan_condition_lost", "retraction", "confirmation"}
 )
 
 
@@ -121,6 +121,7 @@ def _fitting(names: Iterable[str], present: set[str], *, loosely: bool = True) -
     loose = [name for name in complete if not (present - fields_of(name).keys()) & DECISIVE]
     if len(names) == 1:
         return loose
+    loose = [name for name in loose if name != "credit"]  # money is never given back on a guess
     marked = [name for name in loose if required_by(name) & DECISIVE]
     # With a plan, and no heading to say otherwise, it may be a signup that lacks its opening.
     is_read = "meter_read" in loose and "plan" not in present and len(names) == len(EVENT_TYPES)

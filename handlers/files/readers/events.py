@@ -16,7 +16,7 @@ from handlers.files.tables.header import header_score
 from handlers.files.tables.headings import Columns, event_headings
 from handlers.files.tables.vocabulary import PlanNames, read_choice
 from lifecycle.errors import InvalidEventError
-from lifecycle.interface.events import FuelPrices, MoveOut, ServiceFee
+from lifecycle.interface.events import Credit, FuelPrices, MoveOut, ServiceFee
 from lifecycle.interface.limits import MAX_EVENT_BYTES
 from lifecycle.interface.parsing import parse_event
 from lifecycle.interface.refusals import says_no
@@ -113,8 +113,9 @@ def _table_rows(lines: Iterator[Line[Found]], warn: Report, language: Language) 
                     line.place,
                     warn,
                 )
-            elif isinstance(event, ServiceFee):
-                _warn_of_twin(hash((event, point)), fees, line.place, warn)
+            elif isinstance(event, ServiceFee | Credit):
+                key = "row.twin_credit" if isinstance(event, Credit) else "row.twin_fee"
+                _warn_of_twin(hash((event, point)), fees, at(line.place, key), warn)
             if point and getattr(event, "contract", "") == NO_CONTRACT:
                 yield Row(place, error=unmatched, raw=line.raw, meter=found.meter)
             else:
@@ -127,9 +128,9 @@ def _warn_of_waiver(event: MoveOut, whose: str, place: Sentence, warn: Report) -
         warn(at(place, "row.waiver", contract=quoted(whose), cause=quoted(event.waive_fee)))
 
 
-def _warn_of_twin(fee: int, seen: set[int], place: Sentence, warn: Report) -> None:
-    """Warn of a fee that equals an earlier one: it is charged once, but two may be meant."""
+def _warn_of_twin(fee: int, seen: set[int], warning: Sentence, warn: Report) -> None:
+    """Warn of a fee or credit that equals an earlier one: it counts once, but two may be meant."""
     if fee in seen:
-        warn(at(place, "row.twin_fee"))
+        warn(warning)
     elif len(seen) < _MAX_FEES_COMPARED:
         seen.add(fee)

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from handlers import clock
 from handlers.usecases.change import Form, Plan
+from handlers.usecases.publishing.crediting import CreditEntry
 from handlers.usecases.publishing.entering import (
     ContractEntry,
     Entered,
@@ -22,6 +23,7 @@ from handlers.usecases.signature import Signature
 from lifecycle.errors import NotFoundError, RefusedError, refusal
 from lifecycle.interface.events import (
     Event,
+    FuelPrices,
     MeterRead,
     Month,
     MoveOutReason,
@@ -32,6 +34,7 @@ from lifecycle.interface.events import (
     Text,
     YenPerTonne,
 )
+from lifecycle.rules.subsidy import omitted_subsidy
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 from projections.contracts.upcoming import upcoming
@@ -64,6 +67,10 @@ class PricesEntry(ManualEntry, frozen=True, tag="fuel_prices"):
     async def make_plan(self, store: Store) -> Plan[list[Event]]:
         plan = await super().make_plan(store)
         plan.subject = self.bill_month
+        for prices in plan.work:
+            if isinstance(prices, FuelPrices):
+                warning = omitted_subsidy(prices, store.reference.cached)
+                plan.notes += [warning] if warning else []
         if any(prices.status == "waiting" for prices in plan.effect.prices):
             plan.done = "enter_waiting"
         return plan
@@ -275,4 +282,5 @@ OperatorEntry = (
     | PlanChangeEntry
     | OptionChangeEntry
     | ConditionLostEntry
+    | CreditEntry
 )

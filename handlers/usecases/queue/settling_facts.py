@@ -28,8 +28,9 @@ def _named_bills(past: Past, name: str | None) -> list[tuple[BillDecision, str]]
     for priced in fold(past.events, past.reference).priced:
         row, period = ledger.get(bill_key(priced.bill)), priced.period
         names = bill_id(past.contract, priced.bill), period.bill_month, str(period.start)
-        if isinstance(row, BillDecision) and name in (None, *names, period.events[-1]):
-            found.append((row, period.events[-1]))
+        event = period.events[-1] if period.events else period.fees[-1].event  # of fees alone
+        if isinstance(row, BillDecision) and name in (None, *names, event):
+            found.append((row, event))
     return found
 
 
