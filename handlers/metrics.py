@@ -16,7 +16,7 @@ from lifecycle.store.redis.transaction import stream_position
 from lifecycle.store.store import Store
 from projections.follower.following import seconds_behind
 from projections.follower.health import health
-from projections.queue.summary import attention, code_status
+from projections.queue.summary import code_status, count_waiting
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _DATABASE_SECONDS = 3
@@ -78,7 +78,7 @@ async def _from_the_database(store: Store) -> _Gauges:
 
 
 async def _counts(store: Store) -> _Gauges:
-    waiting, codes = await attention(store), await code_status(store)
+    waiting, codes = await count_waiting(store), await code_status(store)
     return {
         "held_bills": (waiting.held_bills, "Bills that are held."),
         "alerts": (waiting.alerts, "Open alerts."),

@@ -14,7 +14,7 @@ from lifecycle.interface.views import BillView
 from lifecycle.reference import EDITION
 from projections.queue.items import CauseCount, Kind, QueueFilter, QueueItem
 from projections.queue.listing import queue_counts, queue_page
-from projections.queue.summary import DeadLetterView, attention_of, queue_views
+from projections.queue.summary import DeadLetterView, queue_views, waiting_by_kind
 
 Limit = Annotated[
     int, Parameter(validator=validators.Number(gte=1, lte=2000), help="The most to list of a kind.")
@@ -83,7 +83,7 @@ async def queue(
                 name: await queue_views(store, each, found[each].items) if each in found else []
                 for each, name in _LISTS.items()
             }
-            print_json({"counts": attention_of(counts), **lists, "causes": counts})
+            print_json({"counts": waiting_by_kind(counts), **lists, "causes": counts})
             return
     for each, page in found.items():
         _show(each, page.items, page.count)

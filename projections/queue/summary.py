@@ -76,11 +76,11 @@ async def dead_letter_page(store: Store, start: Start, limit: int) -> Paged[Dead
     return page_of([(Position("", "", each.id), dead_letter_view(each)) for each in letters], limit)
 
 
-async def attention(store: Store) -> Attention:
-    return attention_of(await queue_counts(store, store.today()))
+async def count_waiting(store: Store) -> Attention:
+    return waiting_by_kind(await queue_counts(store, store.today()))
 
 
-def attention_of(causes: Iterable[CauseCount]) -> Attention:
+def waiting_by_kind(causes: Iterable[CauseCount]) -> Attention:
     kinds: Counter[str] = Counter()
     for each in causes:
         kinds[each.kind] += each.count

@@ -17,7 +17,7 @@ from lifecycle.interface.views import ContractView
 from lifecycle.journal.decisions import HeldReason
 from projections.follower.health import Health, health
 from projections.lists.queries import get_contract
-from projections.queue.summary import Attention, CodeStatus, attention, code_status
+from projections.queue.summary import Attention, CodeStatus, code_status, count_waiting
 
 
 class ReasonToConfirm(Reason, frozen=True):
@@ -56,7 +56,7 @@ async def get_status(request: Call) -> Status:
     """What waits for an operator, the code stock, and how far behind the handlers are."""
     store = request.store
     return Status(
-        await attention(store), await code_status(store), await health(store, clock.now())
+        await count_waiting(store), await code_status(store), await health(store, clock.now())
     )
 
 

@@ -15,7 +15,7 @@ from lifecycle.store.store import Store
 from projections.follower.health import health
 from projections.lists.queries import Filter, monthly_totals, search_contracts
 from projections.months.movements import Movement, movements
-from projections.queue.summary import attention, code_status
+from projections.queue.summary import code_status, count_waiting
 
 _MOST_FOUND = 50
 
@@ -30,7 +30,7 @@ async def show_overview(request: Call) -> Page:
         request,
         "overview",
         health=await health(store, clock.now()),
-        attention=await attention(store),
+        waiting=await count_waiting(store),
         upgrade=await pending_upgrade(store),
         codes=await code_status(store),
         chart=totals_chart(phrases_for(request), totals, styles) if totals else None,

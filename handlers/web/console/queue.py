@@ -49,7 +49,7 @@ SECTIONS: dict[Section, Kind] = {
 _ROWS_OF_EACH = 10  # when the whole queue is shown
 
 
-class Matching(Struct):
+class QueueFields(Struct):
     only: Section | None = None
     cause: str | None = None
     month: str | None = None
@@ -60,7 +60,7 @@ class Matching(Struct):
         return QueueFilter(kind=kind, cause=self.cause, month=self.month, plan=self.plan)
 
 
-class _Shown(Matching):
+class _Shown(QueueFields):
     sort: Literal["age", "-age", "yen", "-yen"] = "age"
     page: PageNumber = 1
 

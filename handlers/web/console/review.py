@@ -12,7 +12,7 @@ from handlers.web.common.access import OPERATOR
 from handlers.web.common.call import Call
 from handlers.web.console.changes import change_page
 from handlers.web.console.paging import PAGE_ROWS
-from handlers.web.console.queue import SECTIONS, Matching, Section
+from handlers.web.console.queue import SECTIONS, QueueFields, Section
 from handlers.web.console.rendering import Page, asked, link
 from lifecycle.errors import InvalidEventError
 from lifecycle.wording import Sentence
@@ -36,7 +36,7 @@ class _One(Struct):
     back: str = link("/queue")
 
 
-class _Many(Matching, kw_only=True):
+class _Many(QueueFields, kw_only=True):
     action: BulkAction
     everything: bool = False
     back: str = link("/queue")

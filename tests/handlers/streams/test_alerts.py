@@ -15,7 +15,7 @@ from lifecycle.errors import InvalidEventError
 from lifecycle.reference import TariffVersion, shipped_reference
 from projections.audit.verifying import verify
 from projections.queue.listing import QueueFilter, queue_counts, queue_page
-from projections.queue.summary import attention
+from projections.queue.summary import count_waiting
 from tests.support.changes import make
 from tests.support.events import AP, event, outbox, prices, publish, read, signup, stored
 from tests.support.postgres import on_both_databases
@@ -66,7 +66,7 @@ async def test_a_read_is_overdue_5_days_after_its_day_or_40_after_the_last(
     on(first_overdue_day)
     assert await codes(store) == ["read_overdue"]
     on("2025-12-01")
-    assert (await attention(store)).alerts == 1
+    assert (await count_waiting(store)).alerts == 1
 
 
 async def test_an_alert_is_announced_once_closes_by_itself_and_can_come_back(store, on):
@@ -242,7 +242,7 @@ async def test_no_part_of_the_queue_scans_the_contracts_or_the_bills(store, monk
     if store.database.shown.startswith("postgres"):
         pytest.skip("PostgreSQL rightly scans a table of one row")
     monkeypatch.setattr(store.database, "rows", recording)
-    await attention(store)
+    await count_waiting(store)
     await stored(store)
     assert len(asked) == 2
     for sql, params in asked:

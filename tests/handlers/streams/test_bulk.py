@@ -15,7 +15,7 @@ from lifecycle.errors import RefusedError
 from projections.audit.verifying import verify
 from projections.history.known_history import load_past
 from projections.queue.listing import QueueFilter, queue_page
-from projections.queue.summary import Attention, attention
+from projections.queue.summary import Attention, count_waiting
 from tests.support.changes import make
 from tests.support.events import as_bytes, outbox, prices, publish, read, signup, stored
 
@@ -48,7 +48,7 @@ async def test_held_bills_are_previewed_then_confirmed_once_each_with_one_reason
     shown = await previewed(store, "confirm", QueueFilter(cause="high_usage"))
     assert (shown.count, shown.effect.issued, shown.effect.difference) == (20, 20, 20 * 74929)
     assert {(bill.usage, bill.total_if_issued) for bill in shown.largest} == {(480, 74929)}
-    assert (await attention(store)).held_bills == 20
+    assert (await count_waiting(store)).held_bills == 20
 
     clicks = (make(store, ActOnQueue("confirm", ALL), CLERK, shown.fingerprint) for _ in range(2))
     answers = await asyncio.gather(*clicks, return_exceptions=True)
@@ -68,7 +68,7 @@ async def test_what_joined_the_queue_after_the_preview_is_not_confirmed_unseen(s
     await publish(store, *history("B"))
     with pytest.raises(RefusedError, match="changed"):
         await make(store, ActOnQueue("confirm", ALL), CLERK, shown.fingerprint)
-    assert (await attention(store)).held_bills == 2
+    assert (await count_waiting(store)).held_bills == 2
 
 
 async def test_nor_is_a_bill_whose_amount_has_changed_since(store):
@@ -111,7 +111,7 @@ async def test_a_bare_filter_retracts_only_events_that_cannot_apply(store):
     strays = [read("2025-07-10", 1, contract=f"stray-{n}") for n in range(3)]
     await publish(store, *MONTHS, *history("A"), *strays)
     assert (await make(store, ActOnQueue("retract", ALL), CLERK)).count == 3
-    assert await attention(store) == Attention(1, 0, 0, 0, 0)
+    assert await count_waiting(store) == Attention(1, 0, 0, 0, 0)
 
     assert (
         await make(store, ActOnQueue("retract", QueueFilter(cause="high_usage")), CLERK)
@@ -144,5 +144,5 @@ async def test_alerts_of_both_sources_are_acknowledged_and_letters_dismissed(sto
             2,
             0,
         ]
-    assert await attention(store) == Attention(0, 0, 0, 0, 0)
+    assert await count_waiting(store) == Attention(0, 0, 0, 0, 0)
     assert (await stored(store, "A"))["alerts"] == []

@@ -12,7 +12,7 @@ from lifecycle.errors import InvalidEventError, NotFoundError, RefusedError
 from lifecycle.rules import billing
 from projections.audit.verifying import verify
 from projections.history.known_history import load_past
-from projections.queue.summary import Attention, attention
+from projections.queue.summary import Attention, count_waiting
 from tests.support.changes import make
 from tests.support.events import outbox, prices, publish, read, signup, stored
 
@@ -27,7 +27,7 @@ def _july(monkeypatch):
 
 async def test_confirm_releases_a_doubtful_bill_and_says_who_and_why(store):
     await publish(store, *JUNE, read("2025-07-10", 1510))
-    assert await attention(store) == Attention(1, 0, 0, 0, 0)
+    assert await count_waiting(store) == Attention(1, 0, 0, 0, 0)
     await make(store, Confirm("C-1", None), OPERATOR)
 
     assert (await stored(store))["bills"][1]["total"] == 74929  # 1,859 + 152.23 × 480
@@ -44,7 +44,7 @@ async def test_a_confirmation_does_not_outlive_its_reading(store):
     await publish(store, read("2025-07-10", 1060, id="again"))
 
     assert [bill["total"] for bill in (await stored(store))["bills"]] == [5754, 5754]
-    assert await attention(store) == Attention(0, 0, 0, 0, 0)
+    assert await count_waiting(store) == Attention(0, 0, 0, 0, 0)
 
 
 async def test_an_action_needs_a_reason_and_something_to_act_on(store):
@@ -90,7 +90,7 @@ async def test_an_unexpected_exception_parks_one_contract_and_loses_nothing(stor
     await publish(store, *JUNE[:3], read("2025-06-10", 1031), read("2025-07-10", 1061), *other)
 
     assert "a planted bug" in (await stored(store))["parked"]
-    assert await attention(store) == Attention(0, 0, 0, 0, parked=1)
+    assert await count_waiting(store) == Attention(0, 0, 0, 0, parked=1)
     assert [m["contract"] for m in await outbox(store, "bill_issued")] == ["C-2"]
 
     monkeypatch.undo()
