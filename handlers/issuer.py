@@ -40,5 +40,5 @@ async def note_configured_issuer(store: Store, settings: Settings, since: int) -
         record = IssuerRecord(issuer, in_japan(since), replace(before, **changed))
         # Workers that start together make the same id, so only one of them is recorded.
         name = f"{SET_ISSUER}-settings-{len(issuers.records) + 1}"
-        action = Action(name, SET_ISSUER, details=msgspec.to_builtins(record))
+        action = Action(name, SET_ISSUER, subject=issuer.name, details=msgspec.to_builtins(record))
         await store.actions.record(action, _SETTINGS, since)

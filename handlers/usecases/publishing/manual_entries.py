@@ -20,6 +20,7 @@ from handlers.usecases.publishing.entering import (
     option_choices,
 )
 from handlers.usecases.signature import Signature
+from lifecycle.dates import month_of, shift_month
 from lifecycle.errors import NotFoundError, RefusedError, refusal
 from lifecycle.interface.events import (
     Event,
@@ -55,6 +56,9 @@ class PricesEntry(ManualEntry, frozen=True, tag="fuel_prices"):
     @classmethod
     async def form(cls, store: Store, given: Mapping[str, str]) -> Form:
         form, in_use = Form(), (await store.reference.current()).prices
+        this_month = month_of(clock.today())
+        is_entered = this_month in in_use
+        form.defaults["bill_month"] = shift_month(this_month, 1) if is_entered else this_month
         if in_use:
             last = in_use[max(in_use)]
             figures = {"lng": last.lng, "lpg": last.lpg, "subsidy": last.subsidy_per_m3 or 0}

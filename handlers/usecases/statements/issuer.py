@@ -72,7 +72,8 @@ class SetIssuer(Change[IssuerRecord, Retailer], frozen=True, tag=SET_ISSUER):
         self, store: Store, plan: Plan[IssuerRecord], signature: Signature
     ) -> Retailer:
         if not plan.idle:
-            action = Action(new_id(SET_ISSUER), SET_ISSUER, details=msgspec.to_builtins(plan.work))
+            name, details = plan.work.issuer.name, msgspec.to_builtins(plan.work)
+            action = Action(new_id(SET_ISSUER), SET_ISSUER, subject=name, details=details)
             await log_change(store, plan, signature, action)
         return plan.work.issuer
 

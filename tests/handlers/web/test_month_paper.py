@@ -92,3 +92,17 @@ async def test_a_late_bill_has_one_day_to_pay_by_wherever_it_is_shown(site, stor
     kind = TableKind(required=("contract", "total"), optional=("due_on",))
     (found,) = read_table(tmp_path / "a.csv", kind, warn=print)
     assert found.values == {"contract": "C-1", "total": 5754, "due_on": date(2025, 7, 10)}
+
+
+async def test_on_the_twentieth_the_month_page_and_price_form_offer_this_month(site, monkeypatch):
+    monkeypatch.setattr(clock, "today", lambda: date(2025, 7, 20))
+    await site.send(JUNE[0], *JUNE[2:])
+    clerk = await site.signed_in("operator", **JAPANESE)
+    page = await clerk.get("/console/month")
+    assert re.search("2025年7月分 締め前.*2025年6月分はまだ締めていません", text_of(page))
+    assert "bill_month=2025-07" in link_to(page, "原料価格を入力")
+    assert 'value="2025-07"' in (await clerk.get("/console/change/fuel_prices")).text
+    await site.send(JUNE[1])
+    assert 'value="2025-08"' in (await clerk.get("/console/change/fuel_prices")).text
+    assert "/month/close" in page.text
+    assert "/month/close" not in (await clerk.get("/console/month?month=2025-08")).text
