@@ -2,11 +2,11 @@
 
 from handlers import clock
 from handlers.cli.output import print_table, say
-from lifecycle.explain.lines import Explanation, Language, Words
+from lifecycle.explain.lines import Explanation, Words
 from lifecycle.interface.limits import CODES_AHEAD
 from lifecycle.interface.views import BillView, ContractView, PrimeCodeView
 from lifecycle.reference import Reference
-from lifecycle.wording import Phrases
+from lifecycle.wording import Language, Phrases
 from projections.contracts.upcoming import upcoming
 
 

@@ -11,10 +11,10 @@ from handlers.cli.output import print_json, print_table, say
 from handlers.cli.running import AsJson, Day, connected
 from lifecycle.errors import InvalidEventError, RefusedError
 from lifecycle.explain.corrections import reference_reason
-from lifecycle.explain.lines import Language, Words
+from lifecycle.explain.lines import Words
 from lifecycle.interface.events import MAX_READING, Event, MoveOutReason
 from lifecycle.reference import Reference
-from lifecycle.wording import Sentence
+from lifecycle.wording import Language, Sentence
 from projections.history import quotes
 from projections.history import replay as replaying
 from projections.history.explaining import explain_bill, explain_contract

@@ -15,9 +15,8 @@ from handlers.usecases.codes import Imported, import_codes, open_cipher
 from handlers.usecases.publishing.upload_state import BadRow
 from handlers.usecases.publishing.uploads import file_name
 from lifecycle.errors import InvalidEventError, LifecycleError
-from lifecycle.explain.lines import Language
 from lifecycle.store.store import Store
-from lifecycle.wording import Sentence
+from lifecycle.wording import Language, Sentence
 from projections.queue.summary import code_status
 
 MAX_CODE_FILE_BYTES = 1024 * 1024

@@ -4,12 +4,12 @@ import heapq
 from hashlib import sha256
 
 from lifecycle.errors import refusal
-from lifecycle.explain.lines import Explanation, Language
+from lifecycle.explain.lines import Explanation
 from lifecycle.interface.views import BillView, View
 from lifecycle.journal.decisions import BillDecision, bill_id
 from lifecycle.rules.editions import described
 from lifecycle.store.store import Store
-from lifecycle.wording import Sentence
+from lifecycle.wording import Language, Sentence
 from projections.contracts.bills import bill_view
 from projections.follower.following import caught_up
 from projections.history.explaining import explain_bill

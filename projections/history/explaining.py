@@ -8,9 +8,10 @@ from lifecycle.explain.changes import alert_text
 from lifecycle.explain.citing import cite
 from lifecycle.explain.comparisons import compare, earlier_bills
 from lifecycle.explain.corrections import provenance
-from lifecycle.explain.lines import Comparison, Explanation, Language, Line, Words
+from lifecycle.explain.lines import Comparison, Explanation, Line, Words
 from lifecycle.journal.decisions import Alert, bill_id
 from lifecycle.rules.state import Priced
+from lifecycle.wording import Language
 from projections.history.known_history import Past
 from projections.history.revision_lines import revision_lines
 from projections.history.workings import Recorded, Workings

@@ -10,7 +10,7 @@ from msgspec import Struct
 from lifecycle.dates import in_japan
 from lifecycle.errors import InvalidEventError, NotFoundError
 from lifecycle.explain.changes import describe
-from lifecycle.explain.lines import Language, Words
+from lifecycle.explain.lines import Words
 from lifecycle.interface.events import ContractEvent, Event, FuelPrices
 from lifecycle.interface.limits import id_reused
 from lifecycle.interface.views import BillView, ContractView
@@ -20,7 +20,7 @@ from lifecycle.reference import Reference, WaitingPrices
 from lifecycle.rules.difference import difference
 from lifecycle.rules.fold import fold
 from lifecycle.rules.pending import supply_if_waiting
-from lifecycle.wording import Sentence
+from lifecycle.wording import Language, Sentence
 from projections.contracts.bills import bill_view
 from projections.contracts.view import contract_view
 from projections.history.known_history import Past, events_through

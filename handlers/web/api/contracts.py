@@ -12,9 +12,10 @@ from handlers.issuer import issuers_of
 from handlers.web.common.access import ANY_ROLE, STAFF
 from handlers.web.common.call import Call
 from handlers.web.common.inputs import checked_day, instant
-from lifecycle.explain.lines import Explanation, Language, Words
+from lifecycle.explain.lines import Explanation, Words
 from lifecycle.interface.events import MAX_READING, MoveOutReason
 from lifecycle.interface.views import BillView, ContractView
+from lifecycle.wording import Language
 from projections.audit.verifying import Report, verify
 from projections.history import quotes
 from projections.history.explaining import explain_bill, explain_contract

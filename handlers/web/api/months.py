@@ -18,8 +18,8 @@ from handlers.web.common.inputs import (
     Limit,
     instant,
 )
-from lifecycle.explain.lines import Language
 from lifecycle.interface.limits import checked_month
+from lifecycle.wording import Language
 from projections.audit.action_log import LogEntry, LogFilter, log_page
 from projections.audit.sample import LARGEST_SAMPLE, Sample, draw_sample
 from projections.audit.sealing import Seal

@@ -21,9 +21,8 @@ from handlers.web.common.call import Call
 from handlers.web.common.inputs import validated
 from handlers.web.console.phrases import PagePhrases
 from lifecycle.dates import JAPAN, shift_month
-from lifecycle.explain.lines import Language
 from lifecycle.interface.views import BillView
-from lifecycle.wording import LANGUAGES
+from lifecycle.wording import LANGUAGES, Language
 from projections.queue.items import can_confirm
 
 T = TypeVar("T")

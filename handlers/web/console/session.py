@@ -27,8 +27,7 @@ from handlers.web.console.rendering import (
     redirect,
     render,
 )
-from lifecycle.explain.lines import Language
-from lifecycle.wording import Sentence
+from lifecycle.wording import Language, Sentence
 
 _OWN_PAGE = re.compile(rf"{ROOT}(/[\w/-]*)?(\?[\w%&=+.~-]*)?", re.ASCII)
 _YEAR_SECONDS = 365 * 24 * 3600

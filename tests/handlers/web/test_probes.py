@@ -14,7 +14,7 @@ from tests.support.events import signup
 
 @pytest.fixture
 def _impatient(monkeypatch):
-    monkeypatch.setattr(probes, "_PATIENCE_SECONDS", 0.5)
+    monkeypatch.setattr(probes, "_RETRY_FOR_SECONDS", 0.5)
 
 
 async def not_ready(site):
@@ -78,7 +78,7 @@ async def test_without_the_store_the_answer_is_503(site, store, monkeypatch, tmp
     monkeypatch.setattr(store.server, "client", gone)
     assert await not_ready(site) == "the store does not answer"
 
-    monkeypatch.setattr(store.server, "patience", 0)
+    monkeypatch.setattr(store.server, "retry_seconds", 0)
     answer = await site.publisher.post("/v1/events", json=signup())
     assert (answer.status_code, answer.headers["retry-after"]) == (503, "5")
     page = await browser.get("/console")
