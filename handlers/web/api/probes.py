@@ -13,7 +13,7 @@ from handlers.web.common.problems import ProblemError
 from lifecycle.errors import LifecycleError
 from lifecycle.store.redis.server import STRANDED
 
-_RETRY_FOR_SECONDS = 2
+_ANSWER_SECONDS = 2
 
 
 class Probe(Struct, frozen=True):
@@ -34,7 +34,7 @@ async def check_ready(request: Call) -> Probe:
     if request.runtime.worker.done():
         raise ProblemError(503, "this process's handlers have stopped")
     try:
-        async with asyncio.timeout(_RETRY_FOR_SECONDS):
+        async with asyncio.timeout(_ANSWER_SECONDS):
             await request.store.server.reach()
     except (TimeoutError, LifecycleError):
         raise ProblemError(503, "the store does not answer") from None

@@ -14,7 +14,7 @@ from tests.support.events import signup
 
 @pytest.fixture
 def _impatient(monkeypatch):
-    monkeypatch.setattr(probes, "_RETRY_FOR_SECONDS", 0.5)
+    monkeypatch.setattr(probes, "_ANSWER_SECONDS", 0.5)
 
 
 async def not_ready(site):
