@@ -95,7 +95,8 @@ class Effect(Struct):
         self.held += change.action == "held"
         self.withdrawn += change.before is not None and change.after is None
         self.difference += change.difference
-        self.without_usage += change.action == "issued" and usage == 0
+        is_credit = (change.after or 0) < 0
+        self.without_usage += change.action == "issued" and usage == 0 and not is_credit
         self.increases += max(change.difference, 0)
         self.decreases += max(-change.difference, 0)
         if change.before != change.after and change.bill_month not in self.months:

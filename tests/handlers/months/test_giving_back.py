@@ -44,6 +44,8 @@ async def back_billed(store):
 @on_both_databases
 async def test_a_credit_counts_in_the_totals_the_close_the_lists_and_the_outbox(store):
     await publish(store, *PRICES, *using(30))
+    effect = (await plan_change(store, apology())).effect
+    assert (effect.issued, effect.decreases, effect.without_usage) == (1, 1000, 0)
     for _ in range(2):
         await make(store, apology(reason="遅れ\x00=1+1"))
     (totals,) = await monthly_totals(store, Filter(month="2025-06"))
