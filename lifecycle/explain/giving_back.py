@@ -24,6 +24,8 @@ def credit_lines(say: Words, priced: Priced, tariff: Tariff) -> Iterator[Line]:
         return
     yield say.line("total", value, say("credit.total"))
     percent = bill.charges.tax_percent
+    if fee := bill.charges.termination_fee:
+        value = say("tax_included.less_fee", total=bill.total, fee=fee)
     how = say("tax_included.how", taxed=value, percent=percent, gross=100 + percent)
     value, source = say("yen", yen=bill.charges.tax_included), cite(tariff, "tax", tariff.tax)
     tax = say.line("tax_included", value, how, source, rounding=say("round.yen"))

@@ -17,6 +17,7 @@ from lifecycle.interface.events import (
     MoveOut,
     PlanChange,
     Retraction,
+    Takeover,
 )
 from lifecycle.pricing.period import PASSED_BY_FLAG
 from lifecycle.rules.state import Outcome
@@ -57,7 +58,7 @@ def standing_events(events: Sequence[ContractEvent], outcome: Outcome) -> list[C
             )
         elif isinstance(amendment, Retraction):
             continue
-        elif isinstance(target, Credit):
+        elif isinstance(target, Credit | Takeover):
             if "doubtful_credit" in (amendment.reasons or CONFIRMABLE):
                 outcome.confirmed_for[name] = ("doubtful_credit",)
         elif isinstance(target, _Closing):

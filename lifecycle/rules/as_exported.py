@@ -28,49 +28,76 @@ _NEAR = timedelta(days=15)  # half a reading cycle: a mended event is no further
 
 def exported_events(events: Sequence[ContractEvent], reference: Reference) -> list[ContractEvent]:
     """The history's events, with each retracted one in place of those that mend it."""
-    signups = [event for event in events if isinstance(event, Signup)]
-    last_day = max(signup.billed_through or signup.date for signup in signups) + DAY
-    standing = {event.id for event in standing_events(events, Outcome())}
-    places = {event.id: place for place, event in enumerate(events)}
-    retracted_at = {e.retracts: places[e.id] for e in events if isinstance(e, Retraction)}
-
-    def came_after_its_retraction(event: ContractEvent) -> bool:
-        return event.id not in standing and retracted_at[event.id] < places[event.id]
-
-    def is_original(event: ContractEvent) -> bool:
-        """Whether the old system billed on this retracted event, as far as can be told."""
-        if came_after_its_retraction(event):
-            return True
-        if isinstance(event, Signup):
-            before = events[: retracted_at[event.id]]
-            if not any(isinstance(other, MeterRead | MoveOut) for other in before):
-                return False  # it was mended before any history rested on it
-        return _applied_on_arrival(event, events[: places[event.id] + 1], reference)
-
-    history = [
+    export = _Export(events, reference)
+    signups = export.before_mending([event for event in events if isinstance(event, Signup)])
+    supply = fold(signups, reference).supply
+    if supply is None or supply.billed_through is None:
+        return signups
+    last_day = supply.billed_through + DAY  # some plans read the meter the day after a period
+    others = [event for event in events if not isinstance(event, Signup | Amendment | Takeover)]
+    history = export.before_mending([event for event in others if event.date <= last_day])
+    # An estimate that a real read of its day replaces may have been billed first.
+    estimated = {e.date for e in history if isinstance(e, MeterRead) and e.estimated}
+    return signups + [
         event
-        for event in events
-        if event.date <= last_day and not isinstance(event, Amendment | Takeover)
-    ]
-    history.sort(key=lambda event: not came_after_its_retraction(event))
-    exported: list[ContractEvent] = []
-    originals: list[ContractEvent] = []
-    for event in history:
-        if any(_mends(event, original) for original in originals):
-            continue
-        if event.id not in standing:
-            if not is_original(event):
-                continue
-            originals.append(event)
-            if isinstance(event, Signup):
-                event = _with_mended_cut_over(event, [s for s in signups if s.id in standing])
-        exported.append(event)
-    estimated = {e.date for e in exported if isinstance(e, MeterRead) and e.estimated}
-    return [
-        event
-        for event in exported
+        for event in history
         if not (isinstance(event, MeterRead) and event.date in estimated and not event.estimated)
     ]
+
+
+class _Export:
+    """A contract's events in recorded order, and which of them are retracted."""
+
+    def __init__(self, events: Sequence[ContractEvent], reference: Reference) -> None:
+        self._events = events
+        self._reference = reference
+        self._standing = {event.id: event for event in standing_events(events, Outcome())}
+        self._places = {event.id: place for place, event in enumerate(events)}
+        self._retracted_at = {
+            event.retracts: place
+            for place, event in enumerate(events)
+            if isinstance(event, Retraction)
+        }
+
+    def before_mending(self, events: Sequence[ContractEvent]) -> list[ContractEvent]:
+        """Put the originals among these events back, and leave out what mends them."""
+        kept: list[ContractEvent] = []
+        originals: list[ContractEvent] = []
+        for event in sorted(events, key=lambda event: not self._followed_its_retraction(event)):
+            if any(_mends(event, original) for original in originals):
+                continue
+            if event.id in self._standing:
+                kept.append(event)
+            elif self._is_original(event):
+                originals.append(event)
+                kept.append(self._with_cut_over(event) if isinstance(event, Signup) else event)
+        return kept
+
+    def _followed_its_retraction(self, event: ContractEvent) -> bool:
+        if event.id in self._standing:
+            return False
+        return self._retracted_at[event.id] < self._places[event.id]
+
+    def _is_original(self, event: ContractEvent) -> bool:
+        """Whether the old system billed on this retracted event, as far as can be told."""
+        if self._followed_its_retraction(event):
+            return True
+        if isinstance(event, Signup):
+            earlier = self._events[: self._retracted_at[event.id]]
+            if not any(isinstance(other, MeterRead | MoveOut) for other in earlier):
+                return False  # it was mended before any history rested on it
+        # Nor did it bill on a row that could not apply, such as another contract's.
+        on_arrival = fold(self._events[: self._places[event.id] + 1], self._reference)
+        return all(p.event != event.id or p.code == "awaiting_signup" for p in on_arrival.problems)
+
+    def _with_cut_over(self, original: Signup) -> Signup:
+        """Take `billed_through` from the signup that stands, unless that has only forgotten it."""
+        mended = next((e for e in self._standing.values() if isinstance(e, Signup)), None)
+        if mended is None:
+            return original
+        updated = replace(original, billed_through=mended.billed_through)
+        as_mended = replace(updated, id=mended.id, source=mended.source, note=mended.note)
+        return updated if mended.billed_through or as_mended == mended else original
 
 
 def as_old_system_billed(exported: Sequence[ContractEvent], reference: Reference) -> Outcome:
@@ -83,27 +110,7 @@ def as_old_system_billed(exported: Sequence[ContractEvent], reference: Reference
     return fold([event for event in exported if event.date <= last_day], reference)
 
 
-def _applied_on_arrival(
-    event: ContractEvent, so_far: Sequence[ContractEvent], reference: Reference
-) -> bool:
-    """A row that conflicted, or went to the wrong contract, was never the old system's."""
-    problems = fold(so_far, reference).problems
-    return not any(p.event == event.id and p.code != "awaiting_signup" for p in problems)
-
-
 def _mends(event: ContractEvent, original: ContractEvent) -> bool:
     if type(event) is not type(original):
         return False
     return isinstance(event, Signup | MoveOut) or abs(event.date - original.date) <= _NEAR
-
-
-def _with_mended_cut_over(original: Signup, standing: Sequence[Signup]) -> Signup:
-    """Take `billed_through` from the signup that stands, unless that one has only forgotten it."""
-    if not standing:
-        return original
-    mended = standing[0]
-    updated = replace(original, billed_through=mended.billed_through)
-    is_only_change = (
-        replace(updated, id=mended.id, source=mended.source, note=mended.note) == mended
-    )
-    return updated if mended.billed_through or is_only_change else original

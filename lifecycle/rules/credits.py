@@ -17,8 +17,13 @@ def add_credit(run: Run, event: Credit) -> None:
     give_back(run, event.date, credit, confirmed=event.id in run.outcome.confirmed_for)
 
 
-def give_back(run: Run, day: date, credit: Credited, *, confirmed: bool) -> None:
-    """Make a credit's bill. Whether it is held is settled once the other bills are priced."""
+def give_back(
+    run: Run, day: date, credit: Credited, *, confirmed: bool, termination_fee: int = 0
+) -> None:
+    """Make a credit's bill. Whether it is held is settled once the other bills are priced.
+
+    `termination_fee` is the part of the amount that gives such a fee back, and so has no tax.
+    """
     run.outcome.need_history()  # it is judged against every bill
     stay = run.supply.stay
     period = Period(
@@ -36,7 +41,7 @@ def give_back(run: Run, day: date, credit: Credited, *, confirmed: bool) -> None
     )
     tariff = run.tariff(day)
     percent = tariff.tax.percent
-    tax = credit.amount * percent // (100 + percent)
+    tax = (credit.amount - termination_fee) * percent // (100 + percent)
     charges = Charges.of_nothing(tariff.in_force_from, tax_percent=percent, due_on=day)
     bill = Bill(
         start=day,
@@ -46,7 +51,9 @@ def give_back(run: Run, day: date, credit: Credited, *, confirmed: bool) -> None
         plan=stay.plan,
         usage=0,
         held_because=None,
-        charges=replace(charges, total=-credit.amount, tax_included=-tax),
+        charges=replace(
+            charges, termination_fee=-termination_fee, total=-credit.amount, tax_included=-tax
+        ),
         credit=credit,
     )
     run.outcome.credits.append(Priced(period, bill))

@@ -29,6 +29,7 @@ from lifecycle.rules.credits import add_credit
 from lifecycle.rules.ending import move_out
 from lifecycle.rules.state import Run
 from lifecycle.rules.stays import lose_condition
+from lifecycle.rules.takeovers import give_back_old_charge
 from lifecycle.wording import Sentence
 
 _id = attrgetter("id")
@@ -38,7 +39,7 @@ class _DayEvents(Struct, gc=False):
     """One day's events by the rule that takes them, each list in recorded order."""
 
     reads: list[MeterRead] = []
-    riders: list[ServiceFee | SupplySuspension | Credit] = []  # they close no period
+    riders: list[ServiceFee | SupplySuspension | Credit | Takeover] = []  # close no period
     exchanges: list[MeterExchange] = []
     plan_changes: list[PlanChange] = []
     option_changes: list[OptionChange] = []
@@ -54,7 +55,7 @@ def _by_rule(events: Sequence[ContractEvent]) -> _DayEvents:
         match event:
             case MeterRead():
                 today.reads.append(event)
-            case ServiceFee() | SupplySuspension() | Credit():
+            case ServiceFee() | SupplySuspension() | Credit() | Takeover():
                 today.riders.append(event)
             case MeterExchange():
                 today.exchanges.append(event)
@@ -68,7 +69,7 @@ def _by_rule(events: Sequence[ContractEvent]) -> _DayEvents:
                 today.renewals.append(event)
             case MoveOut():
                 today.move_out = event
-            case Signup() | Takeover() | Retraction() | Confirmation():
+            case Signup() | Retraction() | Confirmation():
                 raise ValueError(f"a {event.type} is applied before the first day, not on its own")
             case _:
                 assert_never(event)
@@ -116,7 +117,7 @@ def _alert_on_far_dates(run: Run, events: Sequence[ContractEvent], unread_days: 
     """
     refused = {problem.event for problem in run.outcome.problems}
     for event in sorted(events, key=_id):
-        if isinstance(event, Renewal | MeterExchange) or event.id in refused:
+        if isinstance(event, Renewal | MeterExchange | Takeover) or event.id in refused:
             continue
         if isinstance(event, Credit) and event.id in run.outcome.confirmed_for:
             continue
@@ -134,6 +135,8 @@ def _before_the_read(run: Run, today: _DayEvents) -> bool:
                 fees_and_suspensions.add_outage(run, event)
             case Credit():
                 add_credit(run, event)
+            case Takeover():
+                give_back_old_charge(run, event)
             case _:
                 assert_never(event)
     return metering.exchange_meter(run, today.exchanges)
@@ -173,6 +176,8 @@ def _after_the_end(run: Run, events: Sequence[ContractEvent]) -> None:
             fees_and_suspensions.add_fee(run, event)
         elif isinstance(event, Credit):
             add_credit(run, event)
+        elif isinstance(event, Takeover):
+            give_back_old_charge(run, event)
         else:
             run.outcome.refuse(event, "after_move_out", Sentence("stored.problem.after_move_out"))
     fees_and_suspensions.bill_fees_alone(run)

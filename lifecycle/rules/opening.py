@@ -47,8 +47,7 @@ def open_contract(
         outcome.refuse(event, "before_signup", _too_early(event, signup, reference))
     _keep_one_move_out(rest, outcome)
     if any(isinstance(event, Takeover) for event in rest):
-        note_takeovers(run, rest)
-        _take(rest, [event for event in rest if isinstance(event, Takeover)])
+        _take(rest, note_takeovers(run, rest))
     return run, rest
 
 

@@ -35,7 +35,7 @@ def bill_view(contract: str, row: BillDecision) -> BillView:
     if bill.credit:
         view = replace(view, credit_reason=bill.credit.reason)
         if charges:
-            view = replace(view, credit=charges.total)
+            view = replace(view, credit=charges.total - charges.termination_fee)
     if charges is None:
         doubt = bill.doubt or Doubt(())
         return replace(

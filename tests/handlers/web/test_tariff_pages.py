@@ -41,7 +41,9 @@ async def test_a_clerk_downloads_checks_publishes_and_withdraws_a_tariff(site, s
     await Form(preview, "/enter").post(browser)
     assert await total(store) == 5754
     page = await browser.get("/console/tariffs?plan=general")
-    assert (await browser.get(link_to(page, "2025-05-01"))).text == slipped(text)
+    assert (
+        await browser.get(re.search('href="([^"]+)">2025-05-01<', html.unescape(page.text))[1])
+    ).text == slipped(text)
 
 
 async def test_the_api_checks_and_publishes_a_tariff(site, store):
