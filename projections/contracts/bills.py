@@ -16,51 +16,45 @@ _PLAIN_DISCOUNT = "割引"  # a file's `[discount]` has no name of its own
 def bill_view(contract: str, row: BillDecision) -> BillView:
     """A decision on a bill as readers see it."""
     bill, charges = row.bill, row.bill.charges
-    view = BillView(
-        id=bill_id(contract, bill),
-        contract=contract,
-        start=bill.start,
-        end=bill.end,
-        days=bill.days,
-        bill_month=bill.bill_month,
-        plan=bill.plan,
-        usage=bill.usage,
-        status="issued" if charges else "held",
-        held_because=None if charges else bill.held_because,
+    view = _issued_view(contract, row, charges) if charges else _held_view(contract, bill)
+    if bill.credit:
+        credit = charges.total - charges.termination_fee if charges else view.credit
+        return replace(view, credit=credit, credit_reason=bill.credit.reason)
+    return view
+
+
+def _held_view(contract: str, bill: Bill) -> BillView:
+    doubt = bill.doubt or Doubt(())
+    return BillView(
+        *_period_of(contract, bill),
+        status="held",
+        held_because=bill.held_because,
         previous_reading=bill.previous_reading,
         reading=bill.reading,
         estimated=bill.estimated,
         historical=bill.historical,
+        held_for=bill.held_for,
+        usual_usage=doubt.usual_usage,
+        total_if_issued=doubt.total,
+        billed_before=doubt.billed_before,
     )
-    if bill.credit:
-        view = replace(view, credit_reason=bill.credit.reason)
-        if charges:
-            view = replace(view, credit=charges.total - charges.termination_fee)
-    if charges is None:
-        doubt = bill.doubt or Doubt(())
-        return replace(
-            view,
-            held_for=bill.held_for,
-            usual_usage=doubt.usual_usage,
-            total_if_issued=doubt.total,
-            billed_before=doubt.billed_before,
-        )
-    return replace(
-        view,
+
+
+def _issued_view(contract: str, row: BillDecision, charges: Charges) -> BillView:
+    bill = row.bill
+    return BillView(
+        *_period_of(contract, bill),
+        status="issued",
+        held_because=None,
         revision=row.revision,
         tariff_version=charges.tariff_version,
-        season=charges.season,
         table=charges.table,
         prorated=charges.prorated,
         basic_charge=from_sen(charges.basic_sen),
         adjustment_per_m3=from_sen(charges.adjustment_sen),
         subsidy_per_m3=from_sen(charges.subsidy_sen),
         unit_price=from_sen(charges.unit_price_sen),
-        volumetric_charge=_volumetric_charge(bill, charges),
-        option=charges.option,
         discount=charges.discount,
-        discounts=_discounts(charges) if charges.discount else (),
-        tax_added=charges.tax_added,
         gas_charge=charges.gas_charge,
         service_fees=charges.service_fees,
         clawback=charges.clawback,
@@ -69,7 +63,22 @@ def bill_view(contract: str, row: BillDecision) -> BillView:
         tax_percent=charges.tax_percent,
         tax_included=charges.tax_included,
         due_on=charges.due_on,
+        volumetric_charge=_volumetric_charge(bill, charges),
+        previous_reading=bill.previous_reading,
+        reading=bill.reading,
+        estimated=bill.estimated,
+        historical=bill.historical,
+        season=charges.season,
+        option=charges.option,
+        discounts=_discounts(charges) if charges.discount else (),
+        tax_added=charges.tax_added,
     )
+
+
+def _period_of(contract: str, bill: Bill) -> tuple[str, str, date, date, int, str, str, int | None]:
+    """The fields that every bill's view begins with."""
+    name = bill_id(contract, bill)
+    return name, contract, bill.start, bill.end, bill.days, bill.bill_month, bill.plan, bill.usage
 
 
 def payable_by(bill: Bill, issued_on: date, reference: Reference) -> date | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from hashlib import sha256
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
@@ -55,7 +56,15 @@ from projections.queue.rule_alerts import alert_view
 
 __all__ = ["EventRejected", "Message", "messages"]
 
-_Envelope = tuple[str, str, str]
+
+class _Envelope(NamedTuple):
+    """The fields that every message begins with."""
+
+    id: str
+    contract: str
+    caused_by: str
+
+
 _NAMED_BY_SUBJECT = (BillIssued, BillCorrected, BillWithdrawn, PrimeCodeIssued)
 
 
@@ -82,7 +91,7 @@ def _news(
     contract: str, number: int, entry: Entry, changes: list[Change], reference: Reference
 ) -> Iterator[Message]:
     for position, (before, decision) in enumerate(changes, 1):
-        envelope = f"{contract}/{number}.{position}", contract, entry.cause_of(decision)
+        envelope = _Envelope(f"{contract}/{number}.{position}", contract, entry.cause_of(decision))
         if isinstance(decision, BillDecision):
             if _is_news(before, decision):
                 yield _about_bill(envelope, decision, entry, reference)
@@ -96,6 +105,7 @@ def _news(
 
 
 def _is_news(before: Row | None, row: BillDecision) -> bool:
+    """Whether the CRM is told of a decision on a bill. A hold only described anew is no news."""
     if row.action == "held" and isinstance(before, BillDecision) and before.action == "held":
         new_reason = before.bill.doubt and not {*row.bill.held_for} <= {*before.bill.held_for}
         return bool(new_reason) or as_first_edition(before.bill) != as_first_edition(row.bill)
@@ -136,33 +146,37 @@ def _about_bill(
 
 
 def _about_ending(envelope: _Envelope, before: Row | None, after: Decision) -> Iterator[Message]:
-    name, *about = envelope
+    """Tell of a move-out that was made, changed or taken back, and of any change in its fee."""
     old = before if isinstance(before, Termination) else None
     new = after if isinstance(after, Termination) else None
     if new:
         yield ContractEnded(*envelope, new.date, new.reason, new.fee, new.waived_because)
     else:
         yield ContractResumed(*envelope)
-    was, now = (row.fee if row and not row.historical else 0 for row in (old, new))
+    was = old.fee if old and not old.historical else 0
+    now = new.fee if new and not new.historical else 0
     if old and was and was != now:
-        yield TerminationFeeWithdrawn(f"{name}-refund", about[0], about[1], old.date, old.fee)
+        refund = envelope._replace(id=f"{envelope.id}-refund")
+        yield TerminationFeeWithdrawn(*refund, date=old.date, fee=old.fee)
     if new and now and now != was:
-        yield TerminationFeeCharged(f"{name}-fee", about[0], about[1], new.date, new.fee)
+        charge = envelope._replace(id=f"{envelope.id}-fee")
+        yield TerminationFeeCharged(*charge, date=new.date, fee=new.fee)
 
 
 def _about_row(envelope: _Envelope, before: Row | None, row: Decision) -> Message | None:
+    """The message for a change in any other row, given the row that it replaces."""
     match row, before:
         case Standing(status="active" | "ended"), Standing() as old:
             was = old.last_holder if old.status == "pending" else (old.customer, old.supply_point)
             if was and was != (row.customer, row.supply_point):
                 return CustomerChanged(*envelope, row.customer, row.supply_point, *was)
         case Alert(acknowledged=True), Alert(acknowledged=False):
-            return AlertClosed(*envelope, alert_view(envelope[1], row), acknowledged=True)
+            return AlertClosed(*envelope, alert_view(envelope.contract, row), acknowledged=True)
         case Alert(acknowledged=False), _:
             if not isinstance(before, Alert) or before.found != row.found or before.acknowledged:
-                return AlertRaised(*envelope, alert_view(envelope[1], row))
+                return AlertRaised(*envelope, alert_view(envelope.contract, row))
         case Removed(), Alert(acknowledged=False) as alert:
-            return AlertClosed(*envelope, alert_view(envelope[1], alert), acknowledged=False)
+            return AlertClosed(*envelope, alert_view(envelope.contract, alert), acknowledged=False)
         case PrimeCode(status="issued", ref=str(ref)), PrimeCode(status="owed"):
             _, contract, cause = envelope
             return PrimeCodeIssued(f"{contract}/{ref}", contract, cause, row.term_start, ref)
