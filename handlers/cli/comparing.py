@@ -30,6 +30,7 @@ _KINDS = {
     "only_theirs": "missing here",
     "only_ours": "missing in the file",
 }
+_LISTED = 50
 _FORMATS: dict[str, Format] = {".csv": "csv", ".xlsx": "xlsx"}
 
 
@@ -83,6 +84,7 @@ def _show(found: Comparison) -> None:
         ("", ">bills", ">ours", ">theirs", ">theirs − ours"),
         ((words, t.bills, t.ours, t.theirs, t.difference) for words, t in tallies if t.bills),
     )
+    _show_billed_twice(found)
     print_table(
         "Likely causes",
         ("~cause", "~plan", ">bills", ">theirs − ours", "~for example"),
@@ -104,6 +106,22 @@ def _show(found: Comparison) -> None:
             f"{suggestion.matching_tried:,} matching bills tried",
             indent=2,
         )
+
+
+def _show_billed_twice(found: Comparison) -> None:
+    twice = found.issued_here_too
+    if not twice.bills:
+        return
+    listed = found.first_issued_here_too[:_LISTED]
+    print_table(
+        f"Issued here too ({len(listed)} of {twice.bills:,})",
+        ("~contract", "month", ">ours", ">theirs"),
+        map(msgspec.structs.astuple, listed),
+    )
+    print_line(
+        f"{twice.bills:,} of the file's bills were issued here too, for {twice.ours:,} yen. Unless "
+        "this store is a trial, they are billed twice: give their signups billed_through."
+    )
 
 
 def _cause(group: Group) -> str:

@@ -148,6 +148,7 @@ class _Statement:
             last_day='b."end"',
             held_for="b.held_for",
             yen="b.total_if_issued",
+            expected="b.billed_before",
         )
 
     def _rule_alerts(self) -> str:

@@ -43,6 +43,7 @@ class Billed(Struct, frozen=True, array_like=True, gc=False):
     option: str | None = None
     discounts: tuple[str, ...] = ()  # their names
     tax_added: int | None = None
+    issued_here: bool = False  # all of them: none is historical or held
 
 
 Months = dict[str, Billed]
@@ -64,6 +65,7 @@ def billed_by_us(view: BillView) -> Billed:
         option=_given(view, "option"),
         discounts=tuple(discount.name for discount in _given(view, "discounts") or ()),
         tax_added=_given(view, "tax_added"),
+        issued_here=not (held or view.historical),
     )
 
 
@@ -97,6 +99,7 @@ def _sum(one: Billed, other: Billed) -> Billed:
         bills=one.bills + other.bills,
         prorated=one.prorated or other.prorated,
         held=one.held or other.held,
+        issued_here=one.issued_here and other.issued_here,
     )
 
 

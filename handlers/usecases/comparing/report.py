@@ -67,6 +67,15 @@ class Group(Tally, kw_only=True):
     mended_by: list[Mending] = field(default_factory=list)
 
 
+class BilledTwice(Struct, frozen=True):
+    """A month that the file has, and that was issued here too."""
+
+    contract: str
+    bill_month: str
+    ours: int
+    theirs: int
+
+
 class Comparison(Struct):
     months: list[str] = field(default_factory=list)
     matched: Tally = field(default_factory=Tally)
@@ -76,6 +85,8 @@ class Comparison(Struct):
     rejected: int = 0
     groups: list[Group] = field(default_factory=list)
     suggestions: list[Suggestion] = field(default_factory=list)
+    issued_here_too: Tally = field(default_factory=Tally)  # whether they match or not
+    first_issued_here_too: list[BilledTwice] = field(default_factory=list)
 
     @property
     def agrees(self) -> bool:

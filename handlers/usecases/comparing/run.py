@@ -9,6 +9,7 @@ from handlers.files.readers.bills import BillRow
 from handlers.usecases.comparing.causes import Cause, cause_of
 from handlers.usecases.comparing.months import Billed, Months, add, agree, billed_by_us, differing
 from handlers.usecases.comparing.report import (
+    BilledTwice,
     Comparison,
     Difference,
     Group,
@@ -28,6 +29,7 @@ from projections.lists.queries import Filter, every
 _CHUNK = 2000
 _CONTRACTS_AT_ONCE = 200
 _EXAMPLES = 5
+_MOST_LISTED = 1000
 _SAMPLE = 40  # contracts of each sort, on which all the settings are tried
 
 _GroupKey = tuple[Kind, Cause, str | None]
@@ -118,9 +120,17 @@ class _Run:
                     on_difference(difference)
                 elif stated:
                     self._result.matched.count(stated.figures.total, stated.figures.total)
+                if own and own.issued_here and stated and stated.figures.total:
+                    self._count_twice(contract, own, stated)
                 self._offer(contract, found, own, found.groups.get(month))
             if found.groups:
                 yield contract, found
+
+    def _count_twice(self, contract: str, own: Billed, stated: Billed) -> None:
+        ours, theirs = own.figures.total, stated.figures.total
+        self._result.issued_here_too.count(ours, theirs)
+        if len(listed := self._result.first_issued_here_too) < _MOST_LISTED:
+            listed.append(BilledTwice(contract, own.month, ours=ours, theirs=theirs))
 
     def _difference(self, contract: str, month: str, ours: Months, theirs: Months) -> Difference:
         own, stated = ours.get(month), theirs.get(month)
