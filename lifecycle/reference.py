@@ -35,6 +35,7 @@ class TariffVersion(Struct, frozen=True, tag_field="type", tag="tariff_version")
 
     @classmethod
     def of(cls, text: str, name: str = "tariff", note: str | None = None) -> "TariffVersion":
+        """Make a version from a file's text. Raises InvalidTariffError, which cites `name`."""
         tariff = parse_tariff(text, name)
         return cls(tariff.id, tariff.in_force_from, sha256(text.encode()).hexdigest(), text, note)
 
@@ -74,6 +75,7 @@ class Holidays(Struct, frozen=True, tag_field="type", tag="holidays"):
 
     @classmethod
     def known_since(cls, since: date) -> "Holidays":
+        """The holidays that the installed library knows, from a day on."""
         import holidays  # slow to load, and needed only here
 
         days = holidays.country_holidays("JP", years=range(since.year, LAST_DAY.year + 1))
@@ -123,7 +125,7 @@ class WaitingPrices(Struct, frozen=True, tag_field="type", tag="waiting_prices")
 
 
 class PricesVerdict(Struct, frozen=True, tag_field="type", tag="prices_verdict"):
-    """Waiting prices are approved or rejected; prices that were used are taken back."""
+    """A decision on fuel prices: to approve or reject those that wait, or take back used ones."""
 
     prices: str  # their id
     bill_month: str
@@ -158,7 +160,7 @@ def repriced_month(item: ReferenceItem) -> tuple[str, str] | None:
 
 
 def is_about_prices(item: ReferenceItem) -> bool:
-    """Such an item bears on the bills of its `repriced_month` at most."""
+    """Whether an item concerns only fuel prices, and so at most one month's bills."""
     return isinstance(item, FuelPrices | WaitingPrices | PricesVerdict)
 
 
@@ -184,15 +186,17 @@ class Reference:
             self._add(item)
 
     def plus(self, items: Iterable[ReferenceItem]) -> "Reference":
+        """A new Reference that also has these items."""
         return Reference((*self.items, *items))
 
     def on_edition(self, edition: int) -> "Reference":
-        """The same data under other rules, cheaply. Its `items` do not say so."""
+        """A cheap copy that applies another edition of the rules. Its `items` are unchanged."""
         other = copy(self)
         other.edition = edition
         return other
 
     def at(self, version: int) -> "Reference":
+        """The reference data as it stood after its first `version` items."""
         if version >= self.version:
             return self
         if version not in self._earlier:
@@ -200,16 +204,18 @@ class Reference:
         return self._earlier[version]
 
     def in_force(self, plan: str, day: date) -> Tariff | None:
+        """The plan's version in force on a day; None before its first."""
         for tariff in self.tariffs.get(plan, ()):
             if tariff.in_force_from <= day:
                 return tariff
         return None
 
     def rules(self, plan: str, day: date) -> Tariff:
-        """Before a plan is in force nothing is priced, but its first version shapes periods."""
+        """The version that shapes a day's periods: the one in force, or before that the first."""
         return self.in_force(plan, day) or self.tariffs[plan][-1]
 
     def has_ended(self, plan: str, day: date) -> bool:
+        """Whether the plan's tariff says that nobody should be on it by that day."""
         ending = self.rules(plan, day).ending
         return bool(ending and ending.ended_from and ending.ended_from <= day)
 
@@ -247,6 +253,7 @@ class Reference:
             raise InvalidTariffError(Sentence("refused.no_fallback", plan=tariff.id))
 
     def _add(self, item: ReferenceItem) -> None:
+        """Apply one item of the reference journal."""
         if isinstance(item, FuelPrices):
             self.sent_prices[item.id] = item
             self._use(item)

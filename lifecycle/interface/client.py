@@ -41,7 +41,7 @@ class Outcome(Struct, frozen=True):
 
 
 class Receipt(Struct, frozen=True):
-    """`status` is accepted or duplicate, which both mean stored, or else rejected."""
+    """The answer to one event. `accepted` and `duplicate` both mean stored; `rejected` does not."""
 
     status: str
     id: str | None = None
@@ -49,7 +49,7 @@ class Receipt(Struct, frozen=True):
     error: str | None = None
     field: str | None = None
     outcome: Outcome | None = None
-    warning: str | None = None  # why fuel prices are stored but not in use
+    warning: str | None = None  # fuel prices are not in use, or seem to omit the subsidy
 
 
 class RejectedError(InvalidEventError):
@@ -158,6 +158,7 @@ class Client:
             after = page.next
 
     def contract(self, contract: str) -> ContractView:
+        """A contract as it is stored. Raises NotFoundError if there is none."""
         return self._call(ContractView, "GET", f"/v1/contracts/{_segment(contract)}")
 
     def prime_code(self, ref: str) -> str:
@@ -165,6 +166,7 @@ class Client:
         return self._call(_Revealed, "POST", f"/v1/prime-codes/{_segment(ref)}/reveal").code
 
     def _call(self, shape: type[T], method: str, path: str, body: bytes = b"", **query: Any) -> T:
+        """Send a request and decode its answer, trying again through a short outage."""
         given = {name: value for name, value in query.items() if value}
         pauses = iter(_PAUSES)
         while True:
@@ -185,10 +187,14 @@ class Client:
 def _flattened(given: Iterable[Any]) -> Iterator[Publishable]:
     for item in given:
         is_one = isinstance(item, Mapping | str | bytes) or not isinstance(item, Iterable)
-        yield from [item] if is_one else item
+        if is_one:
+            yield item
+        else:
+            yield from item
 
 
 def _encoded(event: Publishable) -> bytes:
+    """An event as JSON, checked as the service will check it."""
     name = event.get("id") if isinstance(event, Mapping) else getattr(event, "id", None)
     try:
         data = msgspec.json.encode(dict(event) if isinstance(event, Mapping) else event)
@@ -199,6 +205,7 @@ def _encoded(event: Publishable) -> bytes:
 
 
 def _batches(events: list[bytes]) -> Iterator[list[bytes]]:
+    """Split events into lists that each fit one request."""
     batch: list[bytes] = []
     size = 0
     for event in events:
@@ -228,6 +235,7 @@ def _decoded(content: bytes, shape: type[T]) -> T:
 
 
 def _error(status: int, content: bytes) -> LifecycleError:
+    """The exception for an answer that is not a success."""
     try:
         problem = _decoded(content, _Problem)
     except LifecycleError:  # a proxy's page

@@ -28,6 +28,7 @@ def month_fault(month: str) -> Sentence | None:
 
 
 def checked_month(month: str) -> str:
+    """Return a month as it was given, or raise InvalidEventError."""
     if fault := month_fault(month):
         raise refusal("month", fault)
     return month

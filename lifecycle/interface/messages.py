@@ -59,14 +59,14 @@ class ContractResumed(_Message, frozen=True, tag="contract_resumed"):
 
 
 class TerminationFeeCharged(_Message, frozen=True, tag="termination_fee_charged"):
-    """For information: the fee is part of the final bill's total."""
+    """Leaving costs a fee. This is for information: it is part of the final bill's total."""
 
     date: dt.date
     fee: int
 
 
 class TerminationFeeWithdrawn(_Message, frozen=True, tag="termination_fee_withdrawn"):
-    """For information: the final bill's correction carries the refund."""
+    """The fee is no longer due. This is for information: the final bill's correction refunds it."""
 
     date: dt.date
     fee: int
@@ -106,7 +106,7 @@ class DecisionWithdrawn(_Message, frozen=True, tag="decision_withdrawn"):
 
 
 class PrimeCodeIssued(_Message, frozen=True, tag="prime_code_issued"):
-    """Fetch the code by `ref` and deliver it."""
+    """A term's gift code is ready. Fetch it by `ref` and deliver it."""
 
     term_start: dt.date
     ref: str

@@ -77,6 +77,7 @@ def _refusal(error: msgspec.ValidationError) -> InvalidEventError:
 
 
 def _checked(event: Event) -> Event:
+    """Make the checks that a field's type cannot, and return the event in its stored spelling."""
     if isinstance(event, FuelPrices):
         return _without_false_flags(_checked_prices(event))
     _check_key(event.contract, "contract")

@@ -47,14 +47,14 @@ def refuse_inadmissible(event: Event, today: date) -> None:
 
 
 def says_no(text: str) -> bool:
-    """Also true of a blank, a dash or a cross."""
+    """Whether a text means "no" or "none". A blank, a dash and a cross do too."""
     plain = unicodedata.normalize("NFKC", text).casefold()
     opening = _ASIDE.split(plain)[0].strip() or plain
     return any(_SAYS_NO.fullmatch(_NOT_WORDS.sub("", part)) for part in (plain, opening))
 
 
 def _refuse_future_reading(event: Event, today: date) -> None:
-    """Nobody has read tomorrow's meter."""
+    """Refuse a reading dated after today, which nobody can have taken."""
     if isinstance(event, FuelPrices) or event.date <= today:
         return
     if isinstance(event, MeterExchange) or getattr(event, "reading", None) is not None:

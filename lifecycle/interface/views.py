@@ -10,7 +10,7 @@ from lifecycle.journal.decisions import CodeWait, HeldReason, StayCause
 
 
 class View(Struct, frozen=True, gc=False):
-    pass
+    """The base of every shape that is shown as JSON."""
 
 
 class PlanView(View, frozen=True):

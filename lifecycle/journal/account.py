@@ -13,13 +13,18 @@ from lifecycle.interface.events import (
     Signup,
     Takeover,
 )
-from lifecycle.journal.arrival_groups import shared_out
-from lifecycle.journal.checkpoints import ENTRIES_APART, Checkpoint, events_in, refold_from
+from lifecycle.journal.arrival_groups import decisions_by_event
+from lifecycle.journal.checkpoints import (
+    ENTRIES_APART,
+    Checkpoint,
+    Refolded,
+    events_in,
+    refold_from,
+)
 from lifecycle.journal.decisions import (
     Alert,
     BillDecision,
     Decision,
-    Ledger,
     OldBills,
     Parked,
     PrimeCode,
@@ -66,12 +71,14 @@ ACKNOWLEDGE = "acknowledge_alert"
 
 
 Change = tuple[Row | None, Decision]  # the row that stood before, and the decision
-_Refolded = tuple[Outcome, Ledger, list[Decision]]
 
 
 class Account:
-    """Raises NeedsHistoryError when the snapshot is not enough. Set `recent` to the entries since
-    its first checkpoint and call again; failing that, set `history`."""
+    """Decides one contract's facts, from its snapshot where that is enough.
+
+    When it is not, a method raises NeedsHistoryError. Set `recent` to the entries since the first
+    checkpoint and call again; if that raises too, set `history`.
+    """
 
     __slots__ = ("history", "recent", "snapshot")
 
@@ -82,6 +89,7 @@ class Account:
 
     @classmethod
     def new(cls, reference: Reference) -> "Account":
+        """The account of a contract that has no journal yet."""
         return cls(Snapshot(reference=reference.version), History())
 
     @classmethod
@@ -95,7 +103,7 @@ class Account:
         return cls(snapshot, history)
 
     def repricing(self, reference: Reference) -> Repriced | None:
-        """The reference items since the last decision that could bear on this contract."""
+        """The fact to decide first, if new reference data could bear on this contract."""
         snapshot = self.snapshot
         cause, prices = None, {}
         for item in reference.items[snapshot.reference :]:
@@ -107,7 +115,10 @@ class Account:
         return Repriced(cause, prices) if cause else None
 
     def has_seen(self, fact: ContractEvent | Action) -> bool:
-        """With only `recent`, an older event passes; deciding it then asks for the history."""
+        """Whether the journal already has a fact with this id.
+
+        With only `recent`, an older event is taken for new; deciding it then asks for the history.
+        """
         if isinstance(fact, Action):
             return fact.id in self._history().actions
         if self.history is None:
@@ -118,6 +129,7 @@ class Account:
         return fact.id in self._history().events
 
     def decide(self, fact: Fact, reference: Reference) -> list[Change]:
+        """Decide one fact, and return each decision with the row that it replaces."""
         if isinstance(fact, CodeAssigned):
             decisions = self._set_code(code_key(fact.number), "owed", "issued", fact.ref)
         elif isinstance(fact, Action) and fact.action == WRITE_OFF:
@@ -129,9 +141,9 @@ class Account:
         elif isinstance(fact, Action) and fact.action != RETRY:
             decisions = []
         elif isinstance(fact, Action):
-            return self._adopt_all(fact, (), *self._refold_whole((), reference, fact.id))[0]
+            return self._adopt_refolded(fact, self._refold_whole((), reference, fact.id))
         elif isinstance(fact, Repriced):
-            return self._adopt_all(fact, (), *self._refold((), reference, fact.id))[0]
+            return self._adopt_refolded(fact, self._refold((), reference, fact.id))
         else:
             return self._advance(fact, reference)
         return self.adopt(fact, decisions)
@@ -154,11 +166,11 @@ class Account:
                 self.forget()
             else:
                 self._remember(outcome, events, reference)
-                return self._adopt_all(last, events, outcome, {}, decisions)
-        return self._adopt_all(last, events, *self._refold(events, reference, last.id))
+                return self._adopt_group(events, Refolded(outcome, {}, decisions))
+        return self._adopt_group(events, self._refold(events, reference, last.id))
 
     def recorded(self, entry: Entry, number: int) -> None:
-        """Told of each entry that is journalled, to keep the checkpoints a few entries back."""
+        """Note that an entry was journalled, and take a checkpoint every few entries."""
         snapshot = self.snapshot
         kept = snapshot.checkpoints
         if self.recent is not None:
@@ -170,8 +182,13 @@ class Account:
             and snapshot.supply
             and snapshot.last_on
         ):
-            months = snapshot.first_month, snapshot.last_month
-            new = Checkpoint(number, snapshot.last_on, *months, encode(snapshot.supply))
+            new = Checkpoint(
+                entries=number,
+                last_on=snapshot.last_on,
+                first_month=snapshot.first_month,
+                last_month=snapshot.last_month,
+                encoded_supply=encode(snapshot.supply),
+            )
             snapshot.checkpoints, self.recent = (*kept[-1:], new), None
 
     def park(self, fact: Fact, error: str) -> list[Change]:
@@ -182,9 +199,11 @@ class Account:
         return self.adopt(fact, [] if self.snapshot.rows.get(parked.key) == parked else [parked])
 
     def forget(self) -> None:
+        """Drop the cached supply, so that the next event is decided on the history."""
         self.snapshot.supply = self.snapshot.last_on = None
 
     def adopt(self, fact: Fact, decisions: list[Decision]) -> list[Change]:
+        """Enter a fact and its decisions in the snapshot, and in the history if it is loaded."""
         rows, history = self.snapshot.rows, self.history
         changes: list[Change] = []
         if history:
@@ -206,6 +225,7 @@ class Account:
         return self.history
 
     def _is_latest(self, event: ContractEvent) -> bool:
+        """Whether the rules would apply this event after all that they have applied."""
         snapshot, supply = self.snapshot, self.snapshot.supply
         if supply is None or snapshot.last_on is None:
             return False
@@ -218,14 +238,15 @@ class Account:
         )
 
     def _advance(self, event: ContractEvent, reference: Reference) -> list[Change]:
+        """Decide one event: from the snapshot if it is in order, and otherwise by a refold."""
         snapshot, supply = self.snapshot, self.snapshot.supply
-        if not (
-            supply is None
-            or not self._is_latest(event)
-            or isinstance(event, (Signup, Amendment, Takeover))
-            or (isinstance(event, MoveOut) and supply.last_day)
-            or event.id in snapshot.awaited
-            or (snapshot.reference != reference.version and self.repricing(reference))
+        if (
+            supply is not None
+            and self._is_latest(event)
+            and not isinstance(event, (Signup, Amendment, Takeover))
+            and not (isinstance(event, MoveOut) and supply.last_day)
+            and event.id not in snapshot.awaited
+            and (snapshot.reference == reference.version or not self.repricing(reference))
         ):
             try:
                 outcome = advance(supply, event, reference)
@@ -235,11 +256,10 @@ class Account:
             else:
                 self._remember(outcome, (event,), reference)
                 return self.adopt(event, decisions)
-        return self._adopt_all(event, (), *self._refold((event,), reference, event.id))[0]
+        return self._adopt_refolded(event, self._refold((event,), reference, event.id))
 
-    def _refold(
-        self, added: Sequence[ContractEvent], reference: Reference, cause: str
-    ) -> _Refolded:
+    def _refold(self, added: Sequence[ContractEvent], reference: Reference, cause: str) -> Refolded:
+        """Fold again from the older checkpoint if its entries are loaded, or from the start."""
         snapshot = self.snapshot
         if self.history is not None or self.recent is None or not snapshot.checkpoints:
             return self._refold_whole(added, reference, cause)
@@ -256,12 +276,13 @@ class Account:
             plans=snapshot.plans,
             checkpoints=(start,),
         )
-        self._remember(refolded[0], [*events_in(self.recent), *added], reference)
+        self._remember(refolded.outcome, [*events_in(self.recent), *added], reference)
         return refolded
 
     def _refold_whole(
         self, added: Sequence[ContractEvent], reference: Reference, cause: str
-    ) -> _Refolded:
+    ) -> Refolded:
+        """Fold the whole history with `added`, and start a new snapshot from it."""
         history = self._history()
         events = [*history.events.values(), *added]
         outcome = fold(events, reference)
@@ -273,11 +294,12 @@ class Account:
         self.snapshot.cover_old_bills(recorded_old_bills(rows))
         self.recent = None
         self._remember(outcome, events, reference)
-        return outcome, {}, decisions
+        return Refolded(outcome, {}, decisions)
 
     def _remember(
         self, outcome: Outcome, events: Sequence[ContractEvent], reference: Reference
     ) -> None:
+        """Bring the snapshot up to an outcome and the events that led to it."""
         snapshot = self.snapshot
         snapshot.supply, snapshot.reference = outcome.supply, reference.version
         for period in outcome.periods:
@@ -292,29 +314,30 @@ class Account:
         for stay in outcome.stays:
             snapshot.name_plan(stay.plan)
 
-    def _adopt_all(
-        self,
-        fact: Fact,
-        together: Sequence[ContractEvent],
-        outcome: Outcome,
-        recent_rows: Ledger,
-        decisions: list[Decision],
+    def _adopt_group(
+        self, events: Sequence[ContractEvent], refolded: Refolded
     ) -> list[list[Change]]:
-        """`recent_rows` stood before, beyond those that the snapshot or the history knows."""
-        shares = shared_out(together, decisions, outcome) if together else [decisions]
+        """Adopt each event of a group with its own share of the decisions."""
+        shares = decisions_by_event(events, refolded.decisions, refolded.outcome)
         return [
-            [(post(recent_rows, row) or before, row) for before, row in self.adopt(each, share)]
-            for each, share in zip(together or (fact,), shares, strict=True)
+            self._adopt_refolded(event, refolded._replace(decisions=share))
+            for event, share in zip(events, shares, strict=True)
         ]
 
+    def _adopt_refolded(self, fact: Fact, refolded: Refolded) -> list[Change]:
+        """Adopt a fact. A refold from a checkpoint knows rows that the snapshot does not."""
+        changes = self.adopt(fact, refolded.decisions)
+        return [(post(refolded.rows, row) or before, row) for before, row in changes]
+
     def _acknowledge(self, key: str) -> list[Decision]:
-        """An alert that needs the clock or another contract has no row: the action is enough."""
+        """Close an alert. One that a query finds has no row, so the action alone closes it."""
         alert = self._history().ledger.get(key)
         if isinstance(alert, Alert) and not alert.acknowledged:
             return [replace(alert, acknowledged=True)]
         return []
 
     def _set_code(self, key: str, was: str, status: str, ref: str | None = None) -> list[Decision]:
+        """Move a Prime code to `status`, if its status is still `was`."""
         code = self.snapshot.rows.get(key)
         if isinstance(code, PrimeCode) and code.status == was:
             return [replace(code, status=status, ref=ref or code.ref, waits_for=None)]

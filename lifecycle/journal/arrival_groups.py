@@ -11,7 +11,10 @@ from lifecycle.rules.state import Outcome
 
 
 def group_size(events: Sequence[ContractEvent], last_on: date | None) -> int:
-    """How many to decide now: one if it is in order, else through the last that is not."""
+    """How many of the queued events to decide as one step.
+
+    An event in date order goes alone. Otherwise the group runs through the last that is not.
+    """
     first = events[0]
     on_time = not isinstance(first, Amendment) and (last_on is None or first.date > last_on)
     if on_time and all(first.date <= event.date for event in events):
@@ -25,12 +28,13 @@ def group_size(events: Sequence[ContractEvent], last_on: date | None) -> int:
     return max(late, default=1)
 
 
-def shared_out(
+def decisions_by_event(
     events: Sequence[ContractEvent], decisions: Sequence[Decision], outcome: Outcome
 ) -> list[list[Decision]]:
-    """Each event's decisions: the bill that it closes, and the rows that rest on it.
+    """Share a group's decisions among its events, so that each entry has its own.
 
-    Of the rest, a bill taken back goes with the first event and all else with the last.
+    An event gets the bill that it closes and the rows that rest on it. Of the rest, a bill taken
+    back goes with the first event and all else with the last.
     """
     place = {event.id: number for number, event in enumerate(events)}
     grounds = {key: ids[-1] for key, ids in outcome.grounds.items()}

@@ -6,6 +6,7 @@ folding on from there decides what a whole fold would. Any doubt raises NeedsHis
 
 from collections.abc import Sequence
 from datetime import date
+from typing import NamedTuple
 
 import msgspec
 from msgspec import Struct
@@ -36,6 +37,8 @@ _decode_supply = msgspec.msgpack.Decoder(Supply).decode
 
 
 class Checkpoint(Struct, frozen=True, array_like=True, gc=False):
+    """A contract's supply after its first `entries` entries, with the months billed by then."""
+
     entries: int  # the journal's length when it was taken
     last_on: date
     first_month: str
@@ -43,7 +46,16 @@ class Checkpoint(Struct, frozen=True, array_like=True, gc=False):
     encoded_supply: bytes
 
 
+class Refolded(NamedTuple):
+    """A fold's outcome, the recent rows that stood before it, and the decisions between them."""
+
+    outcome: Outcome
+    rows: Ledger
+    decisions: list[Decision]
+
+
 def events_in(entries: Sequence[Entry]) -> list[ContractEvent]:
+    """The contract events among these entries' facts."""
     return [e.fact for e in entries if not isinstance(e.fact, (Action, Repriced, CodeAssigned))]
 
 
@@ -54,8 +66,8 @@ def refold_from(
     open_rows: Ledger,
     reference: Reference,
     cause: str,
-) -> tuple[Outcome, Ledger, list[Decision]]:
-    """The outcome of all after the checkpoint, the rows that it revises, and the decisions."""
+) -> Refolded:
+    """Fold on from a checkpoint. Returns the outcome, the rows that stood, and the decisions."""
     if OLD_BILLS_KEY in open_rows:
         raise NeedsHistoryError  # the old system's bills are held against all of ours
     recent, earned = _decided_in(since)
@@ -73,11 +85,11 @@ def refold_from(
     if any(isinstance(row, BillDecision) and row.bill.historical for row in ledger.values()):
         raise NeedsHistoryError  # its alert may be older than the checkpoint
     whole = replace(outcome, resumed=False, code_terms=[])
-    return outcome, ledger, difference(ledger, whole, cause)
+    return Refolded(outcome, ledger, difference(ledger, whole, cause))
 
 
 def _decided_in(entries: Sequence[Entry]) -> tuple[Ledger, list[tuple[str, date]]]:
-    """The rows but for codes, and the terms that earned a code."""
+    """The rows that these entries decided, except codes; and the terms that earned a code."""
     ledger: Ledger = {}
     earned = []
     for entry in entries:

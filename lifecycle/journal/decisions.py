@@ -54,6 +54,8 @@ class _Stored(Struct, frozen=True, array_like=True, omit_defaults=True, gc=False
 
 
 class Standing(_Stored, frozen=True, tag="standing"):
+    """Where a contract stands: whether it is supplied, on which plan, and whose it is."""
+
     status: Literal["pending", "active", "ended"]
     plan: str | None = None
     customer: str | None = None
@@ -80,6 +82,8 @@ class Stay(_Stored, frozen=True, tag="stay"):
 
 
 class Term(_Stored, frozen=True, tag="term"):
+    """A contract period (契約期間), with the first day on which leaving it is free."""
+
     plan: str
     start: dt.date
     end: dt.date
@@ -93,6 +97,8 @@ class Term(_Stored, frozen=True, tag="term"):
 
 
 class Charges(_Stored, frozen=True):
+    """The figures of an issued bill. Amounts are whole yen, except those named `_sen`."""
+
     tariff_version: dt.date
     table: str | None  # None on a bill that charges no gas
     prorated: bool
@@ -156,7 +162,7 @@ class Doubt(_Stored, frozen=True):
 
 
 class Bill(_Stored, frozen=True):
-    """Issued when it has `charges`, held otherwise. Edition 1 records no readings or doubt."""
+    """The bill for one period. It is issued when it has `charges`, and held otherwise."""
 
     start: dt.date
     end: dt.date
@@ -175,6 +181,7 @@ class Bill(_Stored, frozen=True):
 
     @property
     def held_for(self) -> tuple[HeldReason, ...]:
+        """Every reason for the hold. Edition 1 recorded only the first."""
         if self.held_because is None:
             return ()
         return self.doubt.reasons if self.doubt else (self.held_because,)
@@ -200,8 +207,9 @@ class Replaced(_Stored, frozen=True):
 
 
 class BillDecision(_Stored, frozen=True, tag="bill"):
-    """`withdrawn` takes an issued bill back; `dropped` ends a hold on a period that is gone.
+    """What became of a bill, and the yen by which that changed what the customer owes.
 
+    `withdrawn` takes an issued bill back, and `dropped` ends a hold on a period that is gone.
     `historical` notes a period that another system billed: nothing is owed on it here.
     """
 
@@ -219,14 +227,18 @@ class BillDecision(_Stored, frozen=True, tag="bill"):
 
     @property
     def stands(self) -> bool:
+        """Whether the bill's period still exists, be it issued, held or historical."""
         return self.action not in ("withdrawn", "dropped")
 
     @property
     def charged(self) -> Charges | None:
+        """The charges that the customer owes on it here; None if there are none."""
         return self.bill.charges if self.stands and not self.bill.historical else None
 
 
 class Termination(_Stored, frozen=True, tag="termination"):
+    """How a contract ends, with its termination fee or the reason why there is none."""
+
     date: dt.date
     reason: str
     plan: str
@@ -241,6 +253,8 @@ class Termination(_Stored, frozen=True, tag="termination"):
 
 
 class Fallback(_Stored, frozen=True, tag="fallback"):
+    """An S plan becoming its plain plan, after the electricity contract was lost."""
+
     from_plan: str
     to_plan: str
     confirmed_on: dt.date
@@ -252,7 +266,11 @@ class Fallback(_Stored, frozen=True, tag="fallback"):
 
 
 class PrimeCode(_Stored, frozen=True, tag="code"):
-    """`flagged`: issued for a term that is gone. `written_off`: an operator has seen to that."""
+    """A gift code that a term has earned.
+
+    `flagged` means that it was sent for a term that is gone, and `written_off` that an operator
+    has seen to that.
+    """
 
     number: int
     plan: str
@@ -328,7 +346,7 @@ class OldBills(_Stored, frozen=True, tag="old_bills"):
 
 
 class Parked(_Stored, frozen=True, tag="parked"):
-    """Deciding failed unexpectedly. Events are still recorded; earlier decisions stand."""
+    """The mark of a contract whose deciding failed. Its events are recorded but not decided."""
 
     error: str
 
@@ -352,6 +370,8 @@ class Reconciled(_Stored, frozen=True, tag="reconciled"):
 
 
 class Removed(_Stored, frozen=True, tag="removed"):
+    """The decision that a row no longer stands."""
+
     key: str
 
 
@@ -374,6 +394,7 @@ Ledger = dict[str, Row]
 
 
 def bill_name(start: dt.date, days: int) -> str:
+    """A bill's name within its contract: its first day, with F for a bill of fees alone."""
     return _digits(start) if days else f"{_digits(start)}F"
 
 

@@ -20,7 +20,10 @@ REPAIR = "repair"
 
 
 def is_only_forked(contract: str, records: Sequence[bytes], last_link: bytes) -> bool:
-    """Each record follows some earlier one and the last is as committed: none was edited or cut."""
+    """Whether a journal has only forked, with no record edited or cut.
+
+    Each record must follow some earlier one, and the last must be the one that was committed.
+    """
     links = [first_link(contract)]
     for record in records:
         if not any(chained(link, record[HASH_BYTES:]) == record for link in reversed(links)):
@@ -30,6 +33,7 @@ def is_only_forked(contract: str, records: Sequence[bytes], last_link: bytes) ->
 
 
 def relinked(contract: str, records: Sequence[bytes]) -> list[bytes]:
+    """The same records, with each one's hash made to follow the one before it."""
     link, chain = first_link(contract), []
     for record in records:
         chain.append(chained(link, record[HASH_BYTES:]))
@@ -40,7 +44,7 @@ def relinked(contract: str, records: Sequence[bytes]) -> list[bytes]:
 def repair_decisions(
     entries: Sequence[Entry], reference: Reference, cause: str
 ) -> tuple[list[Decision], list[Decision]]:
-    """Decisions that only put back what was already sent, and then those that are news."""
+    """Decide a repair: first what only restates sent messages, and then what is news."""
     history = History.of(entries)
     told, muddled = _as_told(entries, history.ledger)
     news = difference(told, fold(list(history.events.values()), reference), cause)
@@ -69,6 +73,7 @@ def _as_told(entries: Sequence[Entry], recorded: Ledger) -> tuple[Ledger, set[st
 
 
 def _follows(before: Row | None, row: BillDecision) -> bool:
+    """Whether a decision on a bill could rightly come after `before`."""
     earlier = before if isinstance(before, BillDecision) else None
     revision, charged = (earlier.revision, earlier.charged) if earlier else (0, None)
     if row.charged:
@@ -77,7 +82,7 @@ def _follows(before: Row | None, row: BillDecision) -> bool:
 
 
 def _restated(entries: Sequence[Entry], recorded: Ledger, told: Ledger) -> Iterator[Decision]:
-    """A bill's differences must again add up to what is owed on it."""
+    """Decisions that make each bill's differences add up again to what is owed on it."""
     summed: Counter[str] = Counter()
     for row in (decision for entry in entries for decision in entry.decisions):
         summed[row.key] += row.difference if isinstance(row, BillDecision) else 0

@@ -56,20 +56,24 @@ class Snapshot(Struct, array_like=True, gc=False):
     checkpoints: tuple[Checkpoint, ...] = ()  # oldest first
 
     def cover(self, bill_month: str) -> None:
+        """Note that this month's fuel prices bear on the contract."""
         self.first_month = min(self.first_month, bill_month)
         self.last_month = max(self.last_month, bill_month)
 
     def cover_old_bills(self, row: OldBills) -> None:
-        """Their months' prices still bear on the contract, though their periods may be gone."""
+        """Note the months of the old system's bills, whose periods may be gone."""
         for old in row.bills:
             self.cover(old.bill_month)
 
     def name_plan(self, plan: str) -> None:
+        """Note that this plan's tariff bears on the contract."""
         if self.plans is not None and plan not in self.plans:
             self.plans += (plan,)
 
 
 class History(Struct):
+    """All that a journal says: its events, its actions' ids and the ledger that it leads to."""
+
     events: dict[str, ContractEvent] = field(default_factory=dict)  # by id, in recorded order
     ledger: Ledger = field(default_factory=dict)
     actions: set[str] = field(default_factory=set)
@@ -131,4 +135,5 @@ def stays_open(decision: Decision) -> bool:
 
 
 def open_rows(ledger: Ledger) -> Ledger:
+    """The rows of a ledger that a snapshot keeps."""
     return {key: row for key, row in ledger.items() if stays_open(row)}

@@ -33,6 +33,7 @@ def bill_periods(run: Run) -> None:
 
 
 def _charge_periods(run: Run) -> None:
+    """Judge each period, and price it as an issued or a held bill."""
     outcome, claws_back = run.outcome, False
     for period in outcome.periods:
         if period.clawbacks:
@@ -50,7 +51,7 @@ def _charge_periods(run: Run) -> None:
 def price_periods(
     periods: Sequence[Period], reference: Reference, spared: Collection[int] = ()
 ) -> list[Priced]:
-    """The periods at the positions `spared` are issued whatever is doubted of them."""
+    """Price periods in order. Those at the positions `spared` are issued in spite of any doubt."""
     priced: list[Priced] = []
     for position, period in enumerate(periods):
         priced.append(_price(reference, period, priced, spared=position in spared))
@@ -58,6 +59,7 @@ def price_periods(
 
 
 def _price(reference: Reference, period: Period, earlier: list[Priced], *, spared: bool) -> Priced:
+    """Price one period, and hold its bill if something is lacking or doubted."""
     tariff = reference.in_force(period.plan, period.end)
     if tariff and not period.days:
         return _issued(reference, tariff, period, None, earlier)
@@ -93,6 +95,7 @@ def _uncharged(reference: Reference, period: Period) -> Priced:
 def _gas(
     reference: Reference, tariff: Tariff, prices: FuelPrices, period: Period, usage: int
 ) -> GasCharge:
+    """The gas charge, on each version of the plan that prices a part of the period."""
     if tariff.in_force_from <= period.start:
         return price_gas(tariff, prices, period, usage)
     return price_revised(reference.tariffs[tariff.id], tariff, prices, period, usage)
@@ -105,29 +108,30 @@ def _bill(
     held_because: HeldReason | None = None,
     doubt: Doubt | None = None,
 ) -> Bill:
-    described = reference.edition > 1
+    has_details = reference.edition > 1
     return Bill(
-        period.start,
-        period.end,
-        period.days,
-        period.bill_month,
-        period.plan,
-        period.usage,
-        held_because,
-        charges,
-        period.previous_reading if described else None,
-        period.reading if described else None,
-        period.estimated,
-        period.historical,
-        doubt if described else None,
+        start=period.start,
+        end=period.end,
+        days=period.days,
+        bill_month=period.bill_month,
+        plan=period.plan,
+        usage=period.usage,
+        held_because=held_because,
+        charges=charges,
+        previous_reading=period.previous_reading if has_details else None,
+        reading=period.reading if has_details else None,
+        estimated=period.estimated,
+        historical=period.historical,
+        doubt=doubt if has_details else None,
     )
 
 
 def _held(
     reference: Reference, period: Period, reasons: tuple[HeldReason, ...], if_issued: Priced | None
 ) -> Priced:
+    """A held bill. `if_issued` is what it would be, when nothing is lacking."""
     usual = period.expected.usage if period.expected else None
-    doubt = Doubt(reasons, usual, if_issued.bill.total if if_issued else None)
+    doubt = Doubt(reasons, usual_usage=usual, total=if_issued.bill.total if if_issued else None)
     return Priced(period, _bill(reference, period, None, reasons[0], doubt), if_issued=if_issued)
 
 
@@ -138,6 +142,7 @@ def _issued(
     gas: GasCharge | None,
     earlier: list[Priced],
 ) -> Priced:
+    """An issued bill: the gas charge with fees, any clawback and the tax."""
     fees = _chargeable(period.fees) if period.fees else ()
     clawed: tuple[ClawedBill, ...] = ()
     clawback = 0
@@ -147,22 +152,30 @@ def _issued(
             reference, claim, [each for each in stay if each.period.stay_start == claim.stay_start]
         )
         clawed += bills
-        clawback += sum(bill.yen for bill in bills) if all(bill.plain for bill in bills) else 0
+        if all(bill.plain for bill in bills):  # otherwise it waits, and comes as a correction
+            clawback += sum(bill.yen for bill in bills)
     service_fees = sum(fee.amount for fee in fees) if fees else 0
     taxable = (gas.yen if gas else 0) + service_fees + clawback
     percent = tariff.tax.percent
-    plain = gas is None or gas.volumetric_sen == gas.unit_price_sen * (period.usage or 0)
+    was_cut = gas is not None and gas.volumetric_sen != gas.unit_price_sen * (period.usage or 0)
     charges = Charges(
-        tariff.in_force_from,
-        *_gas_figures(gas),
-        service_fees,
-        clawback,
-        period.termination_fee,
-        taxable + period.termination_fee,
-        percent,
-        taxable * percent // (100 + percent),
-        reference.due_on(period.closed_on, tariff.due.days, tariff.due.more_holidays),
-        gas.volumetric_sen if gas and not plain and reference.edition > 1 else None,
+        tariff_version=tariff.in_force_from,
+        table=gas.table.name if gas else None,
+        prorated=gas is not None and gas.proration is not None,
+        basic_sen=gas.basic_sen if gas else 0,
+        adjustment_sen=gas.adjustment.sen if gas else 0,
+        subsidy_sen=gas.subsidy_sen if gas else 0,
+        unit_price_sen=gas.unit_price_sen if gas else 0,
+        discount=gas.discount if gas else 0,
+        gas_charge=gas.yen if gas else 0,
+        service_fees=service_fees,
+        clawback=clawback,
+        termination_fee=period.termination_fee,
+        total=taxable + period.termination_fee,
+        tax_percent=percent,
+        tax_included=taxable * percent // (100 + percent),
+        due_on=reference.due_on(period.closed_on, tariff.due.days, tariff.due.more_holidays),
+        volumetric_sen=gas.volumetric_sen if gas and was_cut and reference.edition > 1 else None,
     )
     if gas and (gas.season or period.option or gas.discounts or gas.tax_added is not None):
         charges = replace(
@@ -175,22 +188,8 @@ def _issued(
     return Priced(period, _bill(reference, period, charges), gas, fees, clawed)
 
 
-def _gas_figures(gas: GasCharge | None) -> tuple[str | None, bool, int, int, int, int, int, int]:
-    if gas is None:
-        return None, False, 0, 0, 0, 0, 0, 0
-    return (
-        gas.table.name,
-        gas.proration is not None,
-        gas.basic_sen,
-        gas.adjustment.sen,
-        gas.subsidy_sen,
-        gas.unit_price_sen,
-        gas.discount,
-        gas.yen,
-    )
-
-
 def _chargeable(fees: tuple[Fee, ...]) -> tuple[Fee, ...]:
+    """The fees to charge, with only one of each kind that is charged once a bill."""
     charged: dict[tuple[str, str], Fee] = {}
     for fee in fees:
         charged.setdefault((fee.plan, fee.kind) if fee.once_a_bill else ("", fee.event), fee)

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from datetime import date
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from lifecycle.dates import DAY
 from lifecycle.interface.events import MeterRead, PlanChange, Signup
-from lifecycle.journal.decisions import ProblemCode
+from lifecycle.journal.decisions import ProblemCode, StayCause
 from lifecycle.pricing.period import Period
 from lifecycle.reference import Reference
 from lifecycle.rules import metering, options
@@ -19,9 +20,16 @@ from lifecycle.wording import Sentence
 Objection = tuple[ProblemCode, Sentence]
 
 
+class _Successor(NamedTuple):
+    plan: str
+    cause: StayCause
+    event: str
+
+
 def objection_to_plan(
     reference: Reference, event: Signup | PlanChange, current: str | None, electricity: bool
 ) -> Objection | None:
+    """Why a contract cannot take the plan that an event asks for; None if it can."""
     if event.plan not in reference.tariffs:
         return "unknown_plan", Sentence("stored.problem.unknown_plan", plan=event.plan)
     tariff = reference.rules(event.plan, event.date)
@@ -109,6 +117,7 @@ def request_change(run: Run, changes: Sequence[PlanChange]) -> PlanChange | None
 
 
 def change_at_once(run: Run, change: PlanChange, reading: int) -> None:
+    """Close the period on a change's own reading, and start the new plan that day."""
     last_day = change.date - DAY
     metering.take_reading(run, change, reading)
     leave_plan(run, last_day)
@@ -134,30 +143,29 @@ def apply_read(run: Run, read: MeterRead) -> None:
     metering.note_regular_read(supply, read)
     options.start_option(supply, option)
     if successor:
-        plan, fell_back, event_id = successor
         _charge_for_leaving(run, period or _last_period_of_stay(run), read.date)
-        enter_plan(run, plan, "fallback" if fell_back else "plan_change", event_id)
+        enter_plan(run, successor.plan, successor.cause, successor.event)
 
 
-def _successor(run: Run, read: MeterRead, last_day: date) -> tuple[str, bool, str] | None:
-    """The plan after this read if it is another, whether by fallback, and the event behind it."""
+def _successor(run: Run, read: MeterRead, last_day: date) -> _Successor | None:
+    """The plan that follows this read, if it is another."""
     supply = run.supply
     waiting, supply.waiting = supply.waiting, None
     if waiting and waiting.loss:
         plan = fallback_plan(run, waiting.plan, waiting.loss, last_day + DAY)
-        successor = plan, True, waiting.loss.event
+        successor = _Successor(plan, "fallback", waiting.loss.event)
     elif waiting:
-        successor = waiting.plan, False, waiting.event
+        successor = _Successor(waiting.plan, "plan_change", waiting.event)
     elif supply.loss:
         plan = fallback_plan(run, supply.stay.plan, supply.loss, read.date)
-        successor = plan, True, supply.loss.event
+        successor = _Successor(plan, "fallback", supply.loss.event)
     else:
         return None
-    return successor if successor[0] != supply.stay.plan else None
+    return successor if successor.plan != supply.stay.plan else None
 
 
 def _last_period_of_stay(run: Run) -> Period | None:
-    """The closing period had no days, so the one before it takes the stay's clawback."""
+    """Move the stay's clawback to its last period with days, and return that period."""
     supply, start = run.supply, run.supply.stay.start
     if supply.period_start == start:
         return None

@@ -14,6 +14,7 @@ _HALF_YEAR_DAYS = 183
 
 
 def code_decisions(held: Sequence[PrimeCode], outcome: Outcome, cause: str) -> Iterator[Decision]:
+    """Decide the codes: one owed for each term that lacks one, and none for a term that is gone."""
     terms = outcome.code_terms
     if outcome.resumed:
         if any(code.status in ("flagged", "written_off") for code in held):
@@ -26,15 +27,16 @@ def code_decisions(held: Sequence[PrimeCode], outcome: Outcome, cause: str) -> I
     for term in terms:
         wait = outcome.code_waits.get(term.start)
         if code := matched.get(term):
-            status, wait = ("issued", None) if code.ref else ("owed", wait)
-            kept = replace(
-                code, plan=term.plan, term_start=term.start, status=status, waits_for=wait
-            )
+            kept = replace(code, plan=term.plan, term_start=term.start)
+            if code.ref:
+                kept = replace(kept, status="issued", waits_for=None)
+            else:
+                kept = replace(kept, status="owed", waits_for=wait)
             if kept != code:
                 yield kept
         else:
             number += 1
-            yield PrimeCode(number, term.plan, term.start, "owed", cause, None, wait)
+            yield PrimeCode(number, term.plan, term.start, "owed", earned_by=cause, waits_for=wait)
     for code in spare:
         if code.status == "owed":
             yield Removed(code.key)
@@ -45,7 +47,10 @@ def code_decisions(held: Sequence[PrimeCode], outcome: Outcome, cause: str) -> I
 def _match(
     outcome: Outcome, held: Sequence[PrimeCode]
 ) -> tuple[dict[Term, PrimeCode], list[PrimeCode]]:
-    """Codes that went out are placed first, so that a term that moved never earns a second."""
+    """Pair terms with codes, and return the pairs and the codes left over.
+
+    Codes that went out are placed first, so that a term that moved never earns a second.
+    """
     terms, moved = outcome.code_terms, partial(_moved, outcome)
     spare = sorted(held, key=lambda code: (code.term_start, code.number))
     matched: dict[Term, PrimeCode] = {}
@@ -64,7 +69,10 @@ def _same_day(code: PrimeCode, term: Term) -> bool:
 
 
 def _moved(outcome: Outcome, code: PrimeCode, term: Term) -> bool:
-    """A term moved by a retraction and a new event loses its code for a moment in between."""
+    """Whether a code can be taken for that of a term whose start was corrected.
+
+    A flagged one can: between a retraction and the new event, its term is gone for a moment.
+    """
     if code.status in ("owed", "issued"):
         return True
     later_by = (term.start - code.term_start).days
@@ -74,6 +82,6 @@ def _moved(outcome: Outcome, code: PrimeCode, term: Term) -> bool:
 
 
 def _moves_with_earlier_dates(outcome: Outcome, term: Term) -> bool:
-    """The signup, or a term that has a code, fixes this term's start."""
+    """Whether the signup, or an earlier term that has a code, fixes this term's start."""
     follows_code = any(other.end + DAY == term.start for other in outcome.code_terms)
     return follows_code or term.start == outcome.stays[0].start

@@ -19,6 +19,7 @@ from lifecycle.journal.decisions import (
     Standing,
     bill_key,
 )
+from lifecycle.reference import EDITION
 from lifecycle.rules.codes import code_decisions
 from lifecycle.rules.editions import says_the_same, sparing_issued
 from lifecycle.rules.rebilling import is_back_bill, with_rebilling
@@ -28,24 +29,17 @@ from lifecycle.rules.state import Outcome, Supply
 
 
 def difference(ledger: Ledger, outcome: Outcome, cause: str) -> list[Decision]:
-    """What is taken back comes first, so that no reader ever sees the same gas charged twice."""
+    """The decisions that bring a ledger to what a fold decided. `cause` is the fact's id.
+
+    What is taken back comes first, so that no reader ever sees the same gas charged twice.
+    """
     if not outcome.resumed:
         outcome = check_seam(sparing_issued(outcome, ledger), ledger, cause=cause)
     elif touches_seam(outcome, ledger):
         outcome.need_history()
     bills = {bill_key(priced.bill): priced.bill for priced in outcome.priced}
-    rows, alerts = _plain_rows(outcome, ledger), outcome.alerts
-    decisions: list[Decision] = []
-    if not outcome.resumed:
-        alerts = [*alerts]
-        if outcome.reference and outcome.reference.edition < SEAM_EDITION:
-            alerts += history_alerts(ledger, bills, signed_up=outcome.supply is not None)
-        alerts += backdating_alerts(ledger, outcome)
-    if alerts and outcome.reference:
-        edition = outcome.reference.edition
-        alerts = [alert for alert in alerts if ALERTS[alert.code].edition <= edition]
-    if not outcome.resumed:
-        decisions += _gone(ledger, bills, [*rows, *alerts])
+    rows, alerts = _plain_rows(outcome, ledger), _alerts(outcome, ledger, bills)
+    decisions = [] if outcome.resumed else list(_gone(ledger, bills, [*rows, *alerts]))
     for key, bill in bills.items():
         before = ledger.get(key)
         before = before if isinstance(before, BillDecision) else None
@@ -63,13 +57,25 @@ def difference(ledger: Ledger, outcome: Outcome, cause: str) -> list[Decision]:
     return decisions
 
 
+def _alerts(outcome: Outcome, ledger: Ledger, bills: dict[str, Bill]) -> list[Alert]:
+    """The fold's alerts and those about what it revises, as far as the edition has them."""
+    edition = outcome.reference.edition if outcome.reference else EDITION
+    alerts = list(outcome.alerts)
+    if not outcome.resumed:
+        if edition < SEAM_EDITION:
+            alerts += history_alerts(ledger, bills, signed_up=outcome.supply is not None)
+        alerts += backdating_alerts(ledger, outcome)
+    return [alert for alert in alerts if ALERTS[alert.code].edition <= edition]
+
+
 def _is_new(before: Row | None, alert: Alert) -> bool:
-    """An acknowledged alert opens again only if what was found changes."""
+    """Whether to record an alert. An acknowledged one opens again only if `found` changes."""
     seen = isinstance(before, Alert) and before.acknowledged and before.found == alert.found
     return not seen and before != alert
 
 
 def _plain_rows(outcome: Outcome, ledger: Ledger) -> list[Row]:
+    """The rows that are simply recorded when they differ: all but bills, codes and alerts."""
     rows: list[Row] = [*outcome.stays, *outcome.terms, *outcome.fallbacks, *outcome.problems]
     if outcome.old_bills:
         rows.append(outcome.old_bills)
@@ -80,7 +86,7 @@ def _plain_rows(outcome: Outcome, ledger: Ledger) -> list[Row]:
 
 
 def _pending(outcome: Outcome, ledger: Ledger) -> Standing:
-    """It remembers whose it was, so that the next signup can say that this has changed."""
+    """The row of a contract with no signup. It keeps the last holder, to tell of a change."""
     before = ledger.get("standing")
     if not isinstance(before, Standing) or (outcome.reference and outcome.reference.edition == 1):
         return Standing("pending")
@@ -92,16 +98,17 @@ def _standing(supply: Supply) -> Standing:
     term, last_day = supply.term, supply.last_day
     renews_on = term.end + DAY if term and (last_day is None or term.end < last_day) else None
     return Standing(
-        "active" if last_day is None else "ended",
-        supply.stay.plan,
-        supply.customer,
-        supply.supply_point,
-        renews_on,
+        status="active" if last_day is None else "ended",
+        plan=supply.stay.plan,
+        customer=supply.customer,
+        supply_point=supply.supply_point,
+        renews_on=renews_on,
         option=supply.option_name,
     )
 
 
 def _gone(ledger: Ledger, bills: dict[str, Bill], rows: list[Row]) -> Iterator[Decision]:
+    """Take back each row of the ledger that the fold no longer gives."""
     wanted = {row.key for row in rows}
     for key in sorted(ledger.keys() - wanted - bills.keys()):
         row = ledger[key]
@@ -123,6 +130,7 @@ def _taken_back(row: BillDecision) -> BillDecision:
 def _bill_decisions(
     before: BillDecision | None, bill: Bill, seen: Row | None
 ) -> tuple[BillDecision, ...]:
+    """Issue, correct or hold a bill. `seen` is what a reconcile found that the CRM holds."""
     if before and before.stands and says_the_same(before.bill, bill):
         return ()
     revision = before.revision if before else 0
@@ -134,4 +142,6 @@ def _bill_decisions(
             issue = replace(issue, revision=seen.revision + 1, crm_excess=seen.holds)
         return (issue,)
     unbilled = BillDecision("historical" if bill.historical else "held", revision, 0, bill)
-    return (_taken_back(before), unbilled) if before and charged else (unbilled,)
+    if before and charged:
+        return _taken_back(before), unbilled
+    return (unbilled,)

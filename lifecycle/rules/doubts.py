@@ -41,18 +41,20 @@ def judge(run: Run, period: Period) -> None:
 
 
 def alert_on_waiting_clawbacks(run: Run) -> None:
-    """A held bill that it waits for is in the queue already, but a historical one is not."""
+    """Alert on a clawback that waits for a historical bill, which no queue shows as held."""
     for priced in run.outcome.priced:
         unpriced = sum(c.plain is None and c.bill.historical for c in priced.clawed)
         if unpriced and not priced.period.historical:
             claim = priced.period.clawbacks[0]
-            alert = Alert("clawback_waits", priced.period.closed_on, None, claim.event, unpriced)
+            alert = Alert(
+                "clawback_waits", priced.period.closed_on, event=claim.event, found=unpriced
+            )
             run.outcome.alerts.append(alert)
             run.outcome.grounds[alert.key] = (claim.event,)
 
 
 def _needs_expectation(run: Run, period: Period, usage: int, holds: Holds) -> bool:
-    """Most bills are too small for any check to fail, and working it out is slow."""
+    """Whether to work out the expected usage, which is slow and most bills do not need."""
     return (
         not expectation.is_beyond_doubt(run.supply, period, usage, holds)
         or bool(period.outages or period.exchange)
@@ -61,6 +63,7 @@ def _needs_expectation(run: Run, period: Period, usage: int, holds: Holds) -> bo
 
 
 def _against_fixed_limits(run: Run, period: Period, holds: Holds) -> list[HeldReason]:
+    """The reasons to hold that need no expected usage. Also keeps the largest usage so far."""
     supply, usage, reference = run.supply, period.usage, run.reference
     doubts: list[HeldReason] = ["long_period"] if period.days > holds.longest_days else []
     if usage is None:
@@ -82,6 +85,7 @@ def _against_fixed_limits(run: Run, period: Period, holds: Holds) -> list[HeldRe
 def _against_expected(
     period: Period, usage: int, expected: Expected, holds: Holds
 ) -> list[HeldReason]:
+    """The reasons to hold that compare the usage with what was expected."""
     doubts: list[HeldReason] = []
     if expectation.is_absurd(usage, period, expected, holds):
         doubts.append("high_usage")
@@ -93,7 +97,10 @@ def _against_expected(
 
 
 def _has_wrong_month(period: Period) -> bool:
-    """A period that no read closes may take the month after that of a read that was itself off."""
+    """Whether the bill month is too far from the closing day.
+
+    A period that no read closes gets a month more, since it follows a read that may be off.
+    """
     closing_month = month_of(period.closed_on)
     if period.bill_month == closing_month or (period.usage is None and not period.read):
         return False
@@ -101,6 +108,7 @@ def _has_wrong_month(period: Period) -> bool:
 
 
 def _reads_removed_meter(period: Period, usage: int, expected: Expected, holds: Holds) -> bool:
+    """Whether the closing reading seems to be of the meter that was taken out."""
     exchange, reading = period.exchange, period.reading
     if exchange is None or reading is None:
         return False
@@ -114,6 +122,7 @@ def _reads_removed_meter(period: Period, usage: int, expected: Expected, holds: 
 
 
 def _alert_on_usage(run: Run, period: Period, usage: int, expected: Expected, holds: Holds) -> None:
+    """Alert on usage far above or below the expected, unless a hold or a person has seen it."""
     if expectation.is_far_above(usage, expected, holds):
         explained = "high_usage" in period.doubts or "removed_meter" in period.doubts
         # A sheet can mark every row as confirmed, with nobody having seen the amount.
@@ -146,6 +155,7 @@ def _alert_on_no_usage(run: Run, period: Period, holds: Holds) -> bool:
 
 
 def _alert_on_dates(run: Run, period: Period, holds: Holds) -> None:
+    """Alert on a regular period that is very short, or whose bill month does not advance."""
     if not (period.regular and period.cycle_from and period.month_before) or period.confirmed:
         return
     if period.start == run.supply.first_day:
@@ -160,6 +170,7 @@ def _alert_on_dates(run: Run, period: Period, holds: Holds) -> None:
 
 
 def _watch_for_stopped_meter(run: Run, period: Period, usage: int, holds: Holds) -> None:
+    """Count periods of 0 m³ in a row, alert on too many, and close that when the meter moves."""
     supply, outcome = run.supply, run.outcome
     if period.estimated:
         return
@@ -181,6 +192,6 @@ def _alert(
     run: Run, period: Period, code: AlertCode, found: int | None = None, expected: int | None = None
 ) -> None:
     name, event = bill_name(period.start, period.days), period.events[-1]
-    alert = Alert(code, period.closed_on, name, event, found, expected)
+    alert = Alert(code, period.closed_on, bill=name, event=event, found=found, expected=expected)
     run.outcome.alerts.append(alert)
     run.outcome.grounds[alert.key] = (event,)

@@ -13,13 +13,13 @@ from lifecycle.rules.state import Outcome, Priced
 
 
 def as_first_edition(bill: Bill) -> Bill:
-    """Without the fields that only describe it."""
+    """A bill as edition 1 recorded it: with no readings, doubt or volumetric charge."""
     charges = bill.charges and replace(bill.charges, volumetric_sen=None)
     return replace(bill, charges=charges, previous_reading=None, reading=None, doubt=None)
 
 
 def says_the_same(recorded: Bill, bill: Bill) -> bool:
-    """An issued bill is not issued again only to describe it better."""
+    """Whether a bill differs from the recorded one at most in details that were not recorded."""
     if recorded == bill:
         return True
     if recorded.charges is None:
@@ -30,7 +30,7 @@ def says_the_same(recorded: Bill, bill: Bill) -> bool:
 
 
 def sparing_issued(outcome: Outcome, ledger: Ledger) -> Outcome:
-    """A check never holds a bill that was issued before the check existed: it alerts."""
+    """Turn a hold into an alert for each bill that was issued before its check existed."""
     spared = [
         position
         for position, priced in enumerate(outcome.priced[: len(outcome.periods)])
@@ -58,6 +58,7 @@ def described(ledger: Ledger, events: Sequence[ContractEvent], reference: Refere
 
 
 def _predates_doubt(row: Row | None, held: Priced) -> bool:
+    """Whether a bill that is now held was issued, unchanged, before the check that holds it."""
     doubt, would_be = held.bill.doubt, held.if_issued and held.if_issued.bill.charges
     if not (isinstance(row, BillDecision) and row.charged and doubt and would_be):
         return False
@@ -74,8 +75,14 @@ def _predates_doubt(row: Row | None, held: Priced) -> bool:
 def _issued_in_doubt(priced: Priced) -> Alert:
     bill, period = priced.bill, priced.period
     reasons = bill.doubt.reasons if bill.doubt else ()
-    about = period.closed_on, bill.name, period.events[-1]
-    return Alert("issued_in_doubt", *about, found=bill.total, reasons=reasons)
+    return Alert(
+        "issued_in_doubt",
+        period.closed_on,
+        bill=bill.name,
+        event=period.events[-1],
+        found=bill.total,
+        reasons=reasons,
+    )
 
 
 def _bare(row: BillDecision) -> bool:
@@ -84,6 +91,7 @@ def _bare(row: BillDecision) -> bool:
 
 
 def _filled_in(recorded: Bill, priced: Priced) -> Bill | None:
+    """A recorded bill with the details of a fresh one; None if they are not the same period."""
     bill = (priced.if_issued or priced).bill if recorded.charges else priced.bill
     if (bill.end, bill.usage) != (recorded.end, recorded.usage):
         return None

@@ -16,7 +16,10 @@ from lifecycle.wording import Sentence
 
 
 def move_out(run: Run, event: MoveOut, read: MeterRead | None, *, exchanged: bool) -> None:
-    """`read` is the regular read of the same day, which the move-out supersedes."""
+    """End the contract: close the last period and settle the termination fee.
+
+    `read` is the regular read of the same day, which the move-out supersedes.
+    """
     supply = run.supply
     source = read if read and event.reading is None else event
     confirmed = event.confirmed or (read and read.reading == source.reading and read.confirmed)
@@ -41,6 +44,7 @@ def move_out(run: Run, event: MoveOut, read: MeterRead | None, *, exchanged: boo
 
 
 def _take_last_reading(run: Run, source: MoveOut | MeterRead) -> ReadingFault | None:
+    """Take the final reading, and return what is wrong with it, if anything."""
     if source.reading is None:
         run.supply.usage = None
         run.supply.readings.append(source.id)
@@ -51,7 +55,7 @@ def _take_last_reading(run: Run, source: MoveOut | MeterRead) -> ReadingFault | 
 
 
 def _join_last_period(run: Run, event: MoveOut) -> Period | None:
-    """The final period has no days, so the one before it becomes the final one."""
+    """Make the period before the final one, when the final one has no days."""
     supply, outcome = run.supply, run.outcome
     outcome.need_history()
     if not outcome.periods:
@@ -60,8 +64,10 @@ def _join_last_period(run: Run, event: MoveOut) -> Period | None:
             outcome.refuse(event, "unbilled_usage", message)
         return None
     period = outcome.periods[-1]
-    unknown = period.usage is None or supply.usage is None
-    period.usage = None if unknown else (period.usage or 0) + (supply.usage or 0)
+    if period.usage is None or supply.usage is None:
+        period.usage = None
+    else:
+        period.usage += supply.usage
     period.events = period.events + supply.readings[1:]
     period.confirmed = period.confirmed or bool(event.confirmed)
     period.confirmed_for += outcome.confirmed_for.get(supply.readings[-1], ())
@@ -74,6 +80,7 @@ def _join_last_period(run: Run, event: MoveOut) -> Period | None:
 
 
 def _terminate(run: Run, event: MoveOut, period: Period | None, last_day: date) -> None:
+    """Record how the contract ends, and put any termination fee on its last period."""
     rule = run.tariff(last_day).termination_fee
     term = term_holding(run, last_day)
     plan_ended = run.reference.terms_have_ended(run.supply.stay.plan, event.date)
@@ -81,10 +88,16 @@ def _terminate(run: Run, event: MoveOut, period: Period | None, last_day: date) 
     fee = rule.amount if rule and not waived else 0
     if period:
         period.termination_fee = fee
-    free_from = term.fee_free_from if term else None
-    plan, historical = run.supply.stay.plan, run.supply.is_billed_elsewhere(last_day, last_day)
-    ending = Termination(event.date, event.reason, plan, fee, waived, free_from, historical)
-    if rule and waived == "waived" and not historical:
+    ending = Termination(
+        date=event.date,
+        reason=event.reason,
+        plan=run.supply.stay.plan,
+        fee=fee,
+        waived_because=waived,
+        fee_free_from=term.fee_free_from if term else None,
+        historical=run.supply.is_billed_elsewhere(last_day, last_day),
+    )
+    if rule and waived == "waived" and not ending.historical:
         run.alert(event, "fee_waived", rule.amount)
     run.outcome.termination = ending
     run.outcome.grounds[ending.key] = (event.id,)

@@ -12,6 +12,7 @@ from lifecycle.wording import Sentence
 
 
 def add_fee(run: Run, event: ServiceFee) -> None:
+    """Add a service fee to the open period, or list why it cannot be charged."""
     tariff = run.tariff(event.date)
     rule = tariff.service_fees
     listed = next((kind for kind in rule.kinds if kind.kind == event.kind), None) if rule else None
@@ -46,7 +47,7 @@ def add_fee(run: Run, event: ServiceFee) -> None:
 
 
 def bill_fees_alone(run: Run) -> None:
-    """After the last period, each day's fees make a bill of their own."""
+    """Make a bill of each day's fees that come after the last period."""
     supply = run.supply
     for day, fees in groupby(supply.fees, key=lambda fee: fee.date):
         period = Period(
@@ -68,6 +69,7 @@ def bill_fees_alone(run: Run) -> None:
 
 
 def add_outage(run: Run, event: SupplySuspension) -> None:
+    """Note the days on which supply was stopped, and alert if that needs a look."""
     run.supply.outages += (Outage(event.id, event.date + DAY, event.resumed_on),)
     tariff, days = run.tariff(event.date), (event.resumed_on - event.date).days
     if days > tariff.holds.far_ahead_days:

@@ -25,10 +25,12 @@ def usage_to(supply: Supply, reading: int) -> int | None:
 
 
 def is_possible(supply: Supply, event: ContractEvent, reading: int) -> bool:
+    """Whether a reading can follow the last: it is no lower, rolled over, or mends an estimate."""
     return usage_to(supply, reading) is not None or _overshoot(supply, event, reading) > 0
 
 
 def accepts(run: Run, event: ContractEvent, reading: int) -> bool:
+    """Whether a reading is possible. If not, its event is listed as a problem."""
     if is_possible(run.supply, event, reading):
         return True
     message = Sentence("stored.problem.reading_decreased", reading=reading, last=run.supply.reading)
@@ -60,7 +62,7 @@ def take_reading(run: Run, event: ContractEvent, reading: int) -> int:
 
 
 def note_estimate(supply: Supply, period: Period | None, usage: int) -> None:
-    """An estimate that closes no period has no bill to correct, and counts as real."""
+    """Remember an estimate, for a real reading to correct. One with no period counts as real."""
     if period:
         period.estimated, period.estimated_usage = True, usage
     supply.estimates = supply.estimates + 1 if period else 0
@@ -110,11 +112,12 @@ def merge_reads(reads: Sequence[MeterRead], outcome: Outcome) -> MeterRead | Non
 
 
 def later(one: date | None, other: date | None) -> date | None:
-    """Of two reading days announced on one day, the one that counts in any order of arrival."""
+    """The later of two announced reading days, so that the order of arrival does not matter."""
     return max(one, other) if one and other else one or other
 
 
 def note_regular_read(supply: Supply, read: MeterRead) -> None:
+    """Start a new reading cycle at this read."""
     supply.last_read = CycleEnd(read.date, announced=False)
     supply.last_bill_month = read.bill_month or month_of(read.date)
     supply.next_read_on = read.next_read_on
@@ -204,6 +207,7 @@ def _announced(day: date | None) -> CycleEnd | None:
 
 
 def _month_without_read(run: Run, closed_on: date, end: date) -> str:
+    """The bill month of a period that no regular read closes."""
     if run.tariff(end).periods.month_without_read == "last_day":
         return month_of(end)
     if run.supply.last_bill_month:

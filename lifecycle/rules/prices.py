@@ -13,6 +13,8 @@ _SWAP_MOVES_PERCENT, _SWAP_FITS_PERCENT = 10, 4
 
 
 class PriceLimits(Struct, frozen=True, forbid_unknown_fields=True):
+    """The limits beyond which fuel prices wait for approval."""
+
     lowest: int = 20_000
     highest: int = 300_000
     step_percent: int = 30
@@ -34,7 +36,7 @@ def price_doubts(
     issued_bills: int = 0,
     closed: bool = False,
 ) -> list[PriceDoubt]:
-    """`issued_bills` and `closed` say how the store stands for the prices' bill month."""
+    """The reasons why prices should wait. `issued_bills` and `closed` are of their bill month."""
     doubts = [] if prices.confirmed else list(_of_figures(prices, reference, limits))
     month, standing = prices.bill_month, reference.prices.get(prices.bill_month)
     if issued_bills > limits.corrected_bills and is_large_correction(prices, reference, limits):
@@ -52,7 +54,7 @@ def price_doubts(
 def is_large_correction(
     prices: FuelPrices, reference: Reference, limits: PriceLimits = USUAL_LIMITS
 ) -> bool:
-    """Only then does the number of issued bills matter."""
+    """Whether prices move their month's so far that the number of its issued bills matters."""
     standing = reference.prices.get(prices.bill_month)
     if standing is None or prices.confirmed:
         return False
@@ -62,6 +64,7 @@ def is_large_correction(
 def _of_figures(
     prices: FuelPrices, reference: Reference, limits: PriceLimits
 ) -> Iterator[PriceDoubt]:
+    """The doubts that the figures alone raise, against fixed limits and the months nearby."""
     months = (shift_month(prices.bill_month, by) for by in (0, -1, 1))
     near = [reference.prices[month] for month in months if month in reference.prices]
     for fuel in _FUELS:

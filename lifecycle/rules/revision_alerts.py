@@ -10,7 +10,7 @@ MANY_BILLS = 6
 
 
 def history_alerts(ledger: Ledger, bills: dict[str, Bill], *, signed_up: bool) -> Iterator[Alert]:
-    """No bill goes out when a period that another system billed changes, so a person is told.
+    """Alert on each historical period whose amount changes, as no bill goes out for it.
 
     The first total is the one to compare with, and the alert carries it from change to change.
     """
@@ -35,7 +35,7 @@ def history_alerts(ledger: Ledger, bills: dict[str, Bill], *, signed_up: bool) -
 
 
 def backdating_alerts(ledger: Ledger, outcome: Outcome) -> Iterator[Alert]:
-    """Last year for this one, on a change of plan, reprices a year of bills and holds none."""
+    """Alert on a plan change that moves many issued bills, as a mistyped year would."""
     for stay in outcome.stays:
         if stay.cause == "signup":
             continue

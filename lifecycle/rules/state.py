@@ -184,26 +184,32 @@ class Outcome(Struct, gc=False):
         self.problems.append(Problem(event.id, event.date, code, str(message)))
 
     def conflict(self, event: ContractEvent, standing: ContractEvent) -> None:
+        """List an event that contradicts one that was recorded first."""
         message = Sentence("stored.problem.conflict", event=standing.id)
         self.refuse(event, "conflict", message)
 
     def need_history(self) -> None:
+        """Raise NeedsHistoryError unless this is a fold of the whole history."""
         if self.resumed:
             raise NeedsHistoryError
 
 
 class Run(Struct, gc=False):
+    """One fold under way: the supply so far, what has been decided, and the reference data."""
+
     supply: Supply
     outcome: Outcome
     reference: Reference
 
     def tariff(self, day: date) -> Tariff:
+        """The current plan's version for a day."""
         return self.reference.rules(self.supply.stay.plan, day)
 
     def alert(
         self, event: ContractEvent, code: AlertCode, found: int, expected: int | None = None
     ) -> None:
+        """Raise an alert about an event, unless another system answers for its day."""
         if not self.supply.is_history(event.date):
-            alert = Alert(code, event.date, None, event.id, found, expected)
+            alert = Alert(code, event.date, event=event.id, found=found, expected=expected)
             self.outcome.alerts.append(alert)
             self.outcome.grounds[alert.key] = (event.id,)

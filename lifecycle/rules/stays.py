@@ -15,7 +15,7 @@ from lifecycle.wording import Sentence
 def enter_plan(
     run: Run, plan: str, cause: StayCause, event_id: str, migrated_from: date | None = None
 ) -> None:
-    """The plan applies from the start of the open period."""
+    """Start a stay on a plan, and its first term, from the start of the open period."""
     stay = run.supply.stay = Stay(plan, run.supply.period_start, cause)
     run.outcome.stays.append(stay)
     run.outcome.grounds[stay.key] = (event_id,)
@@ -23,7 +23,7 @@ def enter_plan(
 
 
 def leave_plan(run: Run, last_day: date, *, read: bool = True) -> None:
-    """Call before the last period is closed, so that it carries any clawback."""
+    """End the stay. Call this before its last period is closed, which carries any clawback."""
     supply = run.supply
     loss, supply.loss = supply.loss, None
     if last_day < supply.stay.start:
@@ -52,6 +52,7 @@ def fallback_plan(run: Run, plan: str, loss: Loss, effective_on: date) -> str:
 
 
 def lose_condition(run: Run, event: SPlanConditionLost) -> None:
+    """Apply a report that the electricity contract is gone, to the S plan that it concerns."""
     supply, waiting = run.supply, run.supply.waiting
     if run.tariff(event.date).fallback:
         supply.loss = with_report(run, supply.stay.plan, supply.loss, event)

@@ -13,6 +13,7 @@ _APRIL = 4
 
 
 def open_first_term(run: Run, migrated_from: date | None) -> None:
+    """Begin a stay's first term, counted from `migrated_from` if it began in another system."""
     start = run.supply.stay.start
     run.supply.term = _term_from(run, migrated_from or start, renewed=False)
     if term := term_holding(run, start, renewed=False):
@@ -37,7 +38,10 @@ def term_holding(run: Run, day: date, *, renewed: bool = True) -> Term | None:
 
 
 def apply_renewal(run: Run, renewal: Renewal) -> None:
-    """Runs last in its day, when it is known whether gas was still supplied on the plan."""
+    """Begin the term that a renewal names, or list it as a problem.
+
+    This runs last in its day, when it is known whether gas was still supplied on the plan.
+    """
     day, supply = renewal.date, run.supply
     if any(term.start == day for term in run.outcome.terms):
         return
@@ -64,7 +68,7 @@ def forget_term(run: Run) -> None:
 
 
 def note_waiting_codes(run: Run) -> None:
-    """A code cannot be taken back, so none goes out for a term that a wrong year may have made."""
+    """Keep back the code of a term that a wrong year may have made: none can be taken back."""
     outcome = run.outcome
     for period in outcome.periods:
         if "long_period" in period.doubts:
@@ -78,6 +82,7 @@ def note_waiting_codes(run: Run) -> None:
 
 
 def term_end(rule: TermRule, start: date) -> date:
+    """The last day of the term that begins on `start`."""
     if rule.ends == "march_31":
         return date(start.year + (start.month >= _APRIL), 3, 31)
     return last_day_of_year_from(start)
@@ -95,10 +100,18 @@ def _term_from(run: Run, start: date, renewed: bool) -> Term | None:
     end = term_end(tariff.term, start)
     fee = tariff.termination_fee
     free_from = add_months(end, -fee.free_months) if fee else None
-    return Term(tariff.id, start, end, free_from, renewed, run.supply.is_history(start))
+    return Term(
+        plan=tariff.id,
+        start=start,
+        end=end,
+        fee_free_from=free_from,
+        renewed=renewed,
+        historical=run.supply.is_history(start),
+    )
 
 
 def _begin(run: Run, term: Term, *, earns_code: bool) -> None:
+    """Make this the current term, with a code if it earns one and no earlier code covers it."""
     supply = run.supply
     supply.term = term
     run.outcome.terms.append(term)

@@ -13,6 +13,7 @@ _HIGHER_PERCENT = 85  # so that habits that changed since last year are not doub
 
 
 def expected_usage(supply: Supply, period: Period, holds: Holds) -> Expected:
+    """The m³ to expect of a period: by its history, the signup's figure or a household's."""
     month, season, known = period.end.month - 1, holds.season_percent, supply.monthly_usage
     last_year = known[month] if known else 0
     recent = _recent(known, month) if known else []
@@ -38,7 +39,7 @@ def expected_usage(supply: Supply, period: Period, holds: Holds) -> Expected:
 
 
 def note_usage(supply: Supply, period: Period, usage: int, holds: Holds) -> None:
-    """Doubted usage is not learned whole, or one slip would hide the next."""
+    """Learn a period's usage as usual for its month, capped so that a slip hides no other."""
     if not usage or period.days < TELLING_DAYS or period.estimated:
         return
     if "high_usage" in period.doubts or "removed_meter" in period.doubts:
@@ -51,7 +52,7 @@ def note_usage(supply: Supply, period: Period, usage: int, holds: Holds) -> None
 
 
 def is_beyond_doubt(supply: Supply, period: Period, usage: int, holds: Holds) -> bool:
-    """True only if it is not far above, far below or absurd, whatever is expected."""
+    """Whether the usage would pass every check, whatever is expected. False means unknown."""
     if usage > holds.unusual_over_usage or usage > holds.never_held_usage:
         return False
     known = supply.monthly_usage
@@ -71,6 +72,7 @@ def is_far_below(usage: int, expected: Expected, holds: Holds) -> bool:
 
 
 def is_absurd(usage: int, period: Period, expected: Expected, holds: Holds) -> bool:
+    """Whether the usage is so far above the expected that the bill is held."""
     if usage <= holds.never_held_usage:
         return False
     if period.rolled_over and usage > holds.rollover_times * expected.usage + holds.unusual_margin:
