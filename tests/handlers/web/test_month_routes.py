@@ -30,9 +30,9 @@ async def test_an_operator_runs_a_month_and_an_auditor_reads_it(site):
     await site.send(signup(), signup(contract="C-2"))
     slip = {**PRICES, "id": "slip", "lng": 900000}
     made = [
-        await ok(operator.post("/v1/entries", json={"entry": e, **WHY})) for e in (slip, PRICES)
+        await ok(operator.post("/v1/entries", json={"entry": e, **WHY})) for e in (PRICES, slip)
     ]
-    assert [each["prices"]["status"] for each in made] == ["waiting", "standing"]
+    assert [each["prices"]["status"] for each in made] == ["standing", "waiting"]
 
     upload = await ok(operator.post("/v1/uploads?name=june.csv", content=READS))
     assert (await upload_at(operator, upload, "ready"))["preview"]["difference"] == 7332
@@ -57,7 +57,7 @@ async def test_an_operator_runs_a_month_and_an_auditor_reads_it(site):
     first = await ok(auditor.get("/v1/log?by=operator-1&limit=3"))
     assert [each["kind"] for each in first["items"]] == ["meter_read", "close_month", "upload_file"]
     rest = await ok(auditor.get(f"/v1/log?by=operator-1&cursor={first['next']}"))
-    assert [each["details"]["lng"] for each in rest["items"]] == [90000, 900000]
+    assert [each["details"]["lng"] for each in rest["items"]] == [900000, 90000]
 
 
 async def test_only_operators_enter_and_close(site):
