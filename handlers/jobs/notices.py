@@ -45,7 +45,7 @@ async def announce_notices_now_and_then(store: Store, _: Settings, stop: asyncio
 
 
 async def announce_notices(store: Store, today: date) -> None:
-    """A store that has not adopted rules with notices sends none."""
+    """Send the notices that are due and unsent. A store on edition 1 has none."""
     if (await store.reference.current()).edition > 1:
         await _announce_to_plans(store, today)
         await _announce_renewals(store, today)

@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Iterator
-from contextlib import suppress
 from datetime import date
 from typing import Any
 
@@ -11,6 +10,7 @@ import structlog
 from handlers import clock
 from handlers.streams.admission import admit
 from handlers.streams.applying import apply_all
+from handlers.streams.jobs import repeat
 from lifecycle.dates import DAY, add_months
 from lifecycle.errors import LifecycleError, RefusedError
 from lifecycle.interface.events import Renewal
@@ -30,7 +30,7 @@ log = structlog.get_logger()
 async def renew(
     store: Store, through: date, actor: str, *, dry_run: bool = False
 ) -> AsyncIterator[Renewal]:
-    """Yields each renewal that is new. Its id is its date, so a second run adds nothing."""
+    """Publish the renewals due by `through`, and yield the new ones. A second run adds none."""
     if through > add_months(clock.today(), 12):
         raise RefusedError(f"{through} is over a year ahead, and each renewal can spend a code")
     if not dry_run:
@@ -45,18 +45,22 @@ async def renew(
 
 
 async def renew_daily(store: Store, stop: asyncio.Event) -> None:
-    """At start, and whenever the date in Japan has changed."""
+    """Publish the renewals that are due, at start and whenever the date in Japan changes."""
     done_for = None
-    while not stop.is_set():
-        if (today := clock.today()) != done_for:
-            try:
-                count = sum([1 async for _ in renew(store, today, "renewer")])
-                log.info("renewals published", through=str(today), count=count)
-                done_for = today
-            except LifecycleError as error:
-                log.error("renewals will be retried", error=str(error))
-        with suppress(TimeoutError):
-            await asyncio.wait_for(stop.wait(), _CHECK_SECONDS)
+
+    async def one_round() -> None:
+        nonlocal done_for
+        if (today := clock.today()) == done_for:
+            return
+        try:
+            count = sum([1 async for _ in renew(store, today, "renewer")])
+        except LifecycleError as error:
+            log.error("renewals will be retried", error=str(error))
+        else:
+            log.info("renewals published", through=str(today), count=count)
+            done_for = today
+
+    await repeat(one_round, stop, every=_CHECK_SECONDS, first_after=0)
 
 
 async def _due(store: Store, through: date) -> AsyncIterator[list[Renewal]]:

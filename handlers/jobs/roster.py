@@ -23,9 +23,12 @@ def worker_jobs(*, renew: bool = False) -> list[Job]:
         announce_alerts_now_and_then,
         announce_notices_now_and_then,
     ]
-    return [*map(restarting, always), *([renewing] if renew else [])]
+    jobs = [restarting(job) for job in always]
+    if renew:
+        jobs.append(renewing)
+    return jobs
 
 
 async def renewing(store: Store, _: Settings, stop: asyncio.Event) -> None:
-    """It retries outages itself. A bug in it ends the process, since it was asked for by name."""
+    """Publish renewals daily. A bug in this job ends the process, as it was asked for by name."""
     await renew_daily(store, stop)

@@ -26,6 +26,7 @@ from projections.queue.tasks import task_in_words
 
 
 async def examine(settings: Settings) -> list[Check]:
+    """Run every check that can be run. A failure is a result, not an exception."""
     checks: list[Check] = []
     step = "server"
     try:
@@ -86,7 +87,7 @@ async def _database(store: Store, settings: Settings) -> Check:
 
 
 async def _code_key(store: Store, settings: Settings) -> Check:
-    """Billing goes on without the key, so a host that was never given it gets only a warning."""
+    """Check that the key opens what is sealed. Billing needs none, so its lack is a warning."""
     webhooks = await Webhooks(store.server).all()
     sealed = bool(webhooks) or await store.pool.key_check() is not None
     named = bool(settings.code_key or settings.code_key_file)

@@ -10,7 +10,7 @@ from lifecycle.wording import Sentence
 
 
 async def repair(store: Store, contract: str, signature: Signature) -> bool:
-    """Says whether there was anything to mend."""
+    """Link a forked journal again, and say whether there was anything to mend."""
     journal = await store.journal(contract)
     if not (journal.records or journal.head):
         raise NotFoundError(Sentence("refused.no_contract", contract=contract))

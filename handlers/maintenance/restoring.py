@@ -54,6 +54,7 @@ async def restore(
     choices: Choices,
     progress: Progress = lambda _: None,
 ) -> None:
+    """Fill an empty server from a backup. Running it again finishes an interrupted one."""
     mark = f"{backup.checksum}/{choices.partitions}/{choices.stock:d}{choices.unread:d}"
     (logs,) = (part for part in backup.parts() if isinstance(part, file_format.Logs))
     await _refuse_other_history(database_for(""), backup, logs)
@@ -87,7 +88,10 @@ async def restore_from_database(
     *,
     dry_run: bool = False,
 ) -> Refilled:
-    """The stock is not in the database, so no code that went out can return to it."""
+    """Fill an empty server from the database's history.
+
+    The stock is not in the database, so no code that went out can return to it.
+    """
     database = database_for("")
     if database.is_cache:
         raise RefusedError("there is no database to restore from; set LIFECYCLE_DATABASE_URL")
@@ -131,7 +135,8 @@ def _count(result: Refilled, journals: Sequence[Journal]) -> None:
     for journal in journals:
         result.contracts += 1
         result.entries += journal.length
-        result.last_entry_at = max([result.last_entry_at, *(e.at for e in journal.entries[-1:])])
+        if journal.entries:
+            result.last_entry_at = max(result.last_entry_at, journal.entries[-1].at)
         if journal.damage or not journal.records:
             result.damaged.append(journal.contract)
 
@@ -139,7 +144,7 @@ def _count(result: Refilled, journals: Sequence[Journal]) -> None:
 async def _refuse_other_history(
     database: Database, backup: file_format.Archive, logs: file_format.Logs
 ) -> None:
-    """A database that the backup's own store filled is taken over, unless it knows more."""
+    """Raise if the database is another store's, or has later history than the backup."""
     if database.is_cache or not await holds_history(database):
         return
     reference = await history.shared_records(database, "reference")
@@ -173,7 +178,7 @@ async def _load_shared(
 
 
 async def _queue_again(store: Store, backup: file_format.Archive) -> None:
-    """After the journals, so that admission drops what they hold. Oldest first."""
+    """Queue the backup's waiting events, oldest first. Admission drops those journalled."""
     for kind in (file_format.Waiting, file_format.Queue, file_format.Inbox):
         for part in backup.parts():
             if isinstance(part, file_format.Journals | file_format.Logs):

@@ -7,10 +7,10 @@ import msgspec
 
 from lifecycle.dates import in_japan
 from lifecycle.interface.views import View
-from lifecycle.store.sql.dialects import Values
 from lifecycle.store.store import Store
 from projections.audit import action_search
 from projections.audit.action_search import LogFilter as LogFilter
+from projections.audit.action_table import ActionRow
 from projections.follower.following import caught_up
 from projections.paging import Paged, Start, page_of, position_and_offset, wrong_cursor
 
@@ -56,11 +56,19 @@ async def log_people(store: Store) -> list[str]:
     return await action_search.values_of(await caught_up(store), "actor")
 
 
-def _entry(row: Values) -> LogEntry:
-    at, by, kind, contract, subject, reason, fact_id, stored = row
-    fact = msgspec.json.decode(stored)
+def _entry(row: ActionRow) -> LogEntry:
+    fact = msgspec.json.decode(row.details)
     for nested in ("details", "prices"):
         if isinstance(fact.get(nested), dict):
             fact |= fact.pop(nested)
     details = {name: v for name, v in fact.items() if name not in _SHOWN_BESIDE and v is not None}
-    return LogEntry(in_japan(at), by, kind, contract, subject, reason, fact_id, details)
+    return LogEntry(
+        at=in_japan(row.at),
+        by=row.actor,
+        kind=row.kind,
+        contract=row.contract,
+        subject=row.subject,
+        reason=row.reason,
+        id=row.id,
+        details=details,
+    )

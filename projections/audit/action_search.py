@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from lifecycle.store.sql.database import Database
-from lifecycle.store.sql.dialects import Values
+from projections.audit.action_table import ActionRow
 from projections.paging import Position
 
 _ORDER = ("at", "COALESCE(contract, '')", "journal")  # no journal has two entries at one instant
@@ -12,7 +12,7 @@ _ORDER = ("at", "COALESCE(contract, '')", "journal")  # no journal has two entri
 
 @dataclass(frozen=True)
 class LogFilter:
-    """`since` and `until` are instants, and both are included."""
+    """Which actions to find. `since` and `until` are instants, and both are included."""
 
     by: str | None = None
     kind: str | None = None
@@ -35,18 +35,16 @@ def _where(wanted: LogFilter) -> tuple[str, list[object]]:
 
 async def find_actions(
     database: Database, wanted: LogFilter, after: Position | None, offset: int, limit: int
-) -> list[tuple[Position, Values]]:
-    """Newest first."""
+) -> list[tuple[Position, ActionRow]]:
+    """Find a page of actions, newest first, each with its position."""
     where, params = _where(wanted)
     if after:
         where += f" AND at <= ? AND ({', '.join(_ORDER)}) < (?, ?, ?)"
         params += (after.value, *after)
-    rows = await database.rows(
-        f"SELECT {', '.join(_ORDER)}, actor, kind, contract, subject, reason, id, details "
-        f"FROM actions WHERE {where} ORDER BY {' DESC, '.join(_ORDER)} DESC LIMIT ? OFFSET ?",
-        *(*params, limit, offset),
-    )
-    return [(Position(*row[:3]), (row[0], *row[3:])) for row in rows]
+    order = ", ".join(f"{term} DESC" for term in _ORDER)
+    sql = f"SELECT * FROM actions WHERE {where} ORDER BY {order} LIMIT ? OFFSET ?"
+    rows = map(ActionRow._make, await database.rows(sql, *params, limit, offset))
+    return [(Position(row.at, row.contract or "", row.journal), row) for row in rows]
 
 
 async def count_actions(database: Database, wanted: LogFilter) -> int:

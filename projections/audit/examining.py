@@ -26,10 +26,13 @@ from projections.follower.tables import OF_CONTRACTS
 from projections.follower.writing import Copy, contracts_in, rows_of
 
 TABLES = (*(table.name for table in OF_CONTRACTS), "journal")
+_CONTRACT_COLUMN, _KEY_COLUMN = 0, 1
 _KEYED = {table.name for table in OF_CONTRACTS if "row_key" in table.columns}
 
 
 class Examined:
+    """One contract's journal, beside its stored rows and caches."""
+
     def __init__(self, journal: Journal, reference: Reference, swept: int) -> None:
         self.journal, self.contract = journal, journal.contract
         self.damage = _damage_in(journal)
@@ -47,26 +50,33 @@ class Examined:
         return Refold(self.journal, self.history, self._reference, self.swept)
 
     def wrong_rows(self, tables: Iterable[str] = TABLES) -> list[tuple[str, str | None]]:
-        """(table, row key) for each row that is off, as far as the database had copied."""
+        """List the table and key of each row that is wrong, as far as the database had copied."""
         expected = self._expected_rows()
-        wrong: list[tuple[str, str | None]] = []
+        wrong: dict[tuple[str, str | None], None] = {}  # a set that keeps its order
         for table in tables:
             right, stored = Counter(expected.get(table, ())), Counter(self.rows[table])
             if right != stored:
-                differing = (right - stored) + (stored - right)
-                keyed = table in _KEYED
-                wrong += {(table, str(row[1]) if keyed else None): None for row in differing}
-        return wrong
+                for row in (right - stored) + (stored - right):
+                    wrong[table, str(row[_KEY_COLUMN]) if table in _KEYED else None] = None
+        return list(wrong)
 
-    def _expected_rows(self) -> dict[str, list[Values]]:
-        journal, contract = self.journal, self.contract
-        copied = next((ContractRow._make(row).entries for row in self.rows["contracts"]), None)
-        if not (self.is_newer and isinstance(copied, int) and 0 < copied < journal.length):
-            copied = 0 if self.is_newer and not any(self.rows.values()) else journal.length
+    def _entries_copied(self) -> int:
+        """Count the entries that the database should have: all, unless it may still be behind."""
+        if self.is_newer:
+            if not any(self.rows.values()):
+                return 0
+            for row in map(ContractRow._make, self.rows["contracts"]):
+                if isinstance(row.entries, int) and 0 < row.entries < self.journal.length:
+                    return row.entries
+        return self.journal.length
+
+    def _expected_rows(self) -> dict[str, Sequence[Values]]:
+        journal, contract, copied = self.journal, self.contract, self._entries_copied()
         records, copy = journal.records[:copied], Copy()
         add_entries(copy, contract, journal.entries[:copied], 0)
-        expected = {name: [r for r in rows.values() if r] for name, rows in copy.rows.items()}
-        expected |= copy.appended
+        expected: dict[str, Sequence[Values]] = dict(copy.appended)
+        for table, rows in copy.rows.items():
+            expected[table] = [row for row in rows.values() if row]
         expected["journal"] = [(contract, n, record) for n, record in enumerate(records, 1)]
         if copied == journal.length > 0:
             link = records[-1][:HASH_BYTES]
@@ -87,14 +97,17 @@ def _damage_in(journal: Journal) -> Damage | None:
 async def examine(
     store: Store, partition: Partition, contracts: Sequence[str], copied_by: int, swept: int
 ) -> list[Examined]:
-    """The database has all up to the clock `copied_by`. It is read first, so it is not ahead."""
+    """Read all that is stored of these contracts.
+
+    The database has all up to the clock `copied_by`. It is read first, so it is not ahead.
+    """
     rows = await rows_of(store.database, TABLES, contracts)
     journals = await partition.journals_after(dict.fromkeys(contracts, 0))
     reference = await store.reference.current()
     page = {journal.contract: Examined(journal, reference, swept) for journal in journals}
     for table, found in rows.items():
         for row in found:
-            page[row[0]].rows[table].append(row)
+            page[row[_CONTRACT_COLUMN]].rows[table].append(row)
     owed = {
         name: codes_to_issue(name, Account.restored(each.history).snapshot)
         for name, each in page.items()
@@ -119,10 +132,8 @@ async def strays(store: Store) -> list[str]:
     """Contracts that the database has rows of and Redis does not know."""
     found, after = [], ""
     while names := await contracts_in(store.database, TABLES, after, 2000):
-        after, homes = names[-1], defaultdict(list)
-        for name in names:
-            homes[store.partition_of(name)].append(name)
-        for partition, share in homes.items():
+        after = names[-1]
+        for partition, share in store.by_partition(names).items():
             found += await partition.not_listed(share)
     return sorted(found)
 
@@ -130,7 +141,7 @@ async def strays(store: Store) -> list[str]:
 async def in_pairs(
     partitions: Sequence[Partition], work: Callable[[Partition], Awaitable[None]]
 ) -> None:
-    """Two partitions at a time, so that the servers read for one while we check the other."""
+    """Work on two partitions at a time, so that the servers read one while we check the other."""
     waiting = iter(partitions)
 
     async def lane() -> None:

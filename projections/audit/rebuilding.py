@@ -47,11 +47,12 @@ class Rebuilt(Struct):
 async def rebuild(
     store: Store, projection: str | None = None, progress: Progress | None = None
 ) -> Rebuilt:
-    """With no projection named, also the snapshots and the remembered event ids."""
+    """Mend one projection; or all of them, the snapshots and the remembered event ids."""
     if projection is not None and projection not in PROJECTIONS:
         raise NotFoundError(f"there is no projection {projection}; use {', '.join(PROJECTIONS)}")
     follower = Follower(store)
-    clocks, own, _ = await store.standing()
+    overview = await store.standing()
+    clocks, own = overview.clocks, overview.database
     if own is None or own == (await read_state(store.database)).get("id"):
         # Someone may have dropped a table, or a trial restore may have taken the database over.
         await prepare(store.database, ALL_TABLES, store.id, take_over=own is not None)
@@ -106,7 +107,8 @@ class _Rebuilding:
         for each in page:
             journal, commit = each.journal, Commit(ids=each.forgotten)
             commit.owed |= each.unlisted_codes
-            commit.records |= {} if each.in_feed else {each.contract: []}
+            if not each.in_feed:
+                commit.records[each.contract] = []  # which puts it on the change feed
             if not (journal.head and each.refold.snapshot_is_sound()):
                 snapshot = rebuilt_account(each.history, reference).snapshot
                 link = journal.records[-1][:HASH_BYTES]

@@ -14,10 +14,10 @@ from lifecycle.wording import Sentence
 
 
 def first_wrong_entry(entries: list[Entry], reference: Reference) -> tuple[int, Sentence] | None:
-    """Each entry's decisions must be those the rules take on the facts known at that entry."""
+    """Find the first entry whose decisions the rules would not take on the facts known then."""
     account, parked, last_at = Account.new(reference.at(0)), False, 0
     repairs = _repairs(entries)
-    together: list[Entry] = []
+    group: list[Entry] = []
     for number, entry in enumerate(entries, 1):
         if entry.at <= last_at or entry.reference > reference.version:
             return number, Sentence("finding.impossible")
@@ -39,19 +39,19 @@ def first_wrong_entry(entries: list[Entry], reference: Reference) -> tuple[int, 
             account.forget()
             account.adopt(entry.fact, entry.decisions)
             continue
-        together.append(entry)
+        group.append(entry)
         if entry.continued and number < len(entries):
             continue
         then = reference.at(entry.reference)
         shares = (
-            account.decide_together(events_in(together), then)
-            if len(together) > 1
+            account.decide_together(events_in(group), then)
+            if len(group) > 1
             else [account.decide(entry.fact, then)]
         )
-        for back, (each, changes) in enumerate(zip(together, shares, strict=True), 1):
+        for back, (each, changes) in enumerate(zip(group, shares, strict=True), 1):
             if (decided := [row for _, row in changes]) != each.decisions:
-                return number - len(together) + back, _difference(decided, each.decisions)
-        together = []
+                return number - len(group) + back, _difference(decided, each.decisions)
+        group = []
     return None
 
 

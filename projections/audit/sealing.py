@@ -69,7 +69,7 @@ async def make_seal(store: Store, sealed_at: dt.datetime, cuts: list[int] | None
 
 
 async def check_seal(store: Store, seal: Seal, report: Report, contract: str | None) -> None:
-    """With a contract named, only the bucket that it shares with others is checked."""
+    """Report history that differs from the seal. With a contract, check only its bucket."""
     for log in store.logs:
         count, digest = seal.logs.get(log.name, (0, ""))
         if log_digest((await log.read_records())[:count]) != (count, digest):
@@ -110,6 +110,7 @@ async def _links(
 
 
 def _link_at(journal: Journal, cut: int) -> bytes | None:
+    """Return the last hash by `cut`: empty if the journal began later, None if it is damaged."""
     records = journal.records
     if journal.lacking or not records or first_broken_link(journal.contract, records):
         return None

@@ -69,7 +69,7 @@ async def verify(
 
 
 async def wrong_shared_copies(store: Store) -> list[str]:
-    """The shared journals of which the database's copy, or its rows, are not a true beginning."""
+    """Name the shared journals whose copy or rows in the database differ from Redis's."""
     wrong, known = [], [len(log.records) for log in store.logs]
     await caught_up(store)
     for log, least in zip(store.logs, known, strict=True):
@@ -93,7 +93,7 @@ class _Check:
         self.copied_by: list[int] = []  # the database holds each partition up to this clock
 
     async def shared_logs(self) -> bool:
-        """Says whether the reference data can be trusted to decide on."""
+        """Check the shared journals' chains, and say whether the reference data can be trusted."""
         trusted = True
         for log in self._store.logs:
             if broken := first_broken_link(log.name, await log.read_records()):

@@ -14,6 +14,7 @@ from msgspec import Struct
 
 from lifecycle.errors import LifecycleError, UnavailableError
 from lifecycle.journal.records import HASH_BYTES
+from lifecycle.store.heads import count_in_common
 from lifecycle.store.redis.losses import note_loss
 from lifecycle.store.redis.partition import Partition
 from lifecycle.store.rollback import Landmark, refuse_if_gone_back
@@ -45,6 +46,8 @@ log = structlog.get_logger()
 
 
 class Position(Struct, omit_defaults=True):
+    """How far one partition is copied. It is stored with the rows that it accounts for."""
+
     after: int = 0  # in the partition's change feed
     clock: int = 0  # the partition's, when the feed was last read to its end
     latest: Landmark | None = None  # of the entries copied
@@ -90,7 +93,10 @@ async def caught_up(store: Store) -> Database:
 
 
 async def partitions_behind(store: Store) -> dict[Partition, Position]:
-    state, standing = await Follower(store).look()
+    return _behind(store, *await Follower(store).look())
+
+
+def _behind(store: Store, state: State, standing: Standing) -> dict[Partition, Position]:
     return {
         partition: position
         for partition, clock in zip(store.partitions, standing.clocks, strict=True)
@@ -117,13 +123,18 @@ async def seconds_behind(store: Store, now: int) -> int:
 
 
 class Follower:
+    """Copies a store to its database, a round at a time."""
+
     def __init__(self, store: Store) -> None:
         self.copied = 0  # entries, by the last round
         self._store, self._database = store, store.database
         self._page = _FIRST_PAGE
 
     async def look(self) -> tuple[State, Standing]:
-        """The database is read first, so only a failover can put it ahead of Redis."""
+        """Read the database's state and Redis's overview, preparing the tables if need be.
+
+        The database is read first, so only a failover can put it ahead of Redis.
+        """
         store, database = self._store, self._database
         while True:
             state, standing = await read_state(database), await store.standing()
@@ -136,7 +147,7 @@ class Follower:
                 await prepare(database, ALL_TABLES, store.id)
 
     async def copy_some(self) -> bool:
-        """One round, unless another's keeps it waiting. Says whether there may be more."""
+        """Copy one round, unless another's keeps it waiting. Say whether there may be more."""
         self.copied = 0
         try:
             async with asyncio.timeout(_TURN_SECONDS):
@@ -161,12 +172,14 @@ class Follower:
                 done = await self._write(state, {_name(partition): _stored(position)}, changes)
 
     async def copy_logs_again(self) -> None:
+        """Write the shared journals' rows afresh."""
         done = False
         while not done:
             state, _ = await self.look()
             done = await self._write(state, {}, await self._changes(state), logs_afresh=True)
 
     async def shared_changes(self, state: State, standing: Standing) -> State:
+        """Return the values of the state that are out of date, apart from partitions'."""
         wanted = {
             "partitions": str(len(standing.clocks)),
             "code_key_check": standing.code_key_check,
@@ -187,12 +200,9 @@ class Follower:
         changes = await self._changes(state)
         written: State = {}
         more = False
-        behind = [
-            (partition, position, clock)
-            for partition, clock in zip(self._store.partitions, standing.clocks, strict=True)
-            if (position := _position(state, partition)).clock != clock
-        ]
-        for partition, position, clock in sorted(behind, key=lambda each: each[1].after):
+        behind = _behind(self._store, state, standing)
+        for partition in sorted(behind, key=lambda each: behind[each].after):
+            position, clock = behind[partition], standing.clocks[partition.number]
             if changes.entries < _ENTRIES_A_ROUND:
                 if not await _still_stands(partition, position, clock):
                     return await self._go_back(state, partition)
@@ -210,7 +220,10 @@ class Follower:
     async def _write(
         self, state: State, positions: State, changes: Changes, *, logs_afresh: bool = False
     ) -> bool:
-        """The shared journals are read last, so the copy holds all that its entries cite."""
+        """Commit the changes, and say whether that came before any other follower's.
+
+        The shared journals are read last, so the copy holds all that its entries cite.
+        """
         standing = await self._store.standing()  # an emptied server must not empty the copy too
         known = {} if logs_afresh else state
         written = await self.shared_changes(known, standing)
@@ -235,10 +248,7 @@ class Follower:
             if POSITION + journal.name in written:
                 records, entries = journal.records, journal.entries
                 copied = await history.shared_records(self._database, journal.name)
-                same = next(
-                    (n for n, record in enumerate(copied) if records[n : n + 1] != [record]),
-                    len(copied),
-                )
+                same = count_in_common(copied, records)
                 for number, record in enumerate(copied[same:], same + 1):
                     changes.note_dropped(journal.name, None, number, record)
                 # With no position, the projections are new and have none of its rows.
@@ -249,6 +259,7 @@ class Follower:
     async def _add_page(
         self, changes: Changes, partition: Partition, position: Position, clock: int
     ) -> None:
+        """Add the next page of a partition's change feed, and move `position` past it."""
         contracts, last = await partition.changed_after(position.after, self._page)
         before = changes.entries
         await changes.add(partition, contracts)
@@ -256,8 +267,8 @@ class Follower:
         if len(contracts) < self._page:
             position.clock = clock
         _note_latest(position, changes, partition)
-        each = 1 + (changes.entries - before) // (len(contracts) or 1)
-        self._page = max(10, min(_ENTRIES_A_ROUND // each, _LARGEST_PAGE))
+        entries_each = 1 + (changes.entries - before) // (len(contracts) or 1)
+        self._page = max(10, min(_ENTRIES_A_ROUND // entries_each, _LARGEST_PAGE))
 
     async def _go_back(self, state: State, partition: Partition) -> bool:
         """Drop the contracts that Redis no longer has, and read its whole feed again."""
@@ -278,12 +289,12 @@ def _has_lost_entries(copy: Copy) -> bool:
         return False
     kept = {(contract, number, record[HASH_BYTES:]) for contract, number, record in copy.records}
     return any(
-        (contract, number, record[HASH_BYTES:]) not in kept
-        for _, contract, number, *_, record in copy.dropped
+        (row.contract, row.entry, row.record[HASH_BYTES:]) not in kept for row in copy.dropped
     )
 
 
 async def _still_stands(partition: Partition, position: Position, clock: int) -> bool:
+    """Say whether Redis still has all that was copied of a partition."""
     latest = position.latest
     return position.clock <= clock and (latest is None or await latest.stands_in(partition))
 

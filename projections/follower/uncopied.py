@@ -20,7 +20,7 @@ from lifecycle.wording import Sentence
 from projections.contracts.table_rows import contract_row, folded_contract_row
 from projections.contracts.tables import ContractRow, contract_rows
 from projections.follower.rows import add_entries
-from projections.follower.writing import CHANGING, Copy
+from projections.follower.writing import CHANGING, Copy, DroppedRow
 
 _STEADY = len(ContractRow._fields) - len(CHANGING)  # how many columns come before those
 
@@ -72,6 +72,7 @@ class Changes:
                     self._replace(partition, journal, copied[journal.contract], row)
 
     async def add_codes(self) -> None:
+        """Add the codes that the entries issued, and keep those of dropped ones out of stock."""
         await self._store.pool.pin(await issued_codes(self._store.database, self._taken_back))
         self.copy.codes += await self._store.pool.issued_here(self._refs)
 
@@ -80,7 +81,15 @@ class Changes:
             body = msgspec.json.encode(msgspec.msgpack.decode(record[HASH_BYTES:])).decode()
         except (msgspec.DecodeError, TypeError):
             body = None
-        self.copy.dropped.append((journal, contract, number, self._now, body, record))
+        row = DroppedRow(
+            journal=journal,
+            contract=contract,
+            entry=number,
+            dropped_at=self._now,
+            content=body,
+            record=record,
+        )
+        self.copy.dropped.append(row)
 
     def _continue(self, partition: Partition, journal: Journal, row: ContractRow) -> bool:
         """Add the new entries if Redis goes on from where the copy ends, and say if it does."""
@@ -182,6 +191,7 @@ class Changes:
             self.copy.points.add(row.supply_point)
 
     def _add_records(self, partition: Partition, journal: Journal, copied: int) -> None:
+        """Add a journal's records but the first `copied`, and note the codes that it issued."""
         contract, entries = journal.contract, journal.entries
         numbered = enumerate(journal.records[copied:], journal.after + copied + 1)
         self.copy.records += [(contract, number, record) for number, record in numbered]

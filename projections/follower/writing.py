@@ -3,11 +3,13 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from lifecycle.store.sql.database import Database, Query
 from lifecycle.store.sql.dialects import Connection, Values
 from lifecycle.store.sql.history import IssuedCode
-from projections.contracts.tables import CONTRACTS, ContractRow
+from projections.audit.action_table import ActionRow
+from projections.contracts.tables import CONTRACTS, ContractRow, RevisionRow
 from projections.follower.tables import OF_CONTRACTS
 from projections.months.totals import add_bills, add_corrections
 from projections.queue.clashes import note_clashes
@@ -16,31 +18,46 @@ from projections.queue.clashes import note_clashes
 CHANGING = ("reading", "last_read_on", "next_read_on", "entries", "last_hash")
 
 
+class DroppedRow(NamedTuple):
+    """A row of `dropped_entries`."""
+
+    journal: str
+    contract: str | None
+    entry: int
+    dropped_at: int
+    content: str | None  # as JSON, if it can be read
+    record: bytes
+
+
 @dataclass
 class Copy:
-    """One transaction's worth. Keys of `rows` are (contract, row key); None removes the row."""
+    """All that one transaction writes.
+
+    `rows` is by table, and then by contract and row key; None removes the row.
+    """
 
     records: list[Values] = field(default_factory=list)
-    dropped: list[Values] = field(default_factory=list)  # for `dropped_entries`, in order
+    dropped: list[DroppedRow] = field(default_factory=list)
     wiped: list[str] = field(default_factory=list)  # contracts whose rows are all written again
     advanced: list[ContractRow] = field(default_factory=list)  # only CHANGING differs
     contracts: list[ContractRow] = field(default_factory=list)
-    corrected: set[str] = field(default_factory=set)
-    points: set[str] = field(default_factory=set)
+    corrected: set[str] = field(default_factory=set)  # contracts with a new correction
+    points: set[str] = field(default_factory=set)  # supply points to check for clashes
     rows: dict[str, dict[tuple[str, str], Values | None]] = field(
         default_factory=lambda: defaultdict(dict)
     )
-    appended: dict[str, list[Values]] = field(default_factory=lambda: defaultdict(list))
+    appended: dict[str, list[RevisionRow | ActionRow]] = field(
+        default_factory=lambda: defaultdict(list)
+    )
     shared: dict[str, tuple[int, list[bytes]]] = field(default_factory=dict)  # those after the nth
     codes: list[IssuedCode] = field(default_factory=list)
 
     def forget_rows(self, contract: str) -> None:
         """Take back what was added to the projections for one contract."""
-        for rows in self.rows.values():
-            for key in [key for key in rows if key[0] == contract]:
-                del rows[key]
+        for table, rows in self.rows.items():
+            self.rows[table] = {(c, key): row for (c, key), row in rows.items() if c != contract}
         for appended in self.appended.values():
-            appended[:] = [row for row in appended if row[0] != contract]
+            appended[:] = [row for row in appended if row.contract != contract]
 
     def write(self, connection: Connection) -> None:
         self._write_journals(connection)
@@ -61,10 +78,10 @@ class Copy:
 
     def _write_journals(self, connection: Connection) -> None:
         connection.insert("dropped_entries", self.dropped)
-        for _, contract, entry, *_ in self.dropped:
-            if contract is not None:
+        for row in self.dropped:
+            if row.contract is not None:
                 sql = "DELETE FROM journal WHERE contract = ? AND entry >= ?"
-                connection.execute(sql, contract, entry)
+                connection.execute(sql, row.contract, row.entry)
         replacing = "ON CONFLICT (contract, entry) DO UPDATE SET record = excluded.record"
         connection.insert("journal", self.records, replacing)
         for name, (kept, records) in self.shared.items():
@@ -105,9 +122,9 @@ async def rows_of(
 async def contracts_in(
     database: Database, tables: Sequence[str], after: str, limit: int
 ) -> list[str]:
+    """List, in order, the contracts after `after` that any of these tables has rows of."""
     each = "SELECT DISTINCT contract FROM {} WHERE contract > ? ORDER BY contract LIMIT ?"
     firsts = (f"SELECT * FROM ({each.format(table)}) AS t" for table in tables)
     sql = f"{' UNION '.join(firsts)} ORDER BY 1 LIMIT ?"
-    return [
-        contract for (contract,) in await database.rows(sql, *[after, limit] * len(tables), limit)
-    ]
+    params = [param for _ in tables for param in (after, limit)]
+    return [contract for (contract,) in await database.rows(sql, *params, limit)]
