@@ -23,6 +23,8 @@ class Settings:
     database_url: str | None = field(default=None, repr=False)
     database_seconds: float = 20  # the deadline of a usual call
     hot_days: int = 35
+    doubtful_file_bills: int = 20
+    doubtful_file_percent: int = 50
     retailer_name: str | None = None
     retailer_registration_number: str | None = None
     retailer_contact: str | None = None
@@ -60,6 +62,9 @@ class Settings:
             database_url=text("DATABASE_URL"),
             database_seconds=number("DATABASE_SECONDS", 1, 3600) or cls.database_seconds,
             hot_days=cls.hot_days if hot_days is None else hot_days,
+            doubtful_file_bills=number("DOUBTFUL_FILE_BILLS", 1, 10**8) or cls.doubtful_file_bills,
+            doubtful_file_percent=number("DOUBTFUL_FILE_PERCENT", 1, 100)
+            or cls.doubtful_file_percent,
             retailer_name=text("RETAILER_NAME"),
             retailer_registration_number=registration,
             retailer_contact=text("RETAILER_CONTACT"),

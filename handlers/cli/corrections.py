@@ -6,6 +6,7 @@ from cyclopts import App
 
 from handlers.cli.acting import UNSIGNED, Acting, act
 from handlers.cli.bulk import NO_FILTER, Many, act_on_queue
+from handlers.cli.changes import run_change
 from handlers.cli.inputs import Encoding, EventType, event_rows, warn
 from handlers.cli.output import answer_each, complain, print_json, print_line, say
 from handlers.cli.queue import Limit, show_letters
@@ -15,6 +16,7 @@ from handlers.usecases.changing import Preview
 from handlers.usecases.publishing.supply_points import matched
 from handlers.usecases.queue import corrections
 from handlers.usecases.queue.bulk import stored_as_sent
+from handlers.usecases.queue.keeping import Keep
 from lifecycle.errors import RefusedError
 from lifecycle.interface.events import ConfirmableReason, FuelPrices
 from lifecycle.store.store import Store
@@ -104,6 +106,15 @@ async def confirm(
                 store, "confirm", selection, acting, needs_yes=contract is None
             )
         await _amend(store, corrections.Confirm(contract, bill, only or None), acting)
+    return 0
+
+
+async def keep(contract: str, event: str, /, *, acting: Acting = UNSIGNED) -> int:
+    """Keep one event of a conflict, and retract those that contradict it. `queue` shows both."""
+    if acting.lacks_reason():
+        return 2
+    async with connected() as store:
+        await run_change(store, Keep(contract, event), acting, needs_yes=False)
     return 0
 
 

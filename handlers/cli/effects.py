@@ -40,6 +40,8 @@ def _show_table(table: Table) -> None:
 def _cell(value: object) -> object:
     if value is UNSET:
         return None
+    if isinstance(value, dict):
+        return ", ".join(f"{name} {each}" for name, each in value.items()) or None
     return list(value) if isinstance(value, tuple) else value
 
 

@@ -1,11 +1,14 @@
 """`publish` and `simulate`."""
 
+import dataclasses
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 from handlers import clock
+from handlers.cli.acting import UNSIGNED, Acting, act, has_terminal
 from handlers.cli.display import show_contract
-from handlers.cli.effects import show_forecast, show_problems, summary
+from handlers.cli.effects import show_plan, show_problems, summary
 from handlers.cli.inputs import (
     Column,
     Encoding,
@@ -16,18 +19,24 @@ from handlers.cli.inputs import (
     warn,
 )
 from handlers.cli.output import complain, print_json, print_line, progress_bar, say
-from handlers.cli.running import AsJson, By, actor, connected
+from handlers.cli.running import AsJson, connected
 from handlers.files import Row
-from handlers.usecases.publishing.sending import check_rows, preview_rows, send_rows, wait_for_rows
+from handlers.usecases.change import Plan
+from handlers.usecases.changing import figures_of
+from handlers.usecases.publishing.publish_now import Published, PublishNow, Reviewed, import_id
+from handlers.usecases.publishing.review import FileReview, Publication
+from handlers.usecases.publishing.sending import check_rows
 from handlers.usecases.publishing.spool import Spool
 from handlers.usecases.publishing.supply_points import matched
-from lifecycle.errors import DatabaseUnavailableError, InvalidEventError
+from handlers.usecases.publishing.uploads import file_name
+from lifecycle.errors import InvalidEventError
 from lifecycle.interface.events import Event
 from lifecycle.interface.limits import LAST_DAY
 from lifecycle.interface.refusals import refuse_inadmissible
 from lifecycle.reference import shipped_reference
 from lifecycle.store.store import Store
 from lifecycle.tariffs.loading import parse_tariff
+from lifecycle.wording import Sentence
 from projections.contracts.simulation import Simulation
 from projections.follower.health import health
 from projections.reference.prices import PricesView, why_unused
@@ -36,35 +45,63 @@ from projections.reference.prices import PricesView, why_unused
 async def publish(
     *files: str,
     wait: bool = False,
-    dry_run: bool = False,
+    replace: bool = False,
+    checked: bool = False,
     skip_invalid: SkipInvalid = False,
     event_type: EventType = None,
     encoding: Encoding = None,
     column: Column = (),
-    by: By = None,
-    as_json: AsJson = False,
+    acting: Acting = UNSIGNED,
 ) -> int:
     """Send events into the streams. If any row is bad, nothing is sent.
 
     Args:
         files: JSON Lines, JSON, CSV, TSV or xlsx. With none, or -, standard input.
         wait: Return once the events are applied, running the handlers here if need be.
-        dry_run: Only check the files, and show the bills and yen that they would change.
+        replace: Retract the events that rows contradict, and restore rows that were retracted.
+        checked: Publish reads even though most of their bills would be for 0 m³.
     """
+    name = ", ".join(file_name(file) for file in files if file != "-")[:128] or "standard input"
+    acting = dataclasses.replace(
+        acting, reason=acting.reason or str(Sentence("stored.import.sent"))
+    )
     async with connected() as store:
         rows = event_rows(files, await store.reference.current(), event_type, encoding, column)
         with Spool() as spool:
             with progress_bar("Checking", None) as advance:
                 await check_rows(store, rows, spool, _name_row, advance, warn=warn)
-            if dry_run:
-                return await _try(store, spool, as_json=as_json)
-            if spool.bad and not skip_invalid:
-                return _refuse(spool, as_json=as_json)
-            return await _send(store, spool, actor(by), wait=wait, as_json=as_json)
+            if spool.bad and not (skip_invalid or acting.dry_run):
+                return _refuse(spool, as_json=acting.as_json)
+            origin = await import_id(store, name, spool, acting.signature.who)
+            asks = has_terminal() and not (acting.yes or acting.as_json)
+            change = PublishNow(
+                Publication(id=origin, name=name, spool=spool, on_bad=_RowNamer()),
+                replace=replace,
+                checked=checked,
+                preview=acting.dry_run or asks or acting.fingerprint is not None,
+                wait=wait,
+                progress=progress_bar,
+            )
+            plan, published = await act(store, change, acting, show=partial(_show, spool, acting))
+            if published is None:
+                return _report_trial(spool, plan, as_json=acting.as_json)
+            return await _report(store, change, plan, published, as_json=acting.as_json)
 
 
 def _name_row(row: Row) -> None:
     complain(f"{row.place}: {row.error}")
+
+
+class _RowNamer:
+    """Names each bad row once, though every preview and then the sending finds it."""
+
+    def __init__(self) -> None:
+        self._named: set[str] = set()
+
+    def __call__(self, row: Row) -> None:
+        if row.place not in self._named:
+            self._named.add(row.place)
+            _name_row(row)
 
 
 def _unsent(valid: int, bad: int) -> dict[str, object]:
@@ -84,47 +121,55 @@ def _advice(valid: int) -> str:
     return "Mend these rows, or use --skip-invalid for the rest." if valid else "Mend these rows."
 
 
-async def _try(store: Store, spool: Spool, *, as_json: bool) -> int:
-    valid, bad = spool.valid, spool.bad
+def _counts(spool: Spool, review: FileReview) -> tuple[int, int]:
+    """How many rows are valid and how many are bad, by the preview."""
+    refused = review.trial.refused if review.trial else 0
+    return spool.valid - refused, spool.bad + refused
 
-    def refused(row: Row) -> None:
-        nonlocal valid, bad
-        valid, bad = valid - 1, bad + 1
-        _name_row(row)
 
-    try:
-        with progress_bar("Trying", valid + bad) as advance:
-            effect = await preview_rows(store, spool, refused, advance)
-        _warn_of(effect.prices)
-    except DatabaseUnavailableError as error:
-        effect = None
-        warn(f"what it would change is not known: {error}")
-    if as_json:
-        print_json({**_unsent(valid, bad), "effect": effect})
-    else:
+def _show(spool: Spool, acting: Acting, plan: Plan[Reviewed]) -> None:
+    if acting.dry_run:
+        valid, bad = _counts(spool, plan.work.review)
         print_line(f"{valid} valid, {bad} rejected; nothing was published (dry run)")
-        if effect:
-            show_forecast(effect)
+    show_plan(plan)
+
+
+def _findings(review: FileReview) -> dict[str, object]:
+    """What a program is told of the rows that contradict the store, and of a doubt."""
+    found = {"mends": review.counts, "first_mends": review.first_mends, "doubt": review.doubt}
+    return {name: value for name, value in found.items() if value}
+
+
+def _report_trial(spool: Spool, plan: Plan[Reviewed], *, as_json: bool) -> int:
+    review = plan.work.review
+    valid, bad = _counts(spool, review)
+    _warn_of(plan.effect.prices)
+    if as_json:
+        effect = {"effect": plan.effect, **figures_of(plan)} if review.trial else {"effect": None}
+        print_json({**_unsent(valid, bad), **effect, **_findings(review)})
     return int(bad > 0)
 
 
-async def _send(store: Store, spool: Spool, who: str, *, wait: bool, as_json: bool) -> int:
-    with progress_bar("Publishing", spool.valid + spool.bad) as advance:
-        sent = await send_rows(store, spool, who, _name_row, advance)
+async def _report(
+    store: Store, change: PublishNow, plan: Plan[Reviewed], published: Published, *, as_json: bool
+) -> int:
+    sent, effect, review = published.sent, published.effect, plan.work.review
     counts = {"accepted": sent.accepted, "duplicate": sent.duplicate, "rejected": sent.rejected}
-    effect = await wait_for_rows(store, spool, sent) if wait else None
     _warn_of(sent.prices)
     if sent.waiting:
         warn(f"events of {sent.waiting:,} contracts are stored, but wait for the database")
-    if wait and effect is None:
+    if change.wait and effect is None:
         warn("the database cannot be asked, so what came of the events is not shown")
-    if not wait and sent.accepted and await _nobody_works(store):
+    if not change.wait and (sent.accepted or review.replaced) and await _nobody_works(store):
         warn("no worker is running, so the events wait; start one, or publish with --wait")
     if as_json:
-        more = {"unused_prices": sent.prices, "effect": effect}
-        print_json({**counts, **{name: value for name, value in more.items() if value}})
+        more = {"unused_prices": sent.prices, "effect": effect, "mended_letters": sent.mended}
+        given = {name: value for name, value in more.items() if value}
+        print_json({**counts, **given, **_findings(review)})
     else:
         print_line(", ".join(f"{count} {status}" for status, count in counts.items()))
+        if sent.mended:
+            print_line(f"{sent.mended:,} rows that were rejected before have left the queue")
         if effect:
             print_line(summary(effect))
             show_problems(effect)
@@ -187,7 +232,7 @@ async def simulate(
 
 
 def _add(simulation: Simulation, row: Row) -> str | None:
-    """A simulation may look ahead, so no date is too late for it."""
+    """Add a row, or say why it is bad. A simulation may look ahead, so no date is too late."""
     if row.event is None:
         return row.error
     if slip := _slip(row.event, LAST_DAY):

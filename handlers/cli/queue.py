@@ -44,6 +44,7 @@ _COLUMNS: dict[Kind, dict[str, str]] = {
         "subject": "Letter",
         "contract": "~Contract",
         "event": "~Event",
+        "place": "~Where",
         "message": "~Cause",
     },
 }
@@ -83,6 +84,8 @@ async def queue(
                 name: await queue_views(store, each, found[each].items) if each in found else []
                 for each, name in _LISTS.items()
             }
+            problems = found["problem"].items if "problem" in found else []
+            lists["conflicts"] = [item for item in problems if item.sides]
             print_json({"counts": waiting_by_kind(counts), **lists, "causes": counts})
             return
     for each, page in found.items():
@@ -103,6 +106,24 @@ def _show(kind: Kind, items: Sequence[QueueItem], count: int) -> None:
         columns = _COLUMNS[kind]
         cells = ([getattr(item, name) for name in columns] for item in items)
         print_table(title, list(columns.values()), cells)
+    if conflicts := [item for item in items if item.sides]:
+        _show_conflicts(conflicts)
+
+
+def _show_conflicts(items: Sequence[QueueItem]) -> None:
+    rows = (
+        (
+            item.contract,
+            side.event,
+            ", ".join(f"{name} {value}" for name, value in side.values.items()),
+            f"{side.file or 'no file'}, by {side.by}, {side.at:%Y-%m-%d %H:%M}",
+            "yes" if side.stands else "no",
+        )
+        for item in items
+        for side in item.sides
+    )
+    print_table("Conflicts", ["~Contract", "Event", "~Says", "~From", "Billed"], rows)
+    say("Keep either with `lifecycle keep CONTRACT EVENT`, or all with `publish --replace`.")
 
 
 def _show_counts(counts: Sequence[CauseCount]) -> None:
@@ -118,5 +139,7 @@ def show_held(title: str, bills: Sequence[BillView]) -> None:
 
 
 def show_letters(letters: Sequence[DeadLetterView], count: int) -> None:
-    rows = ((letter.id, letter.contract, letter.event, letter.cause) for letter in letters)
+    rows = (
+        (letter.id, letter.contract, letter.event, letter.place, letter.cause) for letter in letters
+    )
     print_table(f"Dead letters ({count:,})", list(_COLUMNS["dead_letter"].values()), rows)

@@ -3,6 +3,7 @@
 from handlers.files.formats.writers import Format, Writer, open_writer
 from handlers.files.readers.codes import read_codes
 from handlers.files.readers.events import read_events
+from handlers.files.readers.headings import Heading, headings_in
 from handlers.files.readers.lists import read_list
 from handlers.files.readers.named_fields import TableKind, TableRow, read_table
 from handlers.files.rows import CodeRow, Row
@@ -12,11 +13,13 @@ __all__ = [
     "CodeRow",
     "Columns",
     "Format",
+    "Heading",
     "Row",
     "TableKind",
     "TableRow",
     "Writer",
     "columns_of",
+    "headings_in",
     "open_writer",
     "read_codes",
     "read_events",

@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
-from lifecycle.interface.events import Event
+from lifecycle.interface.events import EVENT_TYPES, Event
 from lifecycle.interface.parsing import event_from_fields
 from lifecycle.wording import Language, Sentence, Text
 
@@ -18,6 +18,7 @@ MAX_TITLE_ROWS = 100
 
 Record = tuple[int, list[str]]
 
+_EVENT_FIELDS = {"type"}.union(*(shape.__struct_fields__ for shape in EVENT_TYPES.values()))
 _canonical = msgspec.json.Encoder(order="sorted").encode
 
 
@@ -35,13 +36,17 @@ class Meter(Struct, gc=False, array_like=True):
 
 
 class Row(Struct, frozen=True, gc=False):
-    """An event, or why the row at `place` is none. Only a bad row keeps its `raw` bytes."""
+    """An event, or why the row at `place` is none.
+
+    A bad row keeps its `raw` bytes, and as text those of its fields that are `legible`.
+    """
 
     place: str
     event: Event | None = None
     error: str | None = None
     raw: bytes = b""
     meter: Meter | None = None
+    legible: dict[str, str] | None = None
 
     @property
     def contract(self) -> str:
@@ -116,6 +121,20 @@ def event_of(fields: dict[str, object]) -> Event:
     if "id" not in fields:
         fields = fields | {"id": f"row-{sha256(_canonical(fields)).hexdigest()[:24]}"}
     return event_from_fields(fields)
+
+
+def refused(place: str, data: bytes, error: str, field: str | None = None) -> Row:
+    """The bad row of an event's JSON. All of it is legible but the `field` at fault."""
+    try:
+        fields = msgspec.json.decode(data, type=dict[str, Any])
+    except (ValueError, RecursionError, msgspec.DecodeError):
+        fields = {}
+    legible = {
+        name: str(value)[:128]
+        for name, value in fields.items()
+        if name in _EVENT_FIELDS and name != field and value is not None
+    }
+    return Row(place, error=error, raw=data, legible=legible)
 
 
 def line_of(name: str, number: int | None) -> Sentence:

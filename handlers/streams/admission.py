@@ -53,7 +53,7 @@ async def submit(
     """A receipt for each item. The rejected ones go to the dead letters."""
     receipts = await admit(store, items, actor)
     letters = [
-        _dead_letter(items[n], receipt, actor, letter_ids[n] if letter_ids else None)
+        dead_letter(items[n], receipt, actor, letter_ids[n] if letter_ids else None)
         for n, receipt in enumerate(receipts)
         if receipt.error
     ]
@@ -62,7 +62,10 @@ async def submit(
     return receipts
 
 
-async def admit(store: Store, items: Sequence[Submission], actor: str) -> list[Receipt]:
+async def admit(
+    store: Store, items: Sequence[Submission], actor: str, origin: str | None = None
+) -> list[Receipt]:
+    """Queue the items that are valid and new, and give a receipt for each item."""
     receipts: dict[int, Receipt] = {}
     prices: dict[int, FuelPrices] = {}
     routed: dict[Partition, dict[int, ContractEvent]] = defaultdict(dict)
@@ -78,7 +81,7 @@ async def admit(store: Store, items: Sequence[Submission], actor: str) -> list[R
     # Prices first, so that no bill is decided on prices that its own batch corrects.
     if prices:
         receipts |= await _admit_prices(store, prices, actor)
-    admitting = (p.admit(list(events.values()), actor) for p, events in routed.items())
+    admitting = (p.admit(list(events.values()), actor, origin) for p, events in routed.items())
     results = await finish_all(admitting)
     for events, admissions in zip(routed.values(), results, strict=True):
         for (n, event), admission in zip(events.items(), admissions, strict=True):
@@ -138,9 +141,10 @@ def _names_in(data: bytes) -> tuple[str | None, str | None]:
     return event_id, contract
 
 
-def _dead_letter(
-    item: Submission, receipt: Receipt, actor: str, letter_id: str | None
+def dead_letter(
+    item: Submission, receipt: Receipt, actor: str, letter_id: str | None = None
 ) -> tuple[DeadLetter, bytes]:
+    """The dead letter of a rejected item, and the message that announces it."""
     data, cause = _bytes_of(item), receipt.error or ""
     letter = DeadLetter(
         id=letter_id or sha256(data).hexdigest()[:16],

@@ -215,7 +215,16 @@ class OpenContract:
         if not changes and isinstance(fact, (Repriced, CodeAssigned)):
             return
         decisions = [decision for _, decision in changes]
-        entry = Entry(FORMAT_VERSION, self._tick(), work.actor, version, fact, decisions, continued)
+        entry = Entry(
+            FORMAT_VERSION,
+            self._tick(),
+            work.actor,
+            version,
+            fact,
+            decisions,
+            continued,
+            work.origin,
+        )
         record = chained(self.link, encode(entry))
         self.records.append(record)
         self.length += 1

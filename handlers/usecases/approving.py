@@ -6,7 +6,7 @@ from unicodedata import normalize
 from handlers import clock
 from handlers.usecases.change import Change, Plan
 from handlers.usecases.change_types import change_from
-from handlers.usecases.changing import Done, carry_out, plan_change
+from handlers.usecases.changing import Done, carry_out, is_as_shown, plan_change
 from handlers.usecases.signature import Signature
 from lifecycle.errors import NotFoundError, RefusedError
 from lifecycle.journal.records import Action
@@ -30,7 +30,7 @@ async def plan_approval(store: Store, approval_id: str) -> Plan[Any]:
     approval, change = await find_approval(store, approval_id)
     plan = await plan_change(store, change)
     plan.needs_approval = []
-    if plan.effect.fingerprint != approval.fingerprint:
+    if not is_as_shown(plan, approval.fingerprint):
         plan.notes.insert(0, Sentence("changing.moved", n=approval.bills, yen=approval.difference))
     return plan
 

@@ -17,6 +17,9 @@ from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 from projections.queue.approvals import Approval, Guard
 
+# A change of so many bills could never be confirmed to the yen while events keep arriving.
+LARGE_BILLS = 200
+
 Work = TypeVar("Work")
 Result = TypeVar("Result", covariant=True)
 
@@ -39,6 +42,7 @@ class Plan(Generic[Work]):
     tables: list[Table] = field(default_factory=list)
     details: Any = None  # more for JSON, and for the change's own template
     binds: Any = None  # all besides the effect that must not change between showing and doing
+    may_drift: bool = False  # traffic may move the effect by 1% meanwhile; see LARGE_BILLS
     guards: set[Guard] = field(default_factory=set)
     refusal: Sentence | None = None  # it can be shown, but not done
     idle: bool = False  # there is nothing to do, as when it was done before
@@ -52,6 +56,7 @@ class Plan(Generic[Work]):
     needs_approval: list[Guard] = field(default_factory=list)
     approval: Approval | None = None  # the request, when a second person is carrying it out
     approver: Signature | None = None
+    confirmed: str | None = None  # the fingerprint that the person sent back
     logged: bool = False
 
 
@@ -92,6 +97,10 @@ class Change(
     async def commit(self, store: Store, plan: Plan[Work], signature: Signature) -> Result:
         """Store what was planned. An idle plan comes here too, for its result."""
         raise NotImplementedError
+
+    async def for_later(self, store: Store, plan: Plan[Work], who: str) -> "Change[Any, Any]":
+        """The change that is to wait for approval in this one's place."""
+        return self
 
 
 def guards_of(events: Iterable[Event]) -> set[Guard]:

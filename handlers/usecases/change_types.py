@@ -11,8 +11,11 @@ from handlers.usecases.policy import SetPolicy
 from handlers.usecases.publishing.crediting import ForgoBackBill
 from handlers.usecases.publishing.estimating import EstimateUnread
 from handlers.usecases.publishing.manual_entries import OperatorEntry
+from handlers.usecases.publishing.publish_upload import PublishUpload
+from handlers.usecases.publishing.undoing import UndoImport
 from handlers.usecases.queue.bulk import ActOnQueue
 from handlers.usecases.queue.corrections import Confirm, Retract, RetryDeadLetter
+from handlers.usecases.queue.keeping import Keep
 from handlers.usecases.reconciling.reconcile import Reconcile
 from handlers.usecases.reference.prices import ApprovePrices, RejectPrices, SetPriceLimits
 from handlers.usecases.reference.tariffs import PublishTariff
@@ -24,6 +27,9 @@ from handlers.validating import validated
 AnyChange = (
     OperatorEntry
     | ActOnQueue
+    | PublishUpload
+    | UndoImport
+    | Keep
     | Retract
     | Confirm
     | RetryDeadLetter

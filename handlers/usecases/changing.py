@@ -1,5 +1,6 @@
 """The steps of every change: plan, preview, confirm, a second person, commit and log."""
 
+import re
 from contextlib import nullcontext
 from dataclasses import dataclass
 from hashlib import sha256
@@ -105,8 +106,17 @@ class AwaitingApprovalError(LifecycleError):
 async def plan_change(store: Store, change: Change[Work, Any]) -> Plan[Work]:
     """Plan a change on all the events that have arrived, and give the plan its fingerprint."""
     await change.catch_up(store)
-    plan = await change.make_plan(store)
-    plan.effect.fingerprint = digest((change.kind(), plan.effect.essence(), plan.binds))
+    return await complete_plan(store, change.kind(), await change.make_plan(store))
+
+
+async def complete_plan(store: Store, kind: str, plan: Plan[Work]) -> Plan[Work]:
+    """Give a plan its fingerprint, and say whether it needs a second person."""
+    effect = plan.effect
+    if plan.may_drift:
+        parts = digest((kind, plan.binds)), effect.bills, effect.increases, effect.decreases
+        effect.fingerprint = "-".join(map(str, parts))
+    else:
+        effect.fingerprint = digest((kind, effect.essence(), plan.binds))
     if waiting := await store.count_waiting():
         plan.notes.append(Sentence("changing.unapplied", n=waiting))
     policy = await current_policy(store)
@@ -137,8 +147,9 @@ async def carry_out(
             raise NotFoundError(Sentence("changing.no_approval", id=approving.id))
         if plan.refusal:
             raise RefusedError(plan.refusal)
-        if not plan.idle and fingerprint not in (None, plan.effect.fingerprint):
+        if not plan.idle and fingerprint is not None and not is_as_shown(plan, fingerprint):
             raise StalePreviewError(change, plan)
+        plan.confirmed = fingerprint
         if approving:
             plan.approval, plan.approver = approving, signature
             signature = Signature(approving.asked_by, approving.reason)
@@ -162,6 +173,17 @@ def _needs_a_line(change: Change[Any, Any], plan: Plan[Any]) -> bool:
     if plan.idle or plan.contract:
         return False  # a contract's own entry has its yen, which keeps the shared journal small
     return bool(plan.effect.bills) or change.kind() not in EVENT_TYPES
+
+
+def is_as_shown(plan: Plan[Any], fingerprint: str) -> bool:
+    """Whether a plan is the one that a fingerprint was given for, or has drifted under 1%."""
+    effect = plan.effect
+    shown = re.fullmatch(r"(\w+-)(\d{1,18})-(\d{1,18})-(\d{1,18})", fingerprint)
+    if not (plan.may_drift and shown and (effect.fingerprint or "").startswith(shown[1])):
+        return fingerprint == effect.fingerprint
+    bills, increases, decreases = map(int, shown.groups()[1:])
+    moved = abs(effect.increases - increases) + abs(effect.decreases - decreases)
+    return 100 * moved <= increases + decreases and 100 * abs(effect.bills - bills) <= bills
 
 
 async def log_change(store: Store, plan: Plan[Any], signature: Signature, action: Action) -> None:
@@ -203,7 +225,8 @@ async def _ask_approval(
     store: Store, change: Change[Any, Any], plan: Plan[Any], signature: Signature
 ) -> Approval:
     """Put a change in the queue, unless the same one already waits there."""
-    asked = msgspec.json.decode(msgspec.json.encode(change))
+    later = await change.for_later(store, plan, signature.who)
+    asked = msgspec.json.decode(msgspec.json.encode(later))
     for approval in (await waiting_approvals(store)).values():
         if approval.change == asked:
             return approval

@@ -8,7 +8,7 @@ from tempfile import NamedTemporaryFile
 
 from msgspec import Struct
 
-from handlers.files import CodeRow, read_codes
+from handlers.files import CodeRow, Columns, read_codes
 from handlers.settings import Settings
 from handlers.streams.applying import apply_all
 from handlers.usecases.codes import Imported, import_codes, open_cipher
@@ -35,14 +35,19 @@ class CodeFile(Struct, frozen=True):
 
 
 async def check_code_file(
-    store: Store, settings: Settings, name: str, data: bytes, language: Language = "en"
+    store: Store,
+    settings: Settings,
+    name: str,
+    data: bytes,
+    language: Language = "en",
+    columns: Columns | None = None,
 ) -> CodeFile:
     if len(data) > MAX_CODE_FILE_BYTES:
         raise InvalidEventError(
             Sentence("refused.file_too_large", size=len(data), limit=MAX_CODE_FILE_BYTES)
         )
     warnings: list[str] = []
-    rows = await asyncio.to_thread(_read, file_name(name), data, warnings, language)
+    rows = await asyncio.to_thread(_read, file_name(name), data, warnings, language, columns)
     if len(rows) > MAX_CODES:
         raise InvalidEventError(Sentence("refused.file_too_long", limit=MAX_CODES))
     codes = [row.code for row in rows if row.code]
@@ -72,11 +77,15 @@ async def import_code_file(store: Store, settings: Settings, ticket: str, who: s
     return imported
 
 
-def _read(name: str, data: bytes, warnings: list[str], language: Language) -> list[CodeRow]:
+def _read(
+    name: str, data: bytes, warnings: list[str], language: Language, columns: Columns | None
+) -> list[CodeRow]:
     with NamedTemporaryFile() as file:
         file.write(data)
         file.flush()
-        rows = read_codes(Path(file.name), name=name, warn=warnings.append, language=language)
+        rows = read_codes(
+            Path(file.name), name=name, columns=columns, warn=warnings.append, language=language
+        )
         try:
             return list(islice(rows, MAX_CODES + 1))
         except LifecycleError as error:

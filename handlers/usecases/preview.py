@@ -42,7 +42,9 @@ class Forecast:
         self._limits = BatchLimits()
         self._decided: set[str] = set()  # kept only when new items could reach them again
 
-    async def add(self, events: Iterable[ContractEvent]) -> None:
+    async def add(self, events: Iterable[ContractEvent]) -> list[ContractEvent]:
+        """Count what these events would change, and return those that are new."""
+        new = []
         routed: dict[Partition, list[ContractEvent]] = defaultdict(list)
         for event in events:
             routed[self._store.partition_of(event.contract)].append(event)
@@ -51,9 +53,11 @@ class Forecast:
             for event, admission in zip(sent, await partition.would_admit(sent), strict=True):
                 if admission == "accepted":
                     work[event.contract].append(Work(_NOBODY, event))
+                    new.append(event)
                 elif admission != "duplicate":
                     self.refused.append((event, admission))
             await self._decide(partition, work)
+        return new
 
     async def finish(self) -> Effect:
         for partition in self._store.partitions:

@@ -56,6 +56,7 @@ class Entry(Struct, frozen=True, array_like=True, omit_defaults=True, gc=False):
     fact: Fact
     decisions: list[Decision]
     continued: bool = False  # decided together with the entry after it
+    origin: str | None = None  # the id of the import that brought the fact
 
     def cause_of(self, decision: Decision) -> str:
         if isinstance(self.fact, Repriced) and isinstance(decision, BillDecision):

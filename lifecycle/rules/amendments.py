@@ -45,7 +45,7 @@ def standing_events(events: Sequence[ContractEvent], outcome: Outcome) -> list[C
     if not amendments:
         return list(events)
     by_id = {event.id: event for event in events}
-    void = _retracted_ids({e.id: e for e in amendments if isinstance(e, Retraction)}, outcome)
+    void = _settle_retractions({e.id: e for e in amendments if isinstance(e, Retraction)}, outcome)
     confirmed: defaultdict[_Subject, set[ConfirmableReason]] = defaultdict(set)
     for amendment in amendments:
         if amendment.id in void:
@@ -97,7 +97,12 @@ def _note_confirmed(
             outcome.confirmed_for[event.id] = tuple(sorted(reasons))
 
 
-def _retracted_ids(retractions: dict[str, Retraction], outcome: Outcome) -> set[str]:
+def retracted_ids(events: Sequence[ContractEvent]) -> set[str]:
+    """The ids of the events that are retracted, among a contract's."""
+    return _settle_retractions({e.id: e for e in events if isinstance(e, Retraction)}, Outcome())
+
+
+def _settle_retractions(retractions: dict[str, Retraction], outcome: Outcome) -> set[str]:
     """The ids of the events that are retracted.
 
     A retraction can itself be retracted, so each is settled after all that are aimed at it.

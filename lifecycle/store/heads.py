@@ -33,6 +33,7 @@ class Work(Struct, frozen=True, array_like=True, gc=False):
     actor: str
     fact: Fact
     unchecked: bool = False  # its id may be one that has left Redis
+    origin: str | None = None  # the id of the import that brought it
 
 
 class Head(Struct, array_like=True, gc=False):

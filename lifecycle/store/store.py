@@ -116,13 +116,13 @@ class Store:
 
     async def admit_again(self, work: Iterable[Work]) -> None:
         """Queue facts that had been admitted to another store, each under its own actor."""
-        for actor, run in groupby(work, lambda each: each.actor):
+        for (actor, origin), run in groupby(work, lambda each: (each.actor, each.origin)):
             routed: dict[Partition, list[Queued]] = defaultdict(list)
             for fact in (each.fact for each in run):
                 if not isinstance(fact, Repriced | CodeAssigned):
                     routed[self.partition_of(fact.contract or "")].append(fact)
             for partition, facts in routed.items():
-                await partition.admit(facts, actor)
+                await partition.admit(facts, actor, origin)
 
     async def standing(self) -> Standing:
         """Raises once the server no longer holds this store: nobody should follow an empty one."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import msgspec
 
+from lifecycle.batching import batched
 from lifecycle.store.sql.database import Database
 
 
@@ -25,6 +26,45 @@ class LastReading(NamedTuple):
     contract: str
     reading: int
     on: date
+
+
+class Position(NamedTuple):
+    """How far a contract has come. Its days are as the database has them, YYYY-MM-DD."""
+
+    parked: str | None
+    first_day: str | None
+    last_day: str | None
+    billed_through: str | None
+    last_read_on: str | None
+    reading: int | None
+
+
+async def positions(db: Database, contracts: Collection[str]) -> dict[str, Position]:
+    sql = f"SELECT contract, {', '.join(Position._fields)} FROM contracts WHERE contract IN ?"
+    return {row[0]: Position._make(row[1:]) for row in await db.rows(sql, list(contracts))}
+
+
+async def with_problem_or_retraction(db: Database, contracts: Collection[str]) -> set[str]:
+    rows = await db.rows(
+        "SELECT contract FROM problems WHERE contract IN ? UNION "
+        "SELECT contract FROM actions WHERE contract IN ? AND kind = 'retraction'",
+        list(contracts),
+        list(contracts),
+    )
+    return {contract for (contract,) in rows}
+
+
+async def count_last_used(db: Database, contracts: Collection[str]) -> int:
+    """How many of the contracts used gas in their latest period."""
+    count = 0
+    for some in batched(contracts, 2000):
+        ((found,),) = await db.rows(
+            "SELECT COUNT(*) FROM contracts c WHERE contract IN ? AND (SELECT b.usage FROM bills b "
+            'WHERE b.contract = c.contract AND b.days > 0 ORDER BY b."end" DESC LIMIT 1) > 0',
+            some,
+        )
+        count += found
+    return count
 
 
 async def tenancies(db: Database, points: Collection[str]) -> list[Tenancy]:

@@ -86,6 +86,7 @@ def revision_row(
         termination_fee=charges.termination_fee if charges else None,
         total=charges.total if charges else None,
         tax_included=charges.tax_included if charges else None,
+        origin=entry.origin,
         subsidy_sen=charges.subsidy_sen if charges else None,
         credit=bill.total if bill.credit else 0,
     )

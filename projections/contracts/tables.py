@@ -76,6 +76,7 @@ class RevisionRow(NamedTuple):
     total: int | None
     tax_included: int | None
     subsidy_sen: int | None
+    origin: str | None  # the import that caused it
     credit: int
 
 

@@ -15,6 +15,7 @@ from lifecycle.interface.limits import checked_month
 from lifecycle.interface.views import View
 from lifecycle.journal.decisions import HeldReason, ProblemCode
 from lifecycle.wording import Sentence
+from projections.queue.conflicts import Side
 
 Kind = Literal[
     "task",
@@ -90,6 +91,8 @@ class QueueItem(View, frozen=True, kw_only=True):
     expected: int | None = None
     other_contract: str | None = None
     change: str | None = None  # the kind that a task needs, or that waits for approval
+    place: str | None = None  # of a rejected row: its file and line
+    sides: tuple[Side, ...] = ()  # of a conflict
 
 
 class QueueFilter(Struct, frozen=True, forbid_unknown_fields=True):

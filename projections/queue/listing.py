@@ -5,6 +5,7 @@ from datetime import date
 from typing import Literal
 
 import msgspec
+from msgspec.structs import replace
 
 from lifecycle.alerts import can_confirm
 from lifecycle.batching import batched
@@ -17,6 +18,7 @@ from projections.follower.following import caught_up
 from projections.lists.queries import contract_views
 from projections.queue.alerts import message_of, search_for
 from projections.queue.approvals import Approval, waiting_approvals
+from projections.queue.conflicts import sides_of
 from projections.queue.items import CAUSES, BulkAction, Target
 from projections.queue.items import CauseCount as CauseCount
 from projections.queue.items import Kind as Kind
@@ -76,7 +78,12 @@ async def queue_page(
     )
     if store.reference.cached.edition == 1:
         rows = await _with_doubts(store, rows)
-    items += map(_item, rows)
+    sides = await sides_of(
+        store, [row.contract for row in rows if row.cause == "conflict"][:_AT_ONCE]
+    )
+    items += (
+        replace(_item(row), sides=tuple(sides.get((row.contract, row.subject), ()))) for row in rows
+    )
     if room := limit - len(items):
         start = max(offset - sum(c.count for c in counts if c.kind != "dead_letter"), 0)
         items += (await _letters(store, search, start + room))[start:]
@@ -186,6 +193,7 @@ def _letter_item(letter: DeadLetter) -> QueueItem:
         action="dismiss",
         message=letter.cause,
         event=letter.event,
+        place=letter.place,
     )
 
 

@@ -52,6 +52,7 @@ class DeadLetterView(Struct, frozen=True):
     size: int
     text: str
     data: bytes
+    place: str | None = None  # of a file's row: its file and line
 
 
 def dead_letter_view(letter: DeadLetter) -> DeadLetterView:
@@ -65,6 +66,7 @@ def dead_letter_view(letter: DeadLetter) -> DeadLetterView:
         size=letter.size,
         text=letter.data.decode(errors="backslashreplace"),
         data=letter.data,
+        place=letter.place,
     )
 
 

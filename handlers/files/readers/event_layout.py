@@ -141,6 +141,21 @@ class EventLayout(Layout[Found]):
         faults = faults | self._other_faults(event_type, fields, cells, faults)
         raise RowError(joined(faults.values(), "bar"))
 
+    def legible(self, cells: list[str]) -> dict[str, str]:
+        """The fields that can be read in a bad row, as text."""
+        cells = cells + [""] * (len(self.header) - len(cells))
+        fields: Fields = {}
+        try:
+            fields["type"] = self._type_of(cells, {})
+            read = self._use_of(fields["type"]).read
+        except RowError:
+            read = [
+                (c, self._readers[c.field]) for c in self.columns if c.field in ("contract", "date")
+            ]
+        for column, reader in read:
+            self._take(fields, {}, column, reader, cells)
+        return {name: str(value)[:128] for name, value in fields.items()}
+
     def undoes(self, cells: list[str], mark: Mark) -> bool:
         found = self.read_or_none(cells)
         undoing = (Retraction, MoveOut) if mark == "cancelled" else (Retraction,)

@@ -10,7 +10,7 @@ from handlers.files.faults import CellError, FileError, Report, RowError, Warn, 
 from handlers.files.formats.sources import JsonSource, open_source
 from handlers.files.readers.event_layout import NO_CONTRACT, EventLayout, Found
 from handlers.files.readers.fuel_prices import PricesSeen, refuse_trade_statistics
-from handlers.files.rows import Places, Row, line_of, quoted
+from handlers.files.rows import Places, Row, line_of, quoted, refused
 from handlers.files.tables.data_rows import Line, TableReader
 from handlers.files.tables.header import header_score
 from handlers.files.tables.headings import Columns, event_headings
@@ -81,7 +81,7 @@ def _json_rows(source: JsonSource, name: str, warn: Report, language: Language) 
             # The parser's own message would give the size of a line that was cut.
             too_large = Sentence("json.long_event", limit=MAX_EVENT_BYTES).worded(language)
             cause = too_large if len(data) > MAX_EVENT_BYTES else str(error)
-            yield Row(places.of(line), error=cause, raw=data[:MAX_EVENT_BYTES])
+            yield refused(places.of(line), data[:MAX_EVENT_BYTES], cause, error.field)
         else:
             if isinstance(event, MoveOut):
                 _warn_of_waiver(event, event.contract, line_of(name, line), warn)
@@ -103,7 +103,9 @@ def _table_rows(lines: Iterator[Line[Found]], warn: Report, language: Language) 
                 layout.once("example", "workbook.example")
                 continue
             if isinstance(found, RowError):
-                yield Row(place, error=found.sentence.worded(language), raw=line.raw)
+                assert isinstance(layout, EventLayout)
+                error, legible = found.sentence.worded(language), layout.legible(line.cells)
+                yield Row(place, error=error, raw=line.raw, legible=legible)
                 continue
             point = found.meter and found.meter.supply_point
             if isinstance(event, MoveOut):

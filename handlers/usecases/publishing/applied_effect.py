@@ -8,7 +8,7 @@ import msgspec
 
 from handlers import clock
 from handlers.usecases.effects import Effect, Step
-from handlers.usecases.publishing.spool import Spool
+from handlers.usecases.publishing.spool import Rows
 from lifecycle.interface.events import FuelPrices
 from lifecycle.interface.views import ProblemView
 from lifecycle.store.store import Store
@@ -19,8 +19,11 @@ from projections.queue.alerts import open_alerts
 _CONTRACTS_AT_ONCE = 2000
 
 
-async def result_of(store: Store, spool: Spool, since: Sequence[int], effect: Effect) -> Effect:
-    """`since` is each partition's clock before sending. Resent events' problems count too."""
+async def result_of(store: Store, spool: Rows, since: Sequence[int], effect: Effect) -> Effect:
+    """Add to `effect` the bills, problems and alerts that came of the rows.
+
+    `since` is each partition's clock before sending. The problems of resent events count too.
+    """
     await caught_up(store)
     prices = {row.event.id for row in spool.prices if row.event}
     named: set[str] = set()

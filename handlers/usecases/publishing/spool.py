@@ -6,10 +6,12 @@ date order does, with no hold for a read that is only further down.
 
 import heapq
 from collections.abc import Iterable, Iterator
+from hashlib import file_digest
 from itertools import groupby
+from operator import attrgetter
 from tempfile import TemporaryFile
 from types import TracebackType
-from typing import Self
+from typing import Protocol, Self
 
 import msgspec
 
@@ -26,12 +28,20 @@ _Page = tuple[int, int]  # where it starts in the file, and its length
 _decode_page = msgspec.msgpack.Decoder(list[Row]).decode
 
 
-def _contract_of(row: Row) -> str:
-    return getattr(row.event, "contract", "")
+_contract_of = attrgetter("contract")
+
+
+class Rows(Protocol):
+    """Checked rows in the order of sending: the fuel prices, and then the rest by contract."""
+
+    @property
+    def prices(self) -> list[Row]: ...
+
+    def batches(self) -> Iterator[list[Row]]: ...
 
 
 class Spool:
-    """A stable merge sort by contract. Fuel prices are few, and are kept apart."""
+    """Sorts rows by contract on disk, keeping their order. The few fuel prices stay in memory."""
 
     def __init__(self) -> None:
         self.valid = self.bad = 0
@@ -67,13 +77,22 @@ class Spool:
         batch: list[Row] = []
         merged = heapq.merge(*map(self._read_run, self._runs), key=_contract_of)
         for _, rows in groupby(merged, key=_contract_of):
-            for together in batched(rows, MAX_EVENTS_PER_CONTRACT):
-                batch += together
+            for some in batched(rows, MAX_EVENTS_PER_CONTRACT):
+                batch += some
                 if len(batch) >= _BATCH_ROWS:
                     yield batch
                     batch = []
         if batch:
             yield batch
+
+    def digest(self) -> str:
+        """A hash of all the rows."""
+        if self._unsorted:
+            self._write_run()
+        self._file.seek(0)
+        content = file_digest(self._file, "sha256")
+        content.update(msgspec.msgpack.encode(self.prices))
+        return content.hexdigest()
 
     def _write_run(self) -> None:
         rows, self._unsorted = sorted(self._unsorted, key=_contract_of), []

@@ -6,7 +6,11 @@ from typing import Literal
 import msgspec
 from msgspec import Struct, field
 
+from handlers.files import Heading
 from handlers.usecases.preview import Effect
+from handlers.usecases.publishing.review import FileReview
+from handlers.usecases.publishing.sending import Trial
+from handlers.usecases.signature import Signature
 from lifecycle.dates import instant_of
 from lifecycle.explain.lines import Language
 from lifecycle.store.redis.uploads import Uploads
@@ -48,6 +52,8 @@ class Upload(Struct):
     preview: Effect | None = None
     sent_by: str | None = None
     outcome: UploadOutcome | None = None
+    review: FileReview | None = None  # the rows that contradict the store, and any doubt
+    headings: list[Heading] = field(default_factory=list)
 
     @property
     def busy(self) -> bool:
@@ -62,6 +68,8 @@ class Upload(Struct):
 
 
 class UploadState(Struct):
+    """An upload, with how it is to be read and what has been agreed of it."""
+
     upload: Upload
     event_type: str | None
     encoding: str | None
@@ -70,6 +78,21 @@ class UploadState(Struct):
     skip_invalid: bool = False
     attempts: int = 0  # at the present stage
     since: list[int] | None = None  # the partitions' clocks before its first row was sent
+    replace: bool = False
+    columns: dict[str, str] | None = None
+    remembers: bool = False  # its columns are to be kept, or with none given, taken as last time
+    holds_rows: bool = False  # its file is rows that a command has read already
+    trial: Trial | None = None
+    checked: bool = False
+    shown: str | None = None  # the fingerprint that the person confirmed
+    approval: str | None = None  # the request that `approver` agreed to
+    approver: Signature | None = None
+
+    @property
+    def needs_file(self) -> bool:
+        """Whether it may yet be published, or be read again with other columns."""
+        upload = self.upload
+        return upload.stage == "ready" or (upload.stage == "failed" and bool(upload.headings))
 
 
 _decode = msgspec.msgpack.Decoder(UploadState).decode
@@ -104,5 +127,5 @@ class StoredUpload:
 
     async def finish(self) -> None:
         """Save a stage that needs no more work, and let go of a file that is no longer needed."""
-        if await self.save() and self.state.upload.stage != "ready":
+        if await self.save() and not self.state.needs_file:
             await self.uploads.drop_file(self.state.upload.id)

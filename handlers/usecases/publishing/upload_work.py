@@ -5,33 +5,32 @@ begins that stage again, which is safe because an event is admitted only once.
 """
 
 import asyncio
-import zlib
-from pathlib import Path
-from tempfile import NamedTemporaryFile
+from dataclasses import replace
+from typing import Any
 
 import structlog
 
-from handlers import clock
-from handlers.files import Row, read_events
-from handlers.usecases.publishing.sending import check_rows, preview_rows, send_rows, wait_for_rows
-from handlers.usecases.publishing.spool import Spool
+from handlers.usecases.change import Plan
+from handlers.usecases.changing import is_as_shown
+from handlers.usecases.publishing.review import publish_file
+from handlers.usecases.publishing.sending import (
+    Sent,
+    ignore,
+)
+from handlers.usecases.publishing.upload_checks import kept_plan, reviewed_upload
 from handlers.usecases.publishing.upload_state import (
-    MAX_BAD_ROWS,
-    BadRow,
     StoredUpload,
     UploadOutcome,
 )
+from handlers.usecases.signature import Signature
 from lifecycle.errors import LifecycleError, UnavailableError
-from lifecycle.journal.records import Action
 from lifecycle.store.redis.leases import Lease
 from lifecycle.store.redis.uploads import Uploads
 from lifecycle.store.store import Store
 from lifecycle.wording import Phrases, Sentence
-
-UPLOAD_FILE = "upload_file"
+from projections.queue.approvals import waiting_approvals
 
 _MOST_ATTEMPTS = 5  # a file that kills its process must not kill each in turn for ever
-_MOST_WARNINGS = 100
 _PROGRESS_SECONDS = 0.5
 
 _running: dict[tuple[Store, str], asyncio.Task[None]] = {}
@@ -40,7 +39,7 @@ log = structlog.get_logger()
 
 
 def work_on(store: Store, upload: str) -> None:
-    """Start on it in this process, unless another is at it."""
+    """Start work on an upload in this process, unless another process is at it."""
     name = store, upload
     if name not in _running:
         _running[name] = asyncio.create_task(_work(store, upload))
@@ -71,6 +70,8 @@ async def _work(store: Store, upload: str) -> None:
 
 
 class _Stage:
+    """One attempt at checking or publishing an upload, which saves its progress as it goes."""
+
     def __init__(self, store: Store, stored: StoredUpload) -> None:
         self._store, self._stored = store, stored
         self._state, self._upload = stored.state, stored.state.upload
@@ -104,73 +105,40 @@ class _Stage:
             return await self._stored.save()
 
     async def _do(self) -> None:
-        upload = self._upload
-        packed = await self._stored.uploads.file(upload.id)
-        if packed is None or self._state.attempts > _MOST_ATTEMPTS:
-            raise _interrupted()
-        upload.rows, upload.rows_done, upload.rejected = None, 0, 0
-        upload.bad_rows, upload.warnings = [], []
-        with Spool() as spool:
-            await self._check(packed, spool)
-            upload.rows, upload.rows_done = spool.valid + spool.bad, 0
-            # Rows can go bad while a file waits. Once some are in, the rest must follow.
-            agreed = not spool.bad or self._state.skip_invalid or self._state.since is not None
-            if upload.stage == "publishing" and agreed:
-                await self._publish(spool)
-            else:
-                upload.preview = await preview_rows(self._store, spool, self._bad, self._advance)
-                upload.stage, upload.sent_by = "ready", None
-
-    async def _check(self, packed: bytes, spool: Spool) -> None:
-        state, reference = self._state, await self._store.reference.current()
-        with NamedTemporaryFile() as file:
-            await asyncio.to_thread(lambda: file.write(zlib.decompress(packed)))
-            file.flush()
-            rows = read_events(
-                Path(file.name),
-                name=self._upload.name,
-                event_type=state.event_type,
-                plans={plan: versions[0].name for plan, versions in reference.tariffs.items()},
-                encoding=state.encoding,
-                warn=self._warn,
-                language=state.language,
-            )
-            await check_rows(
-                self._store,
-                rows,
-                spool,
-                self._bad,
-                self._advance,
-                warn=self._warn,
-                language=state.language,
-            )
-
-    async def _publish(self, spool: Spool) -> None:
+        """Preview the file, and publish it if it was sent and is still what was agreed."""
         store, state, upload = self._store, self._state, self._upload
-        who = upload.sent_by or upload.by
-        if state.since is None:
-            state.since = [(await partition.state()).clock for partition in store.partitions]
-            await self._save()
-        about = {"sha256": upload.sha256, "rows": upload.rows, "rejected": upload.rejected}
-        action = Action(f"upload-{upload.id}", UPLOAD_FILE, None, upload.name, state.reason, about)
-        await store.actions.record(action, who, clock.now())
-        sent = await send_rows(store, spool, who, self._bad, self._advance)
-        sent.since = state.since
-        effect = await wait_for_rows(store, spool, sent)
-        upload.outcome = UploadOutcome(sent.accepted, sent.duplicate, sent.rejected, effect)
-        upload.stage = "done"
+        if state.attempts > _MOST_ATTEMPTS:
+            raise _interrupted()
+        async with reviewed_upload(store, self._stored) as (file, review, rows):
+            plan = await kept_plan(store, state)
+            plan.approval = (await waiting_approvals(store)).get(state.approval or "")
+            plan.approver = state.approver
+            # Once some rows are in, the rest must follow.
+            if upload.stage == "publishing" and state.since is None and not self._is_agreed(plan):
+                upload.warnings.insert(0, Sentence("changing.stale").worded(state.language))
+                upload.stage = "checking"
+            if upload.stage == "checking":
+                upload.stage, upload.sent_by = "ready", None
+                return
+            if state.since is None:
+                state.since = [(await home.state()).clock for home in store.partitions]
+                await self._save()
+            upload.rows_done = 0
+            sent, signature = Sent(since=state.since), Signature(upload.sent_by or "", state.reason)
+            file = replace(file, on_bad=ignore)  # the preview has named them
+            effect = await publish_file(
+                store, file, review, rows, plan, signature, wait=True, sent=sent
+            )
+            upload.outcome = UploadOutcome(sent.accepted, sent.duplicate, sent.rejected, effect)
+            upload.stage = "done"
 
-    def _bad(self, row: Row) -> None:
-        self._upload.rejected += 1
-        if len(self._upload.bad_rows) < MAX_BAD_ROWS:
-            self._upload.bad_rows.append(BadRow(row.place, row.error or ""))
-
-    def _warn(self, text: str) -> None:
-        if len(self._upload.warnings) < _MOST_WARNINGS:
-            self._upload.warnings.append(text)
-
-    def _advance(self, rows: int) -> None:
-        self._upload.rows_done += rows
+    def _is_agreed(self, plan: Plan[Any]) -> bool:
+        state = self._state
+        if plan.refusal or (self._upload.rejected and not state.skip_invalid):
+            return False
+        if (state.approval or plan.needs_approval) and not plan.approval:
+            return False
+        return state.shown is None or is_as_shown(plan, state.shown)
 
 
 def _interrupted() -> LifecycleError:

@@ -6,20 +6,28 @@ from litestar import get, post
 from litestar.params import FromPath, FromQuery, QueryParameter
 from msgspec import Struct
 
+from handlers.files import columns_of
 from handlers.usecases import code_files
-from handlers.usecases.changing import plan_change
+from handlers.usecases.changing import Made, Preview, carry_out, plan_change
 from handlers.usecases.codes import Imported
 from handlers.usecases.preview import Effect
 from handlers.usecases.publishing import manual_entries, uploads
 from handlers.usecases.publishing.entering import Entered
+from handlers.usecases.publishing.publish_upload import PublishUpload
+from handlers.usecases.publishing.undoing import UndoImport
 from handlers.usecases.publishing.upload_state import Upload
 from handlers.web.api.changes import Reason, Why, changing, make
 from handlers.web.common.access import OPERATOR, STAFF
 from handlers.web.common.call import Call
 from handlers.web.common.problems import ProblemError
 from lifecycle.explain.lines import Language
+from projections.audit.imports import Import, list_imports
 
 FileName = Annotated[str, QueryParameter(description="What to call the file in messages.")]
+Column = Annotated[
+    list[str] | None,
+    QueryParameter(description="HEADING=FIELD says what a column is; HEADING= ignores it."),
+]
 
 
 class EntryToPreview(Struct, frozen=True, forbid_unknown_fields=True):
@@ -31,9 +39,15 @@ class EntryToMake(Reason, frozen=True, kw_only=True):
     entry: manual_entries.OperatorEntry
 
 
-class UploadToPublish(Struct, frozen=True, forbid_unknown_fields=True):
-    reason: Why
+class UploadToPublish(Reason, frozen=True):
+    """`checked` says that a doubtful file's readings are right."""
+
     skip_invalid: bool = False
+    checked: bool = False
+
+
+class ImportList(Struct, frozen=True):
+    items: list[Import]
 
 
 class CodesToImport(Struct, frozen=True, forbid_unknown_fields=True):
@@ -69,11 +83,22 @@ async def start_upload(
     event_type: Annotated[str | None, QueryParameter(name="type")] = None,
     encoding: FromQuery[str | None] = None,
     lang: FromQuery[Language] = "en",
+    column: Column = None,
+    replace: Annotated[bool, QueryParameter(description="As `publish --replace`.")] = False,
 ) -> Upload:
     """The body is any file that `publish` takes, up to 32 MiB. Poll it until it is `ready`."""
     data = await file_in(request, uploads.MAX_UPLOAD_BYTES)
     return await uploads.start_upload(
-        request.store, name, data, request.user.name, key, event_type, encoding, lang
+        request.store,
+        name,
+        data,
+        request.user.name,
+        key,
+        event_type,
+        encoding,
+        lang,
+        columns=columns_of(column or ()),
+        replace=replace,
     )
 
 
@@ -89,27 +114,46 @@ async def get_upload(request: Call, upload: FromPath[str]) -> Upload:
     return await uploads.get_upload(request.store, upload)
 
 
-@post(
-    "/v1/uploads/{upload:str}/publish",
-    opt={**OPERATOR, "body": lambda: UploadToPublish},
-    status_code=202,
-)
+@post("/v1/uploads/{upload:str}/publish", opt=changing(UploadToPublish), status_code=202)
 async def publish_upload(request: Call, upload: FromPath[str]) -> Upload:
-    """Publish a file that is `ready`. Poll it until it is `done`."""
+    """Publish a file that is `ready`. Poll it until it is `done`, or `ready` with a new preview."""
     asked = await request.body_as(UploadToPublish)
-    return await uploads.send_upload(
-        request.store, upload, request.signed(asked.reason), skip_invalid=asked.skip_invalid
-    )
+    return await make(request, PublishUpload(upload, asked.skip_invalid, asked.checked), asked)
+
+
+@get("/v1/imports", opt=STAFF)
+async def get_imports(
+    request: Call, limit: Annotated[int, QueryParameter(ge=1, le=1000)] = 50
+) -> ImportList:
+    """The latest files that were published, by whom and to what effect."""
+    return ImportList(await list_imports(request.store, limit))
+
+
+@get("/v1/imports/{import_id:str}/undo/preview", opt=OPERATOR)
+async def preview_undo(request: Call, import_id: FromPath[str]) -> Preview:
+    """What undoing an import would do."""
+    return Preview.of(await plan_change(request.store, UndoImport(import_id)))
+
+
+@post("/v1/imports/{import_id:str}/undo", opt=changing(), status_code=200)
+async def undo_import(request: Call, import_id: FromPath[str]) -> Made:
+    """Retract all that an import brought. What it had replaced stands again."""
+    asked = await request.body_as(Reason)
+    signature = request.signed(asked.reason)
+    done = await carry_out(request.store, UndoImport(import_id), signature, asked.fingerprint)
+    return Made.of(done.plan, done.result)
 
 
 @post("/v1/prime-codes/check", opt=_FILE, status_code=200, request_max_body_size=None)
 async def check_code_file(
-    request: Call, name: FileName = "file", lang: FromQuery[Language] = "en"
+    request: Call, name: FileName = "file", lang: FromQuery[Language] = "en", column: Column = None
 ) -> code_files.CodeFile:
     """The body is a file of gift codes, up to 1 MiB. Nothing is stored."""
     data = await file_in(request, code_files.MAX_CODE_FILE_BYTES)
     settings = request.runtime.settings
-    return await code_files.check_code_file(request.store, settings, name, data, lang)
+    return await code_files.check_code_file(
+        request.store, settings, name, data, lang, columns_of(column or ())
+    )
 
 
 @post("/v1/prime-codes/import", opt={**OPERATOR, "body": lambda: CodesToImport}, status_code=200)
@@ -138,6 +182,9 @@ ROUTES = [
     list_uploads,
     get_upload,
     publish_upload,
+    get_imports,
+    preview_undo,
+    undo_import,
     check_code_file,
     import_code_file,
 ]

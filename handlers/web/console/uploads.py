@@ -2,22 +2,34 @@
 
 from typing import Any, Literal, get_args
 
-from litestar import get, post
+from litestar import Response, get, post
 from msgspec import Struct
 
+from handlers.files.blank_files import template_file, template_names
+from handlers.files.tables.headings import event_headings
+from handlers.files.tables.vocabulary import field_name
 from handlers.usecases import code_files
+from handlers.usecases.changing import AwaitingApprovalError, StalePreviewError, carry_out
 from handlers.usecases.publishing import uploads
+from handlers.usecases.publishing.publish_upload import PublishUpload
+from handlers.usecases.publishing.review import IMPORT_ID_LENGTH
+from handlers.usecases.publishing.upload_checks import kept_plan
 from handlers.usecases.signature import new_id
 from handlers.web.common.access import OPERATOR, STAFF
 from handlers.web.common.call import Call
+from handlers.web.common.downloads import attachment
 from handlers.web.console.forms import finished, uploaded_file
 from handlers.web.console.paging import Paged, paging
 from handlers.web.console.rendering import Page, asked, link, phrases_for, redirect, render
 from handlers.web.console.session import FORM_BYTES
 from lifecycle.interface.events import EVENT_TYPES
+from lifecycle.wording import Text
+from projections.audit.imports import list_imports
 from projections.queue.summary import code_status
 
 _BAD_ROWS = 200  # on a page
+_IMPORTS = 50
+_IGNORED = "-"  # a column's choice, since a blank one is no choice
 
 _Encoding = Literal["utf-8", "cp932", "utf-16"]
 
@@ -32,6 +44,17 @@ class _Upload(Struct):
     id: str
     reason: str = ""
     skip_invalid: bool = False
+    checked: bool = False
+    fingerprint: str | None = None
+
+
+class _Again(Struct):
+    id: str
+    replace: bool | None = None
+
+
+class _Template(Struct):
+    name: str
 
 
 class _Import(Struct):
@@ -46,10 +69,20 @@ def _taking(most_bytes: int) -> dict[str, Any]:
 
 @get("/uploads", opt=STAFF)
 async def show_uploads(request: Call) -> Page:
+    recent = await uploads.recent_uploads(request.store)
+    imports = await list_imports(request.store, _IMPORTS)
+    entered = {each.id for each in imports}
     return render(
         request,
         "uploads",
-        recent=await uploads.recent_uploads(request.store),
+        recent=[
+            upload
+            for upload in recent
+            if upload.busy or upload.id[:IMPORT_ID_LENGTH] not in entered
+        ],
+        kept={upload.id[:IMPORT_ID_LENGTH]: upload.id for upload in recent},
+        imports=imports,
+        templates=template_names(),
         key=new_id("upload"),
         most_bytes=uploads.MAX_UPLOAD_BYTES,
         types=EVENT_TYPES,
@@ -70,26 +103,75 @@ async def start_upload(request: Call) -> Page:
         event_type=form.type,
         encoding=form.encoding,
         language=phrases_for(request).language,
+        remembers=True,
     )
     return redirect(link("/upload", id=upload.id))
 
 
+@get("/uploads/template", opt=STAFF)
+async def download_template(request: Call) -> Response[bytes]:
+    name = asked(request.query_params, _Template).name
+    content = template_file(name)
+    headers = attachment(f"{phrases_for(request).label('template', name)}.csv")
+    return Response(content, media_type="text/csv", headers=headers)
+
+
 @get("/upload", opt=STAFF)
 async def show_upload(request: Call) -> Page:
-    upload = await uploads.get_upload(request.store, asked(request.query_params, _Upload).id)
-    place = paging(
-        request, asked(request.query_params, Paged).page, len(upload.bad_rows), _BAD_ROWS
+    return await _upload_page(request, asked(request.query_params, _Upload).id)
+
+
+async def _upload_page(request: Call, name: str, fault: Text | None = None) -> Page:
+    store = request.store
+    await uploads.get_upload(store, name)  # takes it over if its process has died
+    state = (await uploads.stored_upload(store, name)).state
+    upload, review = state.upload, state.upload.review
+    state.checked = True  # the doubt is then a note, and the form asks for the tick
+    page = asked(request.query_params, Paged).page
+    place = paging(request, page, len(upload.bad_rows), _BAD_ROWS)
+    return render(
+        request,
+        "upload",
+        status=409 if fault else 200,
+        fault=fault,
+        upload=upload,
+        plan=await kept_plan(store, state) if upload.stage == "ready" else None,
+        can_replace=review and review.counts and not (review.replace or state.holds_rows),
+        approval=(await uploads.approvals_by_upload(store)).get(name),
+        import_id=name[:IMPORT_ID_LENGTH],
+        fields={field: field_name(field) for field in event_headings().fields},
+        bad_rows=[] if upload.busy else upload.bad_rows[place.offset : place.last],
+        paging=place,
     )
-    bad_rows = [] if upload.busy else upload.bad_rows[place.offset : place.last]
-    return render(request, "upload", upload=upload, bad_rows=bad_rows, paging=place)
 
 
 @post("/upload", opt=OPERATOR)
 async def send_upload(request: Call) -> Page:
     form = asked(await request.form(), _Upload)
-    signature = request.signed(form.reason)
-    await uploads.send_upload(request.store, form.id, signature, skip_invalid=form.skip_invalid)
+    change = PublishUpload(form.id, form.skip_invalid, form.checked)
+    try:
+        await carry_out(request.store, change, request.signed(form.reason), form.fingerprint)
+    except StalePreviewError as stale:
+        return await _upload_page(request, form.id, stale.sentence)
+    except AwaitingApprovalError:
+        pass  # the upload's page says so
     return redirect(link("/upload", id=form.id))
+
+
+@post("/upload/again", opt=OPERATOR)
+async def check_again(request: Call) -> Page:
+    """Preview a file once more: as a replacement, or with the columns that were picked."""
+    fields, store = await request.form(), request.store
+    form, columns = asked(fields, _Again), None
+    if form.replace is None:
+        columns = {}
+        for number, each in enumerate((await uploads.get_upload(store, form.id)).headings):
+            if choice := fields.get(f"column-{number}"):
+                columns[each.heading] = "" if choice == _IGNORED else str(choice)
+    again = await uploads.check_again(
+        store, form.id, request.user.name, replace=form.replace, columns=columns
+    )
+    return redirect(link("/upload", id=again.id))
 
 
 @get("/codes", opt=STAFF)
@@ -118,6 +200,6 @@ async def import_codes(request: Call) -> Page:
 
 
 ROUTES = [
-    *(show_uploads, start_upload, show_upload, send_upload),
+    *(show_uploads, start_upload, show_upload, send_upload, check_again, download_template),
     *(show_codes, check_codes, import_codes),
 ]

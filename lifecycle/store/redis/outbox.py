@@ -69,6 +69,10 @@ class DeadLetter(Struct, frozen=True):
     size: int
     contract: str | None = None
     event: str | None = None
+    # Of a file's row: its file and line, the fields that could be read, and its import.
+    place: str | None = None
+    legible: dict[str, str] = {}
+    origin: str | None = None
 
 
 class Outbox:
@@ -166,7 +170,8 @@ class DeadLetters:
         record = await self._server.call("HGET", keys.DEAD_LETTERS, letter_id)
         return msgspec.msgpack.decode(record, type=DeadLetter)
 
-    async def close(self, letter_id: str) -> None:
+    async def close(self, *letter_ids: str) -> None:
         transaction = Transaction()
-        transaction.add("ZREM", keys.OPEN_DEAD_LETTERS, letter_id)
+        for letter_id in letter_ids:
+            transaction.add("ZREM", keys.OPEN_DEAD_LETTERS, letter_id)
         await transaction.commit(self._server)

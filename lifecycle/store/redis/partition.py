@@ -18,7 +18,7 @@ from lifecycle.store.heads import Head, Journal, Work, read_head
 from lifecycle.store.redis.keys import META, PartitionKeys, listed
 from lifecycle.store.redis.marks import read_mark
 from lifecycle.store.redis.pool import Claim
-from lifecycle.store.redis.queue import Queued, decode_work, fingerprint, in_entries
+from lifecycle.store.redis.queue import Queued, decode_work, fingerprint, in_entries, sender
 from lifecycle.store.redis.queue import StreamEntry as StreamEntry
 from lifecycle.store.redis.server import Argument, Server
 from lifecycle.store.redis.transaction import Reading, StaleError, Transaction, flat
@@ -79,8 +79,11 @@ class Partition:
         self.keys = PartitionKeys(number)
         self.passed_over: set[str] = set()  # contracts whose gap this process has gone on without
 
-    async def admit(self, facts: Sequence[Queued], actor: str) -> list[Admission]:
-        """Queue the facts that are new, in order."""
+    async def admit(
+        self, facts: Sequence[Queued], actor: str, origin: str | None = None
+    ) -> list[Admission]:
+        """Queue the facts that are new, in order. `origin` is the import that they are in."""
+        actor = sender(actor, origin)
         admissions, unchecked = await self._admit(facts, actor, "queue")
         for some in in_entries(unchecked):
             transaction = Transaction()

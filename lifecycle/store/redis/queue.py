@@ -13,6 +13,7 @@ Queued = ContractEvent | Action
 StreamEntry = tuple[bytes, dict[bytes, bytes]]
 
 ENTRY_FACTS = 500
+_BEFORE_ORIGIN = "\0"  # nobody's name has it
 
 _decode_facts = msgspec.msgpack.Decoder(list[Queued]).decode
 decode_work = msgspec.msgpack.Decoder(list[Work]).decode
@@ -27,14 +28,20 @@ def fingerprint(fact: Queued, body: bytes) -> tuple[bytes, bytes]:
     return id_hash(fact.id), blake2b(body, digest_size=8).digest()
 
 
+def sender(actor: str, origin: str | None) -> str:
+    """What a queue entry keeps in its `actor` field: who sent it, and in which import."""
+    return f"{actor}{_BEFORE_ORIGIN}{origin}" if origin else actor
+
+
 def queued_facts(fields: dict[bytes, bytes]) -> tuple[str, list[Queued]]:
     return fields[b"actor"].decode(), _decode_facts(fields[b"facts"])
 
 
 def queued_work(fields: dict[bytes, bytes]) -> list[tuple[str, Work]]:
-    actor, facts = queued_facts(fields)
+    sent_by, facts = queued_facts(fields)
+    actor, _, origin = sent_by.partition(_BEFORE_ORIGIN)
     unchecked = b"unchecked" in fields
-    return [(fact.contract or "", Work(actor, fact, unchecked)) for fact in facts]
+    return [(fact.contract or "", Work(actor, fact, unchecked, origin or None)) for fact in facts]
 
 
 def in_entries(facts: Sequence[Queued]) -> Iterator[Sequence[Queued]]:

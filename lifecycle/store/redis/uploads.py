@@ -1,5 +1,7 @@
 """Uploaded files and how far each has come, where every process can see them."""
 
+import msgspec
+
 from lifecycle.store.redis import keys
 from lifecycle.store.redis.leases import Lease
 from lifecycle.store.redis.server import Server
@@ -7,6 +9,7 @@ from lifecycle.store.redis.server import Server
 KEPT_SECONDS = 7 * 24 * 60 * 60
 
 _INDEX = keys.SHARED + "uploads"
+_COLUMNS = _INDEX + ":columns"
 _BUSY = _INDEX + ":busy"
 
 
@@ -51,6 +54,14 @@ class Uploads:
 
     async def drop_file(self, upload: str) -> None:
         await self._server.call("DEL", _key("file", upload))
+
+    async def columns_for(self, header: str) -> dict[str, str]:
+        """What was last chosen for the columns under a header, given as its digest."""
+        chosen = await self._server.call("HGET", _COLUMNS, header)
+        return msgspec.json.decode(chosen or "{}", type=dict[str, str])
+
+    async def remember_columns(self, header: str, columns: dict[str, str]) -> None:
+        await self._server.call("HSET", _COLUMNS, header, msgspec.json.encode(columns))
 
     def lease(self, upload: str) -> Lease:
         return Lease(self._server, _key("lease", upload))

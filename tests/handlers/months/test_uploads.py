@@ -3,12 +3,13 @@ import asyncio
 import pytest
 
 from handlers.jobs import uploads as uploads_job
+from handlers.usecases.changing import carry_out
 from handlers.usecases.code_files import check_code_file, import_code_file
-from handlers.usecases.publishing import upload_work, uploads
+from handlers.usecases.publishing import sending, upload_work, uploads
+from handlers.usecases.publishing.publish_upload import PublishUpload
 from handlers.usecases.publishing.uploads import (
     get_upload,
     recent_uploads,
-    send_upload,
     start_upload,
 )
 from handlers.usecases.signature import Signature
@@ -24,6 +25,10 @@ READS = "contract,date,reading\nC-1,2025-06-10,1030\nC-2,2025-06-10,1030\n"
 @pytest.fixture
 async def customers(store):
     await publish(store, prices("2025-06"), signup(), signup(contract="C-2"))
+
+
+async def send_upload(store, upload, signature, **options):
+    return (await carry_out(store, PublishUpload(upload, **options), signature)).result
 
 
 async def idle(look):
@@ -96,7 +101,7 @@ async def test_another_process_finishes_a_file_whose_process_died(
 
     async with open_store(settings) as dying:
         with monkeypatch.context() as patch:
-            patch.setattr(upload_work, "wait_for_rows", hang)
+            patch.setattr(sending, "wait_for_rows", hang)
             await send_upload(dying, upload.id, CLERK)
             await sent.wait()
         upload_work._running[dying, upload.id].cancel()

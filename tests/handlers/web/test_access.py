@@ -47,6 +47,8 @@ ALLOWED = {
         *("POST /v1/dead-letters/{letter}/retry", "POST /v1/dead-letters/{letter}/dismiss"),
         *(f"POST {CONTRACT}/alerts/{{key}}/acknowledge", "POST /v1/bulk/{action}"),
         *("POST /v1/entries", "POST /v1/entries/preview", "POST /v1/months/{month}/close"),
+        *("GET /v1/imports/{import_id}/undo/preview", "POST /v1/imports/{import_id}/undo"),
+        "POST /console/upload/again",
         *("POST /v1/uploads", "POST /v1/uploads/{upload}/publish"),
         *("POST /v1/prime-codes/check", "POST /v1/prime-codes/import"),
         *(f"POST {path}" for path in PREVIEWED),
@@ -66,6 +68,7 @@ ALLOWED = {
         *("GET /v1/policy", "GET /v1/approvals", "GET /v1/approvals/{approval_id}"),
         "GET /console/tariffs/file",
         *("GET /console/approvals", "GET /console/approval"),
+        *("GET /v1/imports", "GET /console/uploads/template"),
         *("GET /v1/uploads", "GET /v1/uploads/{upload}"),
         *(
             f"GET /v1/months/{{month}}{part}"
