@@ -11,7 +11,7 @@ from handlers.usecases.changing import log_change
 from handlers.usecases.effects import Effect
 from handlers.usecases.publishing import sending
 from handlers.usecases.publishing.screening import MendedRow, MendedSpool, Screening
-from handlers.usecases.publishing.sending import Advance, OnBad, Sent, Trial, ignore
+from handlers.usecases.publishing.sending import Advance, FileTrial, OnBad, Sent, ignore
 from handlers.usecases.publishing.spool import Spool
 from handlers.usecases.publishing.stale_reads import FileDoubt
 from handlers.usecases.signature import Signature
@@ -33,7 +33,7 @@ class FileReview(Struct):
     counts: dict[str, int] = {}  # of the rows, by the kind of mend
     first_mends: list[MendedRow] = []
     doubt: FileDoubt | None = None
-    trial: Trial | None = None
+    trial: FileTrial | None = None
     reference: int = 0  # the version of the tariffs and prices
 
     @property

@@ -33,7 +33,7 @@ OnBad = Callable[[Row], None]  # is given a row with its `error`
 Advance = Callable[[int], None]  # is given the number of rows of each step
 
 
-class Trial(msgspec.Struct):
+class FileTrial(msgspec.Struct):
     """What sending rows would do. `accepted` of them are new, and `refused` reuse an id."""
 
     effect: Effect
@@ -107,13 +107,13 @@ def _refused(row: Row, error: str, field: str | None = None) -> Row:
 
 async def try_rows(
     store: Store, rows: Rows, on_bad: OnBad = ignore, advance: Advance = ignore
-) -> Trial:
+) -> FileTrial:
     """Work out what sending the valid rows would do."""
     prices = _prices_in(rows)
     known = (await store.reference.current()).sent_prices
     new_prices = [each for each in prices if each.id not in known]
     forecast = await forecast_with(store, prices)
-    trial, content = Trial(forecast.effect, len(new_prices)), sha256()
+    trial, content = FileTrial(forecast.effect, len(new_prices)), sha256()
     trial.guards, trial.price_ids = guards_of(new_prices), [each.id for each in new_prices]
     for batch in _prices_first(rows):
         events = [row.event for row in batch if row.event]

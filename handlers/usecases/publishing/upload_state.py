@@ -9,7 +9,7 @@ from msgspec import Struct, field
 from handlers.files import Heading
 from handlers.usecases.preview import Effect
 from handlers.usecases.publishing.review import FileReview
-from handlers.usecases.publishing.sending import Trial
+from handlers.usecases.publishing.sending import FileTrial
 from handlers.usecases.signature import Signature
 from lifecycle.dates import instant_of
 from lifecycle.explain.lines import Language
@@ -82,7 +82,7 @@ class UploadState(Struct):
     columns: dict[str, str] | None = None
     remembers: bool = False  # its columns are to be kept, or with none given, taken as last time
     holds_rows: bool = False  # its file is rows that a command has read already
-    trial: Trial | None = None
+    trial: FileTrial | None = None
     checked: bool = False
     shown: str | None = None  # the fingerprint that the person confirmed
     approval: str | None = None  # the request that `approver` agreed to

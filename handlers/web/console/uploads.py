@@ -5,7 +5,7 @@ from typing import Any, Literal, get_args
 from litestar import Response, get, post
 from msgspec import Struct
 
-from handlers.files.blank_files import template_file, template_names
+from handlers.files.blank_files import TEMPLATES, template_file
 from handlers.files.tables.headings import event_headings
 from handlers.files.tables.vocabulary import field_name
 from handlers.usecases import code_files
@@ -82,7 +82,7 @@ async def show_uploads(request: Call) -> Page:
         ],
         kept={upload.id[:IMPORT_ID_LENGTH]: upload.id for upload in recent},
         imports=imports,
-        templates=template_names(),
+        templates=TEMPLATES,
         key=new_id("upload"),
         most_bytes=uploads.MAX_UPLOAD_BYTES,
         types=EVENT_TYPES,

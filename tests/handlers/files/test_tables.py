@@ -9,7 +9,7 @@ from lifecycle.interface.events import EVENT_TYPES
 from tests.handlers.files.support import HEADER, READ, SAMPLES, read, read_path
 from tests.support.paths import ROOT
 
-TEMPLATES = ROOT / "docs" / "templates"
+TEMPLATES = ROOT / "handlers" / "files" / "templates"
 ROW = "00101,2025/6/10,1031\n"
 
 

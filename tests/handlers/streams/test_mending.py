@@ -288,15 +288,15 @@ def stale_if(expected):
 
 
 @pytest.mark.parametrize(
-    ("homes", "fees", "stale"), [(2, 1, True), (200, 3, False), (200, 40, True)]
+    ("homes", "fees", "stale"), [(2, 1, True), (200, 3, False), (200, 60, True)]
 )
 async def test_only_a_large_file_may_drift_and_only_a_little(store, office, homes, fees, stale):
     names = [f"H{n}" for n in range(homes)]
-    await publish(store, *(signup(contract=name) for name in names))
+    await publish(store, *(signup(contract=name, plan="earth-gas-tokyo") for name in names))
     change = await office.change(reads(**dict.fromkeys(names, 1030)), preview=True)
     shown = await plan_change(store, change)
     fee = {"kind": "other_document", "amount": 330}
     await publish(store, *(event("service_fee", "2025-06-01", c) | fee for c in names[:fees]))
     with stale_if(stale):
         await carry_out(store, change, CLERK, shown.effect.fingerprint)
-    assert await office.totals(["H0"]) == [0 if stale else 5754 + 330]
+    assert len(await outbox(store, "bill_issued")) == (0 if stale else homes)

@@ -113,7 +113,7 @@ async def test_last_months_readings_sent_again_stand_out(store):
 
 async def test_with_the_database_down_a_file_is_billed_and_the_contract_shown(store, monkeypatch):
     await publish(store, *MONTHS, signup())
-    monkeypatch.setattr(store.database, "_down_until", math.inf)
+    store.database._rest.begin(math.inf, "it is down")
     foreseen, real = await previewed_and_published(store, [read("2025-06-10", 1030)])
     assert (foreseen.issued, real) == (1, None)
     assert (await stored(store))["bills"][0]["total"] == 5754
