@@ -14,7 +14,7 @@ from handlers.files import read_events
 from handlers.usecases.codes import import_codes
 from handlers.usecases.publishing.sending import check_rows, send_rows, wait_for_rows
 from handlers.usecases.publishing.spool import Spool
-from handlers.usecases.reference import prices as pricing
+from handlers.usecases.reference.prices import ApprovePrices
 from handlers.usecases.reference.tariffs import publish_tariff
 from handlers.usecases.signature import Signature
 from lifecycle.dates import in_japan
@@ -22,6 +22,7 @@ from lifecycle.reference import TariffVersion, shipped_reference
 from projections.audit.verifying import verify
 from projections.queue.listing import QueueFilter, queue_page
 from projections.reference.prices import list_prices
+from tests.support.changes import effect_of, make
 from tests.support.events import outbox, stored
 from tests.support.paths import DATA
 
@@ -79,7 +80,7 @@ async def test_a_dropped_digit_in_a_price_waits(office):
 async def test_a_negative_bill_is_held_even_when_its_prices_are_approved(office):
     await office.publish("negative-total")
     assert await office.bills("N-1") == ["awaiting_prices"]
-    await pricing.approve_prices(office.store, "p-2025-06", CLERK)
+    await make(office.store, ApprovePrices("p-2025-06"), CLERK)
     (held,) = await office.queue(kind="held")
     assert (held.contract, held.action) == ("N-1", None)
     assert "awaiting_prices" not in held.held_for
@@ -90,7 +91,7 @@ async def test_another_years_prices_wait_and_show_their_consequence(office):
     await office.publish("price-wrong-year-1")
     await office.publish("price-wrong-year-2")
     (waiting,) = await office.waiting()
-    effect = await pricing.preview_approval(office.store, waiting)
+    effect = await effect_of(office.store, ApprovePrices(waiting))
 
     # Average 119,750; 62,500 over the base; +55.68; 1,023 + 183.83 × 30 = 6,537.
     assert (effect.corrected, effect.difference) == (3, 3 * (6537 - 5754))
