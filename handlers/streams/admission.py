@@ -50,7 +50,7 @@ Submission = Event | bytes | Malformed
 async def submit(
     store: Store, items: Sequence[Submission], actor: str, letter_ids: Sequence[str] | None = None
 ) -> list[Receipt]:
-    """A receipt for each item. The rejected ones go to the dead letters."""
+    """Admit the items, file the rejected ones as dead letters, and return a receipt for each."""
     receipts = await admit(store, items, actor)
     letters = [
         dead_letter(items[n], receipt, actor, letter_ids[n] if letter_ids else None)
@@ -65,7 +65,7 @@ async def submit(
 async def admit(
     store: Store, items: Sequence[Submission], actor: str, origin: str | None = None
 ) -> list[Receipt]:
-    """Queue the items that are valid and new, and give a receipt for each item."""
+    """Check and queue the items, and return a receipt for each. No dead letter is filed."""
     receipts: dict[int, Receipt] = {}
     prices: dict[int, FuelPrices] = {}
     routed: dict[Partition, dict[int, ContractEvent]] = defaultdict(dict)

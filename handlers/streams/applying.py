@@ -36,16 +36,19 @@ async def apply_all(store: Store) -> int:
 
 
 async def apply_queued(store: Store, contracts: Iterable[str]) -> None:
-    """The same for what these contracts' partitions have queued."""
+    """Return once all that these contracts' partitions have queued is applied."""
     homes = {contract: store.partition_of(contract) for contract in contracts}
     await _apply(store, set(homes.values()), 0)
-    for contract, partition in homes.items() if await store.count_waiting() else ():
+    if not await store.count_waiting():
+        return
+    for contract, partition in homes.items():
         if (await partition.opened([contract]))[0].waiting is not None:
             raise DatabaseUnavailableError(Sentence("refused.awaits_database", contract=contract))
 
 
 async def _apply(store: Store, partitions: Iterable[Partition], reference_version: int) -> None:
-    limits, store.has_applied = BatchLimits(), True
+    store.has_applied = True
+    limits = BatchLimits()
 
     async def one(partition: Partition) -> None:
         consumer = PartitionConsumer(store, partition, limits)
@@ -63,7 +66,7 @@ async def _apply(store: Store, partitions: Iterable[Partition], reference_versio
 
 
 async def _resume_waiting(consumer: Consumer, partition: Partition) -> None:
-    """Give work that waits its chance. It is up to the owner, which looks every other second."""
+    """Retry the work that waits for the database, or wait while the partition's owner does."""
     if not (left := await partition.count_waiting()):
         return
     try:
@@ -79,10 +82,12 @@ async def _resume_waiting(consumer: Consumer, partition: Partition) -> None:
                 return
         await asyncio.sleep(0.05)
         before, left = left, await partition.count_waiting()
-        give_up_at = monotonic() + _OWNER_SECONDS if left < before else give_up_at
+        if left < before:
+            give_up_at = monotonic() + _OWNER_SECONDS
 
 
 async def _until(consumer: Consumer, done: Callable[[], Awaitable[bool]]) -> None:
+    """Return once `done`, working the stream here whenever no worker holds its lease."""
     pause, warn_at = 0.002, monotonic() + STALL_SECONDS
     while not await done():
         async with consumer.leased() as held:

@@ -32,7 +32,7 @@ log = structlog.get_logger()
 
 
 class BatchLimits:
-    """Shared by the partitions, so that Redis commits one batch while we decide the next."""
+    """Limits that the partitions share, so that Redis commits one batch while we decide one."""
 
     def __init__(self) -> None:
         self.open = asyncio.Semaphore(_BATCHES_AT_ONCE)  # bounds memory

@@ -26,7 +26,7 @@ log = structlog.get_logger()
 
 
 class FailureLog:
-    """An outage fails every stream again and again. The log gets a line for it now and then."""
+    """Logs a repeated failure only now and then, since an outage fails every stream often."""
 
     def __init__(self) -> None:
         self._logged_at: dict[type, float] = {}
@@ -48,6 +48,8 @@ class FailureLog:
 
 
 class Consumer(ABC):
+    """Works through one stream while it holds the lease, and recovers after any failure."""
+
     def __init__(self, store: Store, stream: str, lease_key: str, fetch: int) -> None:
         self.store = store
         self.stream = stream
@@ -76,7 +78,7 @@ class Consumer(ABC):
                 await self._lease.release()
 
     async def deliver(self, entries: Sequence[StreamEntry]) -> bool:
-        """Says whether all were committed. Whatever is refused or fails stays in the stream."""
+        """Commit the entries, and say whether all were. The others stay in the stream."""
         while self.owning and entries:
             async with self._step():
                 await self._get_in_step()
@@ -97,7 +99,7 @@ class Consumer(ABC):
         return self.owning and (busy or not self.in_step)
 
     async def tend(self) -> bool:
-        """For a command that waits with no worker running: one batch, then a round of chores."""
+        """Do one batch and one round of chores, for a command with no worker. True if busy."""
         try:
             entries = await self.store.first_entries(self.stream, self.fetch)
         except UnavailableError:
@@ -114,9 +116,10 @@ class Consumer(ABC):
         return not head or stream_position(head[0][0]) > stream_position(entry_id)
 
     def read_failed(self) -> None:  # noqa: B027 - most streams have nothing to adjust
-        """The server did not deliver `fetch` entries."""
+        """Adjust after the server failed to deliver `fetch` entries."""
 
     def fenced(self) -> Transaction:
+        """Start a transaction that commits only while this consumer holds the lease."""
         transaction = Transaction()
         transaction.require_value(self._lease.key, self._lease.token)
         return transaction
@@ -134,7 +137,7 @@ class Consumer(ABC):
         """Bounded work that no stream entry asks for. Says whether there is more."""
 
     async def _is_current(self) -> bool:
-        """Asked when idle: with nothing to commit, no guard would notice a failover's losses."""
+        """Say whether the remembered state still stands. When idle, no commit would find out."""
         return True
 
     @asynccontextmanager

@@ -22,7 +22,7 @@ _FASTSTREAM_FIELD = b"__data__"  # where `broker.publish` puts its message
 
 
 class InboxConsumer(Consumer):
-    """Admission ignores repeats, so a crash between routing and trimming doubles nothing."""
+    """Admits the inbox's entries and removes them. A crash in between doubles nothing."""
 
     def __init__(self, store: Store) -> None:
         super().__init__(store, Inbox.stream, Inbox.lease_key, _FIRST_FETCH)

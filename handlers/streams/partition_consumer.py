@@ -109,6 +109,7 @@ class PartitionConsumer(Consumer):
         return Batch(self._partition, reference, floor, self._limits, self._state.clock)
 
     async def _sweep(self) -> bool:
+        """Decide again one page of the contracts that new reference data bears on. True if more."""
         state, reference = self._state, await self.store.reference.confirmed()
         if state.swept >= reference.version and not state.has_old_snapshots:
             return False
@@ -148,7 +149,7 @@ class PartitionConsumer(Consumer):
         return await self._partition.owed_by(clock.today() + CODES_AHEAD, _CODES_AT_ONCE)
 
     async def _unsettled_claims(self) -> dict[Claim, str]:
-        """Those of contracts that wait for the database wait with them."""
+        """Find this partition's unsettled claims, but for contracts that wait for the database."""
         ours = {
             claim: stamp
             for claim, stamp in (await self.store.pool.unsettled()).items()
@@ -158,7 +159,10 @@ class PartitionConsumer(Consumer):
         return {c: ours[c] for c, each in zip(ours, opened, strict=True) if each.waiting is None}
 
     async def _issue_codes(self, unsettled: dict[Claim, str]) -> bool:
-        """The pool is in another slot: claim there, journal here, then settle the claim there."""
+        """Give out the codes that are due, and say whether there may be more to do.
+
+        The pool is in another slot: claim there, journal here, then settle the claim there.
+        """
         claims = list(dict.fromkeys([*unsettled, *await self._owed_and_in_stock()]))
         if not claims:
             return False
@@ -215,7 +219,10 @@ def _is_due(code: PrimeCode) -> bool:
 
 
 def _never_issued(batch: Batch, claim: Claim, ref: str) -> bool:
-    """A parked contract's journal may be unreadable, so its code is not risked on another."""
+    """Say whether a claimed code is in no journal, and so may go back into stock.
+
+    A parked contract's journal may be unreadable, so its code is not risked on another.
+    """
     code = _code_of(batch, claim)
     parked = PARKED_KEY in batch.snapshot(claim.contract).rows
     # Another reference: an old owner claimed again after the first had left Redis.

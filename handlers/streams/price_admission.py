@@ -40,7 +40,7 @@ class _UncountedError(Exception):
 
 
 async def price_limits(store: Store) -> PriceLimits:
-    """They are journalled, so that every way in has the same ones."""
+    """Read the limits in force. They are journalled, so every way in has the same ones."""
     await store.actions.refresh()
     for entry in reversed(store.actions.entries):
         if entry.item.action == SET_LIMITS:
@@ -50,7 +50,7 @@ async def price_limits(store: Store) -> PriceLimits:
 
 
 async def admit_prices(store: Store, sent: Sequence[FuelPrices], actor: str | None) -> Judged:
-    """With no actor, nothing is journalled."""
+    """Judge the prices, and journal them unless there is no actor."""
     judge = _Judge(await price_limits(store), set(await closed_months(store)))
     judged = Judged([], [])
 
@@ -88,7 +88,7 @@ class _Judge:
             self._issued[month] = None
 
     def judge(self, sent: Sequence[FuelPrices], stored: Reference) -> Judged:
-        """Each is judged beside those before it, in this call too."""
+        """Decide what to journal for each of the prices, beside those before it in this call."""
         judged, known, waiting = Judged([], []), dict(stored.sent_prices), dict(stored.waiting)
         standing = stored
         for prices in sent:

@@ -14,7 +14,7 @@ PAGE = 500
 
 
 class SweepPosition(NamedTuple):
-    """Stored with each commit, so a sweep resumes where a crash left it."""
+    """How far a sweep has come. Each commit stores it, so a sweep resumes after a crash."""
 
     item: int = 0  # reference items that have reached every contract
     through: int = 0  # and those that will have, when the sweep under way ends
@@ -51,12 +51,21 @@ async def next_page(
 
 
 async def _may_bear(partition: Partition, reference: Reference, swept: int) -> bool:
-    """Prices usually come before their month's first read, and then bear on nobody."""
+    """Say whether the unswept reference items could affect any contract of the partition.
+
+    Prices usually come before their month's first read, and then bear on nobody.
+    """
     state = await partition.state()
-    return state.has_old_snapshots or any(
-        not is_about_prices(item) or (repriced_month(item) or ("~",))[0] <= state.last_month
-        for item in reference.items[swept:]
-    )
+    if state.has_old_snapshots:
+        return True
+    for item in reference.items[swept:]:
+        if not is_about_prices(item):
+            return True
+        if repriced := repriced_month(item):
+            month, _ = repriced
+            if month <= state.last_month:
+                return True
+    return False
 
 
 def _is_behind(head: Head | None, reference: Reference) -> bool:

@@ -33,7 +33,7 @@ log = structlog.get_logger()
 
 
 class BrokerLog:
-    """FastStream only logs a failed read, and then sleeps for five seconds. We act on it."""
+    """FastStream's logger. It passes on a failed read, which FastStream would only sleep on."""
 
     def log(self, level: int, msg: Any, /, *, exc_info: Any = None, **_: Any) -> None:
         if isinstance(exc_info, Exception) and (subscription := _serving.get(None)):
@@ -51,6 +51,8 @@ async def _entries(message: StreamMessage[Any]) -> list[StreamEntry]:
 
 
 class Subscription:
+    """Takes a stream's lease when it is wanted, and keeps a subscriber and the chores going."""
+
     def __init__(self, broker: RedisBroker, consumer: Consumer, failures: FailureLog) -> None:
         self.wanted = False
         self.wake = asyncio.Event()  # there may be chores
@@ -158,7 +160,7 @@ class Subscription:
             raise StopConsume
 
     async def _deliver(self, entries: Sequence[StreamEntry]) -> bool:
-        """Says whether this subscriber may go on."""
+        """Hand entries to the consumer, and say whether this subscriber may go on."""
         self._handling, self._grace = True, _FIRST_GRACE_SECONDS
         try:
             if await self._consumer.deliver(entries):
@@ -191,7 +193,10 @@ class Subscription:
         return not self._handling and monotonic() - self._heard_at >= QUIET_SECONDS
 
     async def _replace_if_deaf(self) -> None:
-        """Its node may be frozen, or a failover may have put back entries that it has passed."""
+        """Replace a subscriber that gets nothing although entries wait.
+
+        Its node may be frozen, or a failover may have put back entries that it has passed.
+        """
         if not self._count:
             return
         if not await self._server.stream_length(self._consumer.stream):

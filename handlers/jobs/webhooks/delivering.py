@@ -48,7 +48,7 @@ async def deliver_webhooks(store: Store, settings: Settings, stop: asyncio.Event
 
 
 class _Complaints:
-    """A line a minute for each endpoint, however often it fails."""
+    """Logs at most a line a minute for each endpoint, however often it fails."""
 
     def __init__(self) -> None:
         self._logged_at: dict[str, float] = {}
@@ -103,7 +103,7 @@ class _Deliverer:
         self._reading: set[asyncio.Task[None]] = set()
 
     async def run(self, stop: asyncio.Event) -> None:
-        """Ends early when the lease is lost or an administrator steps in."""
+        """Send until `stop` is set, the lease is lost, or an administrator steps in."""
         self._enqueue(await self._outbox.read_each(self._saved.waiting))
         async with await asyncio.to_thread(open_client, self._credentials.url) as client:
             try:

@@ -65,7 +65,7 @@ class Schedule:
         line.deliveries.append(delivery)
 
     def take(self, now: int) -> list[Delivery]:
-        """Each must come back through `delivered` or `refused`."""
+        """Hand out the deliveries that are due. Each must come back as `delivered` or `refused`."""
         paused = now < self._paused_until
         if self._gone or now < self.asked_until or (paused and not self._only_retries_pause):
             return []
@@ -134,7 +134,7 @@ class Schedule:
 
     @property
     def failure(self) -> Failure | None:
-        """The one that has lasted longest."""
+        """The failure that has lasted longest."""
         failures = (line.failure for line in self._lines.values() if line.failure)
         oldest = self._gone or min(failures, key=lambda failure: failure.since, default=None)
         if oldest is None or oldest.retry_at is None:
@@ -147,5 +147,5 @@ class Schedule:
 
 
 def _pause(earlier_pauses: int) -> int:
-    """It doubles. The jitter keeps messages that failed together from coming back together."""
+    """Choose a pause that doubles each time. Jitter parts messages that failed together."""
     return int(min(FIRST_PAUSE << min(earlier_pauses, 30), LONGEST_PAUSE) * uniform(0.8, 1))

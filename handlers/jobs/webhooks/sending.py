@@ -108,7 +108,7 @@ def _retry_after(header: str) -> int:
 
 
 def _cause(error: BaseException) -> str:
-    """In our own words: the library's may quote the URL, or what the endpoint sent back."""
+    """Word a failure ourselves, since the library may quote the URL or the endpoint's reply."""
     if isinstance(error, TimeoutError):
         return f"no answer in {TIMEOUT_SECONDS} seconds"
     inner: BaseException | None = error
