@@ -27,6 +27,7 @@ CORRECT_READING = Remedy(
 GIVE_CREDIT = Remedy("enter", "credit", {"contract": "contract"})
 FORGO = Remedy("enter", "forgo_back_bill", {"contract": "contract"})
 SETTLE = Remedy("change", "settle", {"contract": "contract"})
+SETTLE_ALL = Remedy("change", "settle_all", {})
 
 
 class HoldKind(NamedTuple):
@@ -68,7 +69,7 @@ ALERTS = {
     "bill_month_repeated": AlertKind(edition=2),
     "issued_in_doubt": AlertKind(edition=2),
     "history_changed": AlertKind(edition=1, yen="difference", remedies=[SETTLE]),
-    "not_billed_by_either": AlertKind(edition=3, yen="found", remedies=[SETTLE]),
+    "not_billed_by_either": AlertKind(edition=3, yen="found", remedies=[SETTLE, SETTLE_ALL]),
     "fee_waived": AlertKind(edition=2, yen="found"),
     "unusual_fee": AlertKind(edition=2, yen="found"),
     "fee_repeated": AlertKind(edition=2, yen="found"),

@@ -12,6 +12,8 @@ _COMMANDS = {
     "publish": ("publishing:publish", "Send files of events into the streams."),
     "imports": ("imports:imports", "List the published files, or take one back."),
     "compare": ("comparing:compare", "Compare another system's bills with ours."),
+    "go-live": ("moving_in:go_live", "Say that the old system's history is complete."),
+    "settle": ("moving_in:settle", "Settle what both systems billed, or neither."),
     "worker": ("working:worker", "Run the stream handlers."),
     "serve": ("serving:serve", "Run the handlers, the HTTP API and the console."),
     "tokens": ("tokens:tokens", "Create, list and revoke access tokens."),

@@ -1,5 +1,6 @@
 """`change`, `policy` and `approvals`."""
 
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import msgspec
@@ -10,7 +11,7 @@ from handlers.cli.effects import show_plan
 from handlers.cli.output import answer_each, complain, print_json, print_line, print_table, say
 from handlers.cli.running import AsJson, By, Reason, connected, signed
 from handlers.usecases import approving
-from handlers.usecases.change import Change, Plan
+from handlers.usecases.change import Change, Plan, Result, Work
 from handlers.usecases.change_types import CHANGE_TYPES, change_from
 from handlers.usecases.changing import Made, Preview
 from handlers.usecases.policy import policy_in_words
@@ -47,11 +48,16 @@ async def change(kind: str | None = None, /, *fields: str, acting: Acting = UNSI
 
 
 async def run_change(
-    store: Store, change: Change[Any, Any], acting: Acting, *, needs_yes: bool
-) -> None:
-    """All of a command that has no output of its own."""
+    store: Store,
+    change: Change[Work, Result],
+    acting: Acting,
+    *,
+    needs_yes: bool | Callable[[Plan[Work]], bool],
+) -> Result | None:
+    """All of a command that has no output of its own. A dry run has no result."""
     plan, result = await act(store, change, acting, needs_yes=needs_yes)
     _report(plan, result, acting)
+    return result
 
 
 def _report(plan: Plan[Any], result: object, acting: Acting) -> None:

@@ -100,7 +100,7 @@ def _show(kind: Kind, items: Sequence[QueueItem], count: int) -> None:
     shown = f"{len(items)} of {count:,}" if count > len(items) else f"{count:,}"
     title = f"{_LISTS[kind].replace('_', ' ').capitalize()} ({shown})"
     if kind == "held":
-        rows = ((i.contract, i.bill, i.usage, i.usual_usage, i.yen, [*i.held_for]) for i in items)
+        rows = ((i.contract, i.bill, i.usage, i.usual_usage, i.yen, _why_held(i)) for i in items)
         print_table(title, _HELD_COLUMNS, rows)
     else:
         columns = _COLUMNS[kind]
@@ -124,6 +124,12 @@ def _show_conflicts(items: Sequence[QueueItem]) -> None:
     )
     print_table("Conflicts", ["~Contract", "Event", "~Says", "~From", "Billed"], rows)
     say("Keep either with `lifecycle keep CONTRACT EVENT`, or all with `publish --replace`.")
+
+
+def _why_held(item: QueueItem) -> list[str]:
+    if item.expected is None:
+        return [*item.held_for]
+    return [*item.held_for, f"the old system charged {item.expected:,} yen"]
 
 
 def _show_counts(counts: Sequence[CauseCount]) -> None:

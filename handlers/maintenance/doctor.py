@@ -1,6 +1,7 @@
 """Everything about a set-up that can be checked in a moment."""
 
 from collections.abc import AsyncIterator
+from contextlib import suppress
 
 from handlers import clock
 from handlers.maintenance.compacting import NOTHING_KEPT_HOT
@@ -19,6 +20,7 @@ from lifecycle.store.sql.history import count_dropped
 from lifecycle.store.sql.schema import VERSION
 from lifecycle.store.sql.state import confirm_durable
 from lifecycle.store.store import Store
+from projections.contracts.moved_in import not_live_since
 from projections.contracts.tables import incomplete_contracts
 from projections.follower.following import caught_up
 from projections.follower.health import STALL_SECONDS, health
@@ -56,6 +58,9 @@ async def _store_checks(store: Store, settings: Settings) -> AsyncIterator[Check
     yield await _code_key(store, settings)
     yield await _lag(store, settings)
     yield await _tariffs(store)
+    with suppress(LifecycleError):  # the database's own check has said so
+        if await not_live_since(store):
+            yield Check("go-live", "warning", str(task_in_words("go_live")))
     if await unreconciled_loss(store.server):
         yield Check("reconcile", "warning", str(task_in_words("reconcile")))
 

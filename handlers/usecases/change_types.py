@@ -7,6 +7,8 @@ import msgspec
 
 from handlers.usecases.change import Change
 from handlers.usecases.closing import CloseMonth
+from handlers.usecases.moving_in.going_live import DeclareLive
+from handlers.usecases.moving_in.settling import Settle, SettleAll
 from handlers.usecases.policy import SetPolicy
 from handlers.usecases.publishing.crediting import ForgoBackBill
 from handlers.usecases.publishing.estimating import EstimateUnread
@@ -39,6 +41,9 @@ AnyChange = (
     | PublishTariff
     | WithdrawTariff
     | AdoptUpgrade
+    | DeclareLive
+    | Settle
+    | SettleAll
     | SetPolicy
     | CloseMonth
     | ForgoBackBill

@@ -92,6 +92,7 @@ CONTRACTS = Table.of(
         "(last_read_on) WHERE last_day IS NULL",
         "(last_day) WHERE last_day IS NOT NULL",
         "(next_read_on) WHERE next_read_on IS NOT NULL AND last_day IS NULL",
+        "(billed_through) WHERE billed_through IS NOT NULL",
         "(contract) WHERE parked IS NOT NULL",
         "(first_day, billed_through)",
     ],

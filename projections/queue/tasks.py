@@ -7,6 +7,7 @@ from lifecycle.dates import day_in_japan
 from lifecycle.store.redis.losses import unreconciled_loss
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
+from projections.contracts.moved_in import not_live_since
 
 
 async def _reconciling_due_since(store: Store) -> date | None:
@@ -16,6 +17,7 @@ async def _reconciling_due_since(store: Store) -> date | None:
 
 # By the kind of the change that settles it: since when it has been due, or None if it is not.
 _DUE_SINCE: dict[str, Callable[[Store], Awaitable[date | None]]] = {
+    "go_live": not_live_since,
     "reconcile": _reconciling_due_since,
 }
 
