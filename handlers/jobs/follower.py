@@ -79,7 +79,7 @@ async def _copy_some(follower: Follower) -> float:
 async def _redis_answers(store: Store) -> bool:
     """Say whether Redis is up. The subscribers log its outages, so the follower need not."""
     with suppress(UnavailableError):
-        return bool(await store.standing())
+        return bool(await store.overview())
     return False
 
 

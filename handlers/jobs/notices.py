@@ -32,7 +32,7 @@ async def announce_notices_now_and_then(store: Store, _: Settings, stop: asyncio
     async def one_round() -> float | None:
         nonlocal done_for
         today, reference = clock.today(), await store.reference.current()
-        state = today, reference.version, (await store.standing()).clocks
+        state = today, reference.version, (await store.overview()).clocks
         if state == done_for:
             return None
         await caught_up(store)

@@ -33,7 +33,9 @@ SETUP = "setup"  # the actor of the reference data that a new store starts with
 DatabaseFor = Callable[[str], Database]  # given a store's id, since a cache is one store's alone
 
 
-class Standing(NamedTuple):
+class Overview(NamedTuple):
+    """What Redis says of the whole store just now."""
+
     clocks: list[int]  # of each partition
     database: str | None  # the id of the store's own, once anything has left Redis for it
     code_key_check: str
@@ -124,8 +126,8 @@ class Store:
             for partition, facts in routed.items():
                 await partition.admit(facts, actor, origin)
 
-    async def standing(self) -> Standing:
-        """Raises once the server no longer holds this store: nobody should follow an empty one."""
+    async def overview(self) -> Overview:
+        """Read the clocks and the store's settings. Raises if the server has lost this store."""
         *clocks, (stored, store_id, database, key_check) = await self.server.many(
             [
                 *(("HGET", partition.keys.meta, "clock") for partition in self.partitions),
@@ -134,8 +136,11 @@ class Store:
         )
         if not stored or (store_id or b"").decode() != self.id:
             raise UnavailableError("the server no longer holds the store that this process opened")
-        known = [int(clock or 0) for clock in clocks]
-        return Standing(known, database and database.decode(), (key_check or b"").decode())
+        return Overview(
+            clocks=[int(clock or 0) for clock in clocks],
+            database=database.decode() if database else None,
+            code_key_check=(key_check or b"").decode(),
+        )
 
     async def count_contracts(self) -> int:
         return sum(await self.server.many([("ZCARD", p.keys.contracts) for p in self.partitions]))

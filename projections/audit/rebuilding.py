@@ -51,7 +51,7 @@ async def rebuild(
     if projection is not None and projection not in PROJECTIONS:
         raise NotFoundError(f"there is no projection {projection}; use {', '.join(PROJECTIONS)}")
     follower = Follower(store)
-    overview = await store.standing()
+    overview = await store.overview()
     clocks, own = overview.clocks, overview.database
     if own is None or own == (await read_state(store.database)).get("id"):
         # Someone may have dropped a table, or a trial restore may have taken the database over.

@@ -57,7 +57,7 @@ async def verify(
     check = _Check(store, progress)
     if not await check.shared_logs():
         return check.report
-    check.copied_by = (await store.standing()).clocks
+    check.copied_by = (await store.overview()).clocks
     await caught_up(store)
     if contract is None:
         await in_pairs(store.partitions, check.partition)

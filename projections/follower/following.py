@@ -29,7 +29,7 @@ from lifecycle.store.sql.state import (
     read_state,
     write_if_unchanged,
 )
-from lifecycle.store.store import Standing, Store
+from lifecycle.store.store import Overview, Store
 from projections.audit.action_table import shared_action_rows
 from projections.contracts.tables import contract_rows
 from projections.follower.tables import ALL_TABLES
@@ -96,10 +96,10 @@ async def partitions_behind(store: Store) -> dict[Partition, Position]:
     return _behind(store, *await Follower(store).look())
 
 
-def _behind(store: Store, state: State, standing: Standing) -> dict[Partition, Position]:
+def _behind(store: Store, state: State, overview: Overview) -> dict[Partition, Position]:
     return {
         partition: position
-        for partition, clock in zip(store.partitions, standing.clocks, strict=True)
+        for partition, clock in zip(store.partitions, overview.clocks, strict=True)
         if (position := _position(state, partition)).clock != clock
     }
 
@@ -130,19 +130,19 @@ class Follower:
         self._store, self._database = store, store.database
         self._page = _FIRST_PAGE
 
-    async def look(self) -> tuple[State, Standing]:
+    async def look(self) -> tuple[State, Overview]:
         """Read the database's state and Redis's overview, preparing the tables if need be.
 
         The database is read first, so only a failover can put it ahead of Redis.
         """
         store, database = self._store, self._database
         while True:
-            state, standing = await read_state(database), await store.standing()
-            if standing.database not in (None, state.get("id")):
+            state, overview = await read_state(database), await store.overview()
+            if overview.database not in (None, state.get("id")):
                 if state or not await read_state(database):  # or another process just set it up
                     raise not_own(database)
             elif is_prepared(state, ALL_TABLES, store.id):
-                return state, standing
+                return state, overview
             else:
                 await prepare(database, ALL_TABLES, store.id)
 
@@ -178,11 +178,11 @@ class Follower:
             state, _ = await self.look()
             done = await self._write(state, {}, await self._changes(state), logs_afresh=True)
 
-    async def shared_changes(self, state: State, standing: Standing) -> State:
+    async def shared_changes(self, state: State, overview: Overview) -> State:
         """Return the values of the state that are out of date, apart from partitions'."""
         wanted = {
-            "partitions": str(len(standing.clocks)),
-            "code_key_check": standing.code_key_check,
+            "partitions": str(len(overview.clocks)),
+            "code_key_check": overview.code_key_check,
         }
         for journal in self._store.logs:
             try:
@@ -196,13 +196,13 @@ class Follower:
         return {name: value for name, value in wanted.items() if state.get(name) != value}
 
     async def _round(self) -> bool:
-        state, standing = await self.look()
+        state, overview = await self.look()
         changes = await self._changes(state)
         written: State = {}
         more = False
-        behind = _behind(self._store, state, standing)
+        behind = _behind(self._store, state, overview)
         for partition in sorted(behind, key=lambda each: behind[each].after):
-            position, clock = behind[partition], standing.clocks[partition.number]
+            position, clock = behind[partition], overview.clocks[partition.number]
             if changes.entries < _ENTRIES_A_ROUND:
                 if not await _still_stands(partition, position, clock):
                     return await self._go_back(state, partition)
@@ -224,9 +224,9 @@ class Follower:
 
         The shared journals are read last, so the copy holds all that its entries cite.
         """
-        standing = await self._store.standing()  # an emptied server must not empty the copy too
+        overview = await self._store.overview()  # an emptied server must not empty the copy too
         known = {} if logs_afresh else state
-        written = await self.shared_changes(known, standing)
+        written = await self.shared_changes(known, overview)
         if not (written or positions):
             if self._database.last_write != "done":
                 await confirm_durable(self._database)  # to learn whether writing works again

@@ -76,7 +76,7 @@ class AdjustedBill(View, frozen=True):
 
 async def present_cuts(store: Store) -> list[int]:
     """Now, as a time that the database has reached. Sums taken at it agree with each other."""
-    cuts = list((await store.standing()).clocks)
+    cuts = list((await store.overview()).clocks)
     await caught_up(store)
     return cuts
 

@@ -65,7 +65,7 @@ class _Backup:
         self._contents.tokens = len(tokens)
         self._write(file_format.Webhooks(await Webhooks(self._server).dump()))
         await self._unread_messages()
-        await store.standing()  # raises if it was replaced meanwhile
+        await store.overview()  # raises if it was replaced meanwhile
         self._write(file_format.End(latest + 1, swept, self._contents))
         return self._contents
 
@@ -130,7 +130,7 @@ class _Backup:
             if refs := [ref for raw in page if (ref := raw.decode()) not in written]:
                 written.update(refs)
                 await self._some_codes(check, refs)
-        if (await store.standing()).database:
+        if (await store.overview()).database:
             async for codes in history.all_issued_codes(store.database, _PAGE):
                 await self._some_codes(check, [ref for ref, _, _ in codes if ref not in written])
         # A code that the database lost went with an entry, whose contract is named as damaged.
