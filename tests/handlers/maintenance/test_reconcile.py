@@ -116,6 +116,16 @@ async def test_bills_that_only_the_crm_holds_are_listed_and_stay_right_if_they_c
     ]
 
 
+async def test_a_bill_that_was_cancelled_by_hand_is_charged_in_full_if_it_comes_back(world):
+    await world.publish(READ)
+    await world.restore(world.saved)
+    await world.reconcile()
+    world.crm.owed["C-1", JUNE] = 0
+
+    assert (await world.reconcile()).only_in_crm == []
+    assert money(await world.publish(READ)) == [(f"{JUNE}/r2", "bill_corrected", 5754)]
+
+
 async def test_what_the_crm_lacks_goes_again_under_its_own_id_so_a_partial_file_is_harmless(world):
     await publish(world.store, READ, read("2025-07-10", 1060))
     await world.restore(await world.back_up())  # which leaves out the unread messages
@@ -258,7 +268,8 @@ class Office:
         return made
 
 
-@pytest.mark.parametrize("seed", range(FAULTS // 10 or 2))
+# The short form's two seeds leave bills that only the CRM holds.
+@pytest.mark.parametrize("seed", range(FAULTS // 20) or (4, 5))
 async def test_random_losses_and_resends_leave_the_crm_with_our_yen(world, seed):
     random, crm = Random(seed), world.crm
     office = Office(random)

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import os
 import subprocess
 import sys
 from urllib.request import Request, urlopen
@@ -110,7 +111,8 @@ async def test_every_command_works(rig, topology):
     rig.use_sqlite()
     url, nodes = topology(rig.servers)
     replicas = int(len(nodes) > 1)
-    cli = rig.cli(url, LIFECYCLE_WAIT_REPLICAS=str(replicas))
+    # The URL names its own authority, and each connection would load all the system's too.
+    cli = rig.cli(url, LIFECYCLE_WAIT_REPLICAS=str(replicas), SSL_CERT_FILE=os.devnull)
     cli.file("prices.jsonl", [prices("2025-07", id="new")])
     doubtful = {"id": "r", "type": "meter_read", "date": "2025-07-10", "reading": 9000}
     cli.file("doubtful.jsonl", [{**doubtful, "contract": "SAMPLE-1"}])

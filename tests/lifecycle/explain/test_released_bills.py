@@ -3,6 +3,7 @@
 import pytest
 
 from lifecycle.explain.lines import Words
+from lifecycle.interface.events import ServiceFee
 from projections.history.explaining import explain
 from projections.history.known_history import Past
 from projections.history.workings import Workings
@@ -13,10 +14,16 @@ from tests.lifecycle.rules.test_editions import adoption, on_edition_1, released
 from tests.support.events import AP, prices, read, signup
 
 
+def has_fee(journal):
+    return any(isinstance(entry.fact, ServiceFee) for entry in journal[1])
+
+
 @pytest.mark.parametrize("adopted", [False, True])
 def test_every_decision_is_explained_and_every_issue_printed(adopted):
-    printed = 0
-    for reference, entries in released_journals()[:40]:
+    printed = with_fees = 0
+    for reference, entries in [
+        j for n, j in enumerate(released_journals()) if n < 40 or has_fee(j)
+    ]:
         past = Past("C-1", entries, reference.plus(adoption() if adopted else []))
         workings = Workings(past, Words("ja"))
         for recorded in (r for history in workings.histories.values() for r in history):
@@ -29,8 +36,10 @@ def test_every_decision_is_explained_and_every_issue_printed(adopted):
                 assert (bill.reading - bill.previous_reading + swapped - bill.usage) % 10_000 == 0
                 gas = int(bill.basic_charge + bill.volumetric_charge) - bill.discount
                 fees = sum(fee.amount for fee in sheet.fees)
+                with_fees += fees > 0
                 assert gas + fees + bill.clawback == sheet.taxable
     assert printed > 50
+    assert with_fees > 0
 
 
 def test_an_upgrade_brings_the_closer_clauses_to_old_bills():
