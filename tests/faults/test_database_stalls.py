@@ -37,7 +37,7 @@ def proxy(database_url):
 
 @pytest.fixture
 async def ready(store, monkeypatch):
-    monkeypatch.setattr(database, "_REST_SECONDS", 0.01)
+    monkeypatch.setattr(database, "_REST_SECONDS", 60)  # until `forget_failures`
     await publish(store, prices("2025-02"), signup("2025-01-11"))
     await caught_up(store)
     await publish(store, monthly(1))
@@ -48,6 +48,11 @@ def hurried(store):
     usual, store.database.seconds = store.database.seconds, 0.4
     yield
     store.database.seconds = usual
+
+
+def forget_failures(store):
+    for rest in (store.database._rest, store.database._rest_from_writing):
+        rest.begin(0, "")
 
 
 async def totals(store):
@@ -72,7 +77,7 @@ async def reports_up(store):
 
 
 async def recovers(store):
-    await asyncio.sleep(0.1)  # a failure is remembered that long
+    forget_failures(store)
     await Follower(store).copy_some()
     assert await reports_up(store)
     assert (await totals(store), await findings(store)) == ([5754], [])
@@ -87,10 +92,11 @@ async def test_a_swallowed_write_is_given_up_and_reported(
     ready, settings, proxy, postgres, record_property, request_holding, delivered
 ):
     async with open_store(replace(settings, database_url=proxy.url)) as store:
-        await store.database.tables()
         proxy.swallow(request_holding, delivered=delivered)
-        with hurried(store), capture_logs() as lines, pytest.raises(DatabaseUnavailableError):
-            await totals(store)
+        while not proxy.swallowed.is_set():  # on a busy machine an earlier call may time out
+            forget_failures(store)
+            with hurried(store), capture_logs() as lines:
+                await all_fail(store, 1)
         assert await asyncio.to_thread(proxy.hung_up.wait, 30)
         assert "a database call was cancelled" in [line["event"] for line in lines]
         assert not await reports_up(store)
@@ -130,6 +136,7 @@ async def test_an_endless_query_is_cancelled(store):
     endless = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) SELECT i FROM n"
     with hurried(store), pytest.raises(DatabaseUnavailableError):
         await store.database.rows(f"{endless} WHERE i < 3")
+    forget_failures(store)
     assert await store.database.rows("SELECT 1") == [(1,)]
 
 
@@ -137,7 +144,7 @@ async def test_catching_up_ends_when_anothers_round_never_does(ready, store):
     async with store.database.following:
         with hurried(store):
             await all_fail(store, 1)
-    assert await totals(store) == [5754]
+    await recovers(store)
 
 
 @contextmanager
@@ -163,7 +170,7 @@ async def test_with_a_synchronous_standby_down_nothing_hangs_or_leaves_redis(
         await nothing_is_left_running(postgres.url)
         assert not await reports_up(store)
         for _ in range(3):  # a cancelled commit is visible on the primary, but on no standby
-            await asyncio.sleep(0.1)
+            forget_failures(store)
             with pytest.raises(DatabaseUnavailableError):
                 await compact(store, 0)
         assert client.llen(store.partition_of("C-1").keys.journal("C-1")) == 2
