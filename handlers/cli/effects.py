@@ -54,6 +54,8 @@ def summary(effect: Effect) -> str:
         text += f" ({effect.increases:+,} and {-effect.decreases:+,})"
     if effect.alerts:
         text += f"; {effect.alerts:,} alerts"
+    if effect.back_billed:
+        text += f" ({effect.back_billed:,} back_billed)"
     if effect.pending:
         text += f"; {effect.pending:,} changes wait for the next read"
     return text + (f"; {effect.problems:,} events could not apply" if effect.problems else "")

@@ -71,6 +71,7 @@ class Effect(Struct):
     decreases: int = 0  # those that fall, also as a positive number
     first_contracts: list[ContractChange] = field(default_factory=list)  # those that move most
     pending: int = 0  # contracts left with a plan or option that waits for the next read
+    back_billed: int = 0  # those of `alerts` that are about a large back-bill
     fingerprint: str | None = None  # of a preview: sent back with the act, it must still hold
 
     def add_contract(self, contract: str, bills: Mapping[str, Sequence[Step]]) -> bool:
@@ -102,6 +103,10 @@ class Effect(Struct):
         if change.before != change.after and change.bill_month not in self.months:
             self.months = sorted([*self.months, change.bill_month])
         _keep_largest(self.first_bills, change)
+
+    def add_alert(self, code: str) -> None:
+        self.alerts += 1
+        self.back_billed += code == "back_billed"
 
     def add_problem(self, problem: ProblemView) -> None:
         self.problems += 1

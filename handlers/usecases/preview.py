@@ -103,7 +103,8 @@ class Forecast:
         for row in others.values():
             if isinstance(row, Problem):
                 self.effect.add_problem(problem_view(contract, row))
-            self.effect.alerts += isinstance(row, Alert) and not row.acknowledged
+            elif isinstance(row, Alert) and not row.acknowledged:
+                self.effect.add_alert(row.code)
 
 
 def _stays_held(before: Row | None, row: BillDecision) -> bool:

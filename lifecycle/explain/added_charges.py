@@ -71,6 +71,8 @@ def ending_fee_line(say: Words, ending: Termination, event: ContractEvent, tarif
     source = cite(tariff, f"termination_fee.{case}", tariff.termination_fee)
     if case == "plan_ended":
         source = Source(tariff.ending.clause if tariff.ending else None)
+    elif case == "cooling_off":
+        source = Source()  # the law's, and not the tariff's
     return say.line("termination_fee", value, how, source, events=[event.id])
 
 

@@ -52,6 +52,8 @@ def alert_text(say: Words, alert: Alert) -> str:
 
 def _bill(say: Words, decision: BillDecision) -> str:
     bill, case = decision.bill, str(decision.action)
+    if bill.credit:
+        return say(f"change.credit.{case}", date=bill.start, amount=bill.credit.amount)
     if case == "corrected" and decision.difference == bill.total:
         case = "reissued"
     elif case == "historical" and bill.charges is None:

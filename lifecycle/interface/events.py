@@ -142,10 +142,15 @@ class ServiceFee(_ContractEvent, frozen=True, kw_only=True, tag="service_fee"):
 
 
 class Credit(_ContractEvent, frozen=True, kw_only=True, tag="credit"):
-    """Money is given back (値引き), on a bill of its own in the month of `date`."""
+    """Money is given back (値引き), on a bill of its own in the month of `date`.
+
+    `period_start` and `period_end` are the days of supply that its statement says it is for.
+    """
 
     amount: CreditYen
     reason: CreditReason
+    period_start: dt.date | None = None
+    period_end: dt.date | None = None
 
 
 class Takeover(_ContractEvent, frozen=True, kw_only=True, tag="takeover"):

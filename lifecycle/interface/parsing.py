@@ -92,8 +92,8 @@ def _checked(event: Event) -> Event:
         _check_day(event.resumed_on, "resumed_on")
         if event.resumed_on < event.date:
             raise refusal("resumed_on", Sentence("stored.event.before_stop"))
-    elif isinstance(event, Credit) and event.reason.isspace():
-        raise refusal("reason", Sentence("stored.event.blank_reason"))
+    elif isinstance(event, Credit):
+        _check_credit(event)
     elif isinstance(event, Takeover):
         _check_takeover(event)
     return _without_false_flags(event)
@@ -138,11 +138,25 @@ def _check_signup(signup: Signup) -> None:
                 raise refusal(field, Sentence("stored.event.after_first_day", day=day))
 
 
-def _check_takeover(takeover: Takeover) -> None:
-    _check_day(takeover.period_start, "period_start")
-    _check_day(takeover.period_end, "period_end")
-    if takeover.period_start > takeover.period_end:
+def _check_period(start: date, end: date) -> None:
+    _check_day(start, "period_start")
+    _check_day(end, "period_end")
+    if start > end:
         raise refusal("period_end", Sentence("stored.event.before_period"))
+
+
+def _check_credit(credit: Credit) -> None:
+    if credit.reason.isspace():
+        raise refusal("reason", Sentence("stored.event.blank_reason"))
+    if credit.period_start and credit.period_end:
+        _check_period(credit.period_start, credit.period_end)
+    elif credit.period_start or credit.period_end:
+        missing = "period_end" if credit.period_start else "period_start"
+        raise refusal(missing, Sentence("stored.event.half_a_period"))
+
+
+def _check_takeover(takeover: Takeover) -> None:
+    _check_period(takeover.period_start, takeover.period_end)
     fee = takeover.termination_fee or 0
     if fee > takeover.amount:
         raise refusal("termination_fee", Sentence("stored.event.over_amount"))

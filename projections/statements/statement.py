@@ -171,10 +171,12 @@ def statement(workings: Workings, recorded: Recorded, retailer: Retailer) -> Sta
 
 
 def _credited_supply(credit: Bill, facts: PeriodFacts, ledger: Ledger) -> Span:
-    """The days of supply that a credit is against: the latest bills that are as large as it."""
+    """The days of supply that a credit is against: as it says, or the latest bills as large."""
     for event in facts.events:
-        if isinstance(event, events.Takeover):
-            return Span(event.period_start, event.period_end)
+        if isinstance(event, events.Takeover | events.Credit):
+            start, end = event.period_start, event.period_end
+            if start and end:
+                return Span(start, end)
     earlier = [bill for bill in _standing_bills(ledger) if bill.days and bill.start <= credit.start]
     if not earlier:
         return Span(facts.period.stay_start, credit.start)

@@ -41,7 +41,7 @@ _NUMBERS = (
 )
 _DAYS = (
     *("date", "previous_read_on", "next_read_on"),
-    *("term_started_on", "resumed_on", "billed_through"),
+    *("term_started_on", "resumed_on", "billed_through", "period_start", "period_end"),
 )
 _FLAGS = ("confirmed", "electricity_never_supplied", "delayed_by_retailer")
 _READERS: dict[str, Reader] = {

@@ -32,12 +32,15 @@ async def result_of(store: Store, spool: Rows, since: Sequence[int], effect: Eff
         sent = {(event.contract, event.id) for event in events}
         contracts = sorted({contract for contract, _ in sent})
         named.update(contracts if prices else ())
-        await _add_bills(store, effect, contracts, since, None)
+        changed_bills = await _add_bills(store, effect, contracts, since, None)
         for contract, event, day, *why in await problems_of(store.database, contracts):
             if (contract, event) in sent:
                 effect.add_problem(ProblemView(contract, event, date.fromisoformat(day), *why))
         for alerts in (await open_alerts(store, contracts, clock.today())).values():
-            effect.alerts += sum(a.event is None or (a.contract, a.event) in sent for a in alerts)
+            for alert in alerts:
+                is_own = (alert.contract, alert.event) in sent or alert.bill in changed_bills
+                if is_own or not (alert.event or alert.bill):
+                    effect.add_alert(alert.code)
     for partition, start in zip(store.partitions, since, strict=True) if prices else ():
         after, end = start, (await partition.state()).clock
         while after < end:
@@ -55,7 +58,8 @@ async def _add_bills(
     contracts: list[str],
     since: Sequence[int],
     causes: Container[str] | None,
-) -> None:
+) -> set[str]:
+    """Add the bills of these contracts that changed, and return their ids."""
     bills: dict[str, dict[str, list[Step]]] = defaultdict(lambda: defaultdict(list))
     for row in await revisions_since(store.database, contracts, min(since)):
         is_new = row.at > since[store.partition_of(row.contract).number]
@@ -66,3 +70,4 @@ async def _add_bills(
     for contract, steps in bills.items():
         if effect.add_contract(contract, steps):
             effect.contracts += 1
+    return {bill for steps in bills.values() for bill in steps}

@@ -33,6 +33,8 @@ class CreditEntry(ContractEntry, frozen=True, tag="credit"):
     date: dt.date
     amount: CreditYen
     reason: CreditReason
+    period_start: dt.date | None = None
+    period_end: dt.date | None = None
 
     @classmethod
     def fill_form(cls, form: Form, past: Past) -> None:
@@ -134,6 +136,26 @@ def _billed(past: Past) -> int:
     return sum(row.charged.total for row in rows if row.charged)
 
 
+def _back_billed_days(past: Past, alert: Alert) -> tuple[dt.date, dt.date]:
+    """The first and last day of the bills that rose in the step that raised the alert."""
+    raised = 0
+    for number, entry in enumerate(past.entries, 1):
+        for row in entry.decisions:
+            if row.key == alert.key:
+                is_open = isinstance(row, Alert) and not row.acknowledged
+                raised = (raised or number) if is_open else 0
+    first = raised - 1
+    while first and past.entries[first - 1].continued:
+        first -= 1
+    starts = [
+        row.bill.start
+        for entry in past.entries[first:raised]
+        for row in entry.decisions
+        if isinstance(row, BillDecision) and row.charged and row.difference > 0
+    ]
+    return min([*starts, alert.date]), alert.date
+
+
 def _forgoing(past: Past, alert: Alert, amount: int) -> _Forgoing:
     """The facts that forgo a back-bill. Their ids come from the alert, so none is made twice."""
     contract, today = past.contract, clock.today()
@@ -141,9 +163,17 @@ def _forgoing(past: Past, alert: Alert, amount: int) -> _Forgoing:
     assert isinstance(actions, list)
     name = actions[0].id.replace("acknowledgement-", "forgone-")
     reason = Sentence("enter.forgone_reason").worded("ja")  # as statements are
+    first_day, last_day = _back_billed_days(past, alert)
     return _Forgoing(
         credit=Credit(
-            id=name, source=OPERATOR, contract=contract, date=today, amount=amount, reason=reason
+            id=name,
+            source=OPERATOR,
+            contract=contract,
+            date=today,
+            amount=amount,
+            reason=reason,
+            period_start=first_day,
+            period_end=last_day,
         ),
         confirmation=Confirmation(
             id=f"{name}-checked", contract=contract, date=today, confirms=name

@@ -43,7 +43,8 @@ class _Asked(Struct):
 
 def _drawings(request: Call, view: ContractView) -> dict[str, object]:
     t, styles = phrases_for(request), plan_styles(list(request.store.reference.cached.tariffs))
-    charts = bill_charts(t, view.bills, styles) if view.bills else None
+    for_gas = [bill for bill in view.bills if not bill.credit_reason]
+    charts = bill_charts(t, for_gas, styles) if for_gas else None
     return {"timeline": timeline(t, view, styles), "charts": charts}
 
 

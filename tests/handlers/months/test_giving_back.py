@@ -9,18 +9,21 @@ from handlers import clock
 from handlers.usecases.changing import AwaitingApprovalError, plan_change
 from handlers.usecases.closing import CloseMonth
 from handlers.usecases.policy import SetPolicy
+from handlers.usecases.preview import preview
 from handlers.usecases.publishing.crediting import CreditEntry, ForgoBackBill
 from handlers.usecases.publishing.manual_entries import MoveOutEntry
 from handlers.usecases.queue.corrections import Confirm, Retract
+from lifecycle import parse_event
 from lifecycle.errors import InvalidEventError, NotFoundError
 from projections.audit.verifying import verify
+from projections.history.known_history import load_past
 from projections.lists.queries import Filter, monthly_totals, page
 from projections.months.report import month_report
 from projections.queue.listing import QueueFilter, queue_page
 from tests.lifecycle.rules.support import PRICES, using
 from tests.lifecycle.rules.test_rebilling import retracting, year
 from tests.support.changes import make
-from tests.support.events import as_json, event, outbox, publish, stored
+from tests.support.events import as_bytes, as_json, event, outbox, publish, stored
 from tests.support.postgres import on_both_databases
 
 JUNE_20 = date(2025, 6, 20)
@@ -38,7 +41,10 @@ async def owed(store):
 async def back_billed(store):
     wrong = year(20, "wrong")
     await publish(store, *PRICES, *wrong)
-    await publish(store, *retracting(wrong), *year(60, "right"))
+    mend = [*retracting(wrong), *year(60, "right")]
+    effect = await preview(store, map(parse_event, as_bytes(mend)))
+    assert (effect.back_billed, effect.increases) == (1, 75708)
+    await publish(store, *mend)
 
 
 @on_both_databases
@@ -86,6 +92,8 @@ async def test_a_back_bill_is_forgone_once_in_one_action_and_that_can_be_undone(
     assert sorted(made.status for made in clicks) == ["accepted", "duplicate"]
     assert await owed(store) == 12 * 4177
     assert await outbox(store, "bill_held") == []
+    credit = (await load_past(store, "C-1")).events[-1]
+    assert (credit.period_start, credit.period_end) == (date(2025, 5, 11), date(2026, 5, 10))
     assert [a["code"] for a in (await stored(store))["alerts"]] == ["read_overdue"]
     assert (await verify(store)).findings == []
 

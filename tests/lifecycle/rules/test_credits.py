@@ -116,3 +116,9 @@ def test_a_credit_needs_whole_positive_yen_and_a_reason(slip):
     with pytest.raises(InvalidEventError) as refused:
         parse_event(as_bytes([credit() | slip])[0])
     assert [refused.value.field] == list(slip)
+
+
+@pytest.mark.parametrize("end", [{}, {"period_end": "2025-05-10"}])
+def test_a_credits_period_has_both_ends_in_order(end):
+    with pytest.raises(InvalidEventError, match="period_end"):
+        parse_event(as_bytes([credit(period_start="2025-05-11", **end)])[0])
