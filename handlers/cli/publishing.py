@@ -32,7 +32,7 @@ from handlers.usecases.publishing.uploads import file_name
 from lifecycle.errors import InvalidEventError
 from lifecycle.interface.events import Event
 from lifecycle.interface.limits import LAST_DAY
-from lifecycle.interface.refusals import refuse_inadmissible
+from lifecycle.interface.refusals import refuse_slips
 from lifecycle.reference import shipped_reference
 from lifecycle.store.store import Store
 from lifecycle.tariffs.loading import parse_tariff
@@ -246,7 +246,7 @@ def _add(simulation: Simulation, row: Row) -> str | None:
 
 def _slip(event: Event, today: date) -> str | None:
     try:
-        refuse_inadmissible(event, today)
+        refuse_slips(event, today)
     except InvalidEventError as error:
         return str(error)
     return None

@@ -16,7 +16,7 @@ from lifecycle.errors import InvalidEventError
 from lifecycle.interface.events import ContractEvent, Event, FuelPrices
 from lifecycle.interface.limits import MAX_EVENT_BYTES, contract_full, id_reused
 from lifecycle.interface.parsing import parse_event
-from lifecycle.interface.refusals import refuse_inadmissible
+from lifecycle.interface.refusals import refuse_slips
 from lifecycle.store.concurrency import finish_all
 from lifecycle.store.redis.outbox import DEAD_LETTER_BYTES, DeadLetter
 from lifecycle.store.redis.partition import Admission, Partition
@@ -94,7 +94,7 @@ def _checked(item: Submission, today: date) -> Event | Receipt:
         return Receipt("rejected", *_names_in(item.data), str(item.cause))
     try:
         event = parse_event(item) if isinstance(item, bytes) else item
-        refuse_inadmissible(event, today)
+        refuse_slips(event, today)
     except InvalidEventError as error:
         return Receipt("rejected", *_names_in(_bytes_of(item)), str(error), error.field)
     return event

@@ -157,7 +157,7 @@ class OpenContract:
                 shares = [account.decide(group[0].fact, self._reference)]
             else:
                 events = [event for work in group if (event := _event_of(work))]
-                shares = account.decide_together(events, self._reference)
+                shares = account.decide_group(events, self._reference)
         except NeedsHistoryError:
             raise
         except Exception as error:

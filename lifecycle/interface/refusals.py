@@ -29,8 +29,8 @@ _SAYS_NO = re.compile(
 )
 
 
-def refuse_inadmissible(event: Event, today: date) -> None:
-    """Raise InvalidEventError for a slip. The caller supplies today's date in Japan."""
+def refuse_slips(event: Event, today: date) -> None:
+    """Raise InvalidEventError for a likely slip, such as a far date. `today` is Japan's."""
     _refuse_future_reading(event, today)
     for field, limit in _DAYS_AHEAD.items():
         if (value := getattr(event, field, None)) is None:

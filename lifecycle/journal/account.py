@@ -148,10 +148,10 @@ class Account:
             return self._advance(fact, reference)
         return self.adopt(fact, decisions)
 
-    def decide_together(
+    def decide_group(
         self, events: Sequence[ContractEvent], reference: Reference
     ) -> list[list[Change]]:
-        """Each event's changes, with nothing decided on only some of the events."""
+        """Decide several events as one step, and return the changes that go with each."""
         snapshot, supply, last = self.snapshot, self.snapshot.supply, events[-1]
         if (
             supply is not None

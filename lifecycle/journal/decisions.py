@@ -5,14 +5,16 @@ under their tag: a new field goes last and has a default.
 """
 
 import datetime as dt
-from functools import cache
-from hashlib import sha256
 from typing import Literal
-
-from msgspec import Struct
 
 from lifecycle.alerts import AlertCode as AlertCode
 from lifecycle.alerts import HeldReason as HeldReason
+from lifecycle.journal.bills import Bill as Bill
+from lifecycle.journal.bills import Charges as Charges
+from lifecycle.journal.bills import Credited as Credited
+from lifecycle.journal.bills import Doubt as Doubt
+from lifecycle.journal.bills import Stored
+from lifecycle.journal.bills import bill_name as bill_name
 
 ProblemCode = Literal[
     "after_move_out",
@@ -44,16 +46,7 @@ PARKED_KEY = "parked"
 TERMINATION_KEY = "termination"
 
 
-@cache
-def _digits(day: dt.date) -> str:
-    return day.isoformat().replace("-", "")
-
-
-class _Stored(Struct, frozen=True, array_like=True, omit_defaults=True, gc=False):
-    pass
-
-
-class Standing(_Stored, frozen=True, tag="standing"):
+class Standing(Stored, frozen=True, tag="standing"):
     """Where a contract stands: whether it is supplied, on which plan, and whose it is."""
 
     status: Literal["pending", "active", "ended"]
@@ -69,7 +62,7 @@ class Standing(_Stored, frozen=True, tag="standing"):
         return "standing"
 
 
-class Stay(_Stored, frozen=True, tag="stay"):
+class Stay(Stored, frozen=True, tag="stay"):
     """An unbroken time on one plan."""
 
     plan: str
@@ -81,7 +74,7 @@ class Stay(_Stored, frozen=True, tag="stay"):
         return f"stay:{self.start}"
 
 
-class Term(_Stored, frozen=True, tag="term"):
+class Term(Stored, frozen=True, tag="term"):
     """A contract period (契約期間), with the first day on which leaving it is free."""
 
     plan: str
@@ -96,109 +89,7 @@ class Term(_Stored, frozen=True, tag="term"):
         return f"term:{self.plan}:{self.start}"
 
 
-class Charges(_Stored, frozen=True):
-    """The figures of an issued bill. Amounts are whole yen, except those named `_sen`."""
-
-    tariff_version: dt.date
-    table: str | None  # None on a bill that charges no gas
-    prorated: bool
-    basic_sen: int
-    adjustment_sen: int
-    subsidy_sen: int
-    unit_price_sen: int
-    discount: int
-    gas_charge: int
-    service_fees: int
-    clawback: int
-    termination_fee: int
-    total: int
-    tax_percent: int
-    tax_included: int
-    due_on: dt.date
-    volumetric_sen: int | None = None  # None when it is the unit price times the usage
-    season: str | None = None
-    option: str | None = None
-    discounts: tuple[tuple[str, int], ...] = ()  # name and yen; the rest of `discount` is unnamed
-    tax_added: int | None = None  # None when the plan's prices include tax
-
-    @classmethod
-    def of_nothing(cls, tariff_version: dt.date, *, tax_percent: int, due_on: dt.date) -> "Charges":
-        """Charges of 0 yen, on no rate table."""
-        return cls(
-            tariff_version=tariff_version,
-            table=None,
-            prorated=False,
-            basic_sen=0,
-            adjustment_sen=0,
-            subsidy_sen=0,
-            unit_price_sen=0,
-            discount=0,
-            gas_charge=0,
-            service_fees=0,
-            clawback=0,
-            termination_fee=0,
-            total=0,
-            tax_percent=tax_percent,
-            tax_included=0,
-            due_on=due_on,
-        )
-
-
-class Credited(_Stored, frozen=True):
-    """What a credit gives back, why, and the event that said so."""
-
-    event: str
-    amount: int
-    reason: str
-
-
-class Doubt(_Stored, frozen=True):
-    """All that stands against a bill, and what a person needs in order to judge it."""
-
-    reasons: tuple[HeldReason, ...]
-    usual_usage: int | None = None
-    total: int | None = None  # if it were issued
-    billed_before: int | None = None  # what the old system charged for the days or m³ it takes
-
-
-class Bill(_Stored, frozen=True):
-    """The bill for one period. It is issued when it has `charges`, and held otherwise."""
-
-    start: dt.date
-    end: dt.date
-    days: int
-    bill_month: str
-    plan: str
-    usage: int | None
-    held_because: HeldReason | None
-    charges: Charges | None
-    previous_reading: int | None = None
-    reading: int | None = None
-    estimated: bool = False
-    historical: bool = False
-    doubt: Doubt | None = None  # with `charges`: issued before the check existed
-    credit: Credited | None = None
-
-    @property
-    def held_for(self) -> tuple[HeldReason, ...]:
-        """Every reason for the hold. Edition 1 recorded only the first."""
-        if self.held_because is None:
-            return ()
-        return self.doubt.reasons if self.doubt else (self.held_because,)
-
-    @property
-    def name(self) -> str:
-        """What tells this bill from the contract's others, through all its revisions."""
-        if self.credit:  # a day can have several, in any order of arrival
-            return f"{_digits(self.start)}C{sha256(self.credit.event.encode()).hexdigest()[:8]}"
-        return bill_name(self.start, self.days)
-
-    @property
-    def total(self) -> int:
-        return self.charges.total if self.charges else 0
-
-
-class Replaced(_Stored, frozen=True):
+class Replaced(Stored, frozen=True):
     """Withdrawn bills and the bills that took over their days, by name, and the yen between."""
 
     withdrawn: tuple[str, ...]
@@ -206,7 +97,7 @@ class Replaced(_Stored, frozen=True):
     net_difference: int
 
 
-class BillDecision(_Stored, frozen=True, tag="bill"):
+class BillDecision(Stored, frozen=True, tag="bill"):
     """What became of a bill, and the yen by which that changed what the customer owes.
 
     `withdrawn` takes an issued bill back, and `dropped` ends a hold on a period that is gone.
@@ -236,7 +127,7 @@ class BillDecision(_Stored, frozen=True, tag="bill"):
         return self.bill.charges if self.stands and not self.bill.historical else None
 
 
-class Termination(_Stored, frozen=True, tag="termination"):
+class Termination(Stored, frozen=True, tag="termination"):
     """How a contract ends, with its termination fee or the reason why there is none."""
 
     date: dt.date
@@ -252,7 +143,7 @@ class Termination(_Stored, frozen=True, tag="termination"):
         return TERMINATION_KEY
 
 
-class Fallback(_Stored, frozen=True, tag="fallback"):
+class Fallback(Stored, frozen=True, tag="fallback"):
     """An S plan becoming its plain plan, after the electricity contract was lost."""
 
     from_plan: str
@@ -265,7 +156,7 @@ class Fallback(_Stored, frozen=True, tag="fallback"):
         return f"fallback:{self.effective_on}:{self.from_plan}"
 
 
-class PrimeCode(_Stored, frozen=True, tag="code"):
+class PrimeCode(Stored, frozen=True, tag="code"):
     """A gift code that a term has earned.
 
     `flagged` means that it was sent for a term that is gone, and `written_off` that an operator
@@ -285,7 +176,7 @@ class PrimeCode(_Stored, frozen=True, tag="code"):
         return code_key(self.number)
 
 
-class Problem(_Stored, frozen=True, tag="problem"):
+class Problem(Stored, frozen=True, tag="problem"):
     """An event that is kept but cannot apply."""
 
     event: str
@@ -298,7 +189,7 @@ class Problem(_Stored, frozen=True, tag="problem"):
         return f"problem:{self.event}"
 
 
-class Alert(_Stored, frozen=True, tag="alert"):
+class Alert(Stored, frozen=True, tag="alert"):
     """Something that went ahead, and that a person should look at. It names a bill or an event."""
 
     code: AlertCode
@@ -315,7 +206,7 @@ class Alert(_Stored, frozen=True, tag="alert"):
         return f"alert:{self.code}:{self.bill or self.event}"
 
 
-class OldBill(_Stored, frozen=True):
+class OldBill(Stored, frozen=True):
     """A bill of the system that the retailer moved in from, as we first worked it out."""
 
     start: dt.date
@@ -333,7 +224,7 @@ class OldBill(_Stored, frozen=True):
         return bill_name(self.start, self.days)
 
 
-class OldBills(_Stored, frozen=True, tag="old_bills"):
+class OldBills(Stored, frozen=True, tag="old_bills"):
     """The old system's bills that are no longer the contract's historical periods."""
 
     bills: tuple[OldBill, ...] = ()
@@ -345,7 +236,7 @@ class OldBills(_Stored, frozen=True, tag="old_bills"):
         return OLD_BILLS_KEY
 
 
-class Parked(_Stored, frozen=True, tag="parked"):
+class Parked(Stored, frozen=True, tag="parked"):
     """The mark of a contract whose deciding failed. Its events are recorded but not decided."""
 
     error: str
@@ -355,7 +246,7 @@ class Parked(_Stored, frozen=True, tag="parked"):
         return PARKED_KEY
 
 
-class Reconciled(_Stored, frozen=True, tag="reconciled"):
+class Reconciled(Stored, frozen=True, tag="reconciled"):
     """Revisions that the CRM has seen of a bill not charged here. Its next issue follows them."""
 
     name: str
@@ -369,7 +260,7 @@ class Reconciled(_Stored, frozen=True, tag="reconciled"):
         return f"crm:bill:{self.name}"
 
 
-class Removed(_Stored, frozen=True, tag="removed"):
+class Removed(Stored, frozen=True, tag="removed"):
     """The decision that a row no longer stands."""
 
     key: str
@@ -391,11 +282,6 @@ Row = (
 )
 Decision = Row | Removed
 Ledger = dict[str, Row]
-
-
-def bill_name(start: dt.date, days: int) -> str:
-    """A bill's name within its contract: its first day, with F for a bill of fees alone."""
-    return _digits(start) if days else f"{_digits(start)}F"
 
 
 def bill_key(bill: Bill) -> str:

@@ -20,14 +20,14 @@ encode = msgspec.msgpack.Encoder().encode
 
 
 class Repriced(Struct, frozen=True, tag_field="type", tag="repriced"):
-    """Reference data changed. `id` is the last item that bears on the contract."""
+    """The fact that reference data changed. `id` is the last item that bears on the contract."""
 
     id: str
     prices: dict[str, str]  # bill month -> the fuel_prices event that changed it
 
 
 class CodeAssigned(Struct, frozen=True, tag_field="type", tag="code_assigned"):
-    """The pool gave a code. `id` is the event that made it owed."""
+    """The fact that the pool gave a code. `id` is the event that made it owed."""
 
     id: str
     number: int
@@ -49,6 +49,8 @@ Fact = ContractEvent | Repriced | CodeAssigned | Action
 
 
 class Entry(Struct, frozen=True, array_like=True, omit_defaults=True, gc=False):
+    """One fact of a contract's journal, with the decisions that it led to."""
+
     format: int
     at: int  # microseconds since 1970 UTC; rises within a contract
     actor: str
@@ -59,6 +61,7 @@ class Entry(Struct, frozen=True, array_like=True, omit_defaults=True, gc=False):
     origin: str | None = None  # the id of the import that brought the fact
 
     def cause_of(self, decision: Decision) -> str:
+        """The id of the event or reference item to name as a decision's cause."""
         if isinstance(self.fact, Repriced) and isinstance(decision, BillDecision):
             return self.fact.prices.get(decision.bill.bill_month, self.fact.id)
         return self.fact.id
@@ -68,10 +71,12 @@ _decode = msgspec.msgpack.Decoder(Entry).decode
 
 
 def first_link(name: str) -> bytes:
+    """The hash that a journal's first record follows."""
     return sha256(name.encode()).digest()
 
 
 def chained(previous: bytes, body: bytes) -> bytes:
+    """Make a record: the hash of `previous` and `body`, and then the body."""
     return sha256(previous + body).digest() + body
 
 

@@ -44,8 +44,10 @@ def sparing_issued(outcome: Outcome, ledger: Ledger) -> Outcome:
     return replace(outcome, priced=priced, alerts=[*outcome.alerts, *alerts])
 
 
-def described(ledger: Ledger, events: Sequence[ContractEvent], reference: Reference) -> Ledger:
-    """For readers: the ledger, with what edition 1 did not record of its bills filled in."""
+def with_missing_details(
+    ledger: Ledger, events: Sequence[ContractEvent], reference: Reference
+) -> Ledger:
+    """A ledger for readers, with the details of its bills that edition 1 did not record."""
     bare = {key: row for key, row in ledger.items() if isinstance(row, BillDecision) and _bare(row)}
     if not bare:
         return ledger

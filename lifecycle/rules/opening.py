@@ -59,6 +59,7 @@ def _too_early(event: ContractEvent, signup: Signup, reference: Reference) -> Se
 
 
 def _take(rest: list[ContractEvent], taken: Sequence[ContractEvent]) -> Sequence[ContractEvent]:
+    """Remove events from `rest`, and return them."""
     if ids := {event.id for event in taken}:
         rest[:] = [event for event in rest if event.id not in ids]
     return taken
@@ -67,6 +68,7 @@ def _take(rest: list[ContractEvent], taken: Sequence[ContractEvent]) -> Sequence
 def _standing_signup(
     events: Sequence[ContractEvent], reference: Reference, outcome: Outcome
 ) -> Signup | None:
+    """The first signup that can apply. Each of the others is listed as a problem."""
     first: Signup | None = None
     for event in events:
         if not isinstance(event, Signup):
@@ -83,6 +85,7 @@ def _standing_signup(
 def _with_first_day_change(
     signup: Signup, rest: list[ContractEvent], reference: Reference, outcome: Outcome
 ) -> Signup:
+    """The signup as a plan change of its own day amends it."""
     changes = [e for e in rest if isinstance(e, PlanChange) and e.date == signup.date]
     _take(rest, changes)
     electricity = signup.electricity_contract_id
@@ -117,6 +120,7 @@ def _new_supply(signup: Signup) -> Supply:
 
 
 def _enter_first_plan(run: Run, signup: Signup, rest: list[ContractEvent]) -> None:
+    """Start the signup's plan, or its plain plan if the S condition was lost beforehand."""
     plan, ground = signup.plan, signup.id
     cause: StayCause = "signup"
     early = [e for e in rest if isinstance(e, SPlanConditionLost) and e.date < signup.date]
@@ -140,6 +144,7 @@ def _take_first_day_option(run: Run, signup: Signup, rest: list[ContractEvent]) 
 
 
 def _take_opening_reading(run: Run, signup: Signup, rest: list[ContractEvent]) -> None:
+    """Set the opening reading and the reading cycle, from the signup or a read of that day."""
     supply = run.supply
     supply.reading, supply.readings = signup.reading, [signup.id]
     if signup.opening == "switch":
@@ -157,6 +162,7 @@ def _take_opening_reading(run: Run, signup: Signup, rest: list[ContractEvent]) -
 
 
 def _opening_read(first_day: date, rest: list[ContractEvent], outcome: Outcome) -> MeterRead | None:
+    """Take the read of the day before supply starts, or else that of the first day."""
     for day in (first_day - DAY, first_day):
         if reads := [e for e in rest if isinstance(e, MeterRead) and e.date == day]:
             _take(rest, reads)
@@ -165,6 +171,7 @@ def _opening_read(first_day: date, rest: list[ContractEvent], outcome: Outcome) 
 
 
 def _keep_one_move_out(rest: list[ContractEvent], outcome: Outcome) -> None:
+    """Leave only the first move-out in `rest`. Another may confirm it, or else conflicts."""
     move_outs = [event for event in rest if isinstance(event, MoveOut)]
     if len(move_outs) < 2:
         return

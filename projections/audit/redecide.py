@@ -44,7 +44,7 @@ def first_wrong_entry(entries: list[Entry], reference: Reference) -> tuple[int, 
             continue
         then = reference.at(entry.reference)
         shares = (
-            account.decide_together(events_in(group), then)
+            account.decide_group(events_in(group), then)
             if len(group) > 1
             else [account.decide(entry.fact, then)]
         )

@@ -7,7 +7,7 @@ from lifecycle.errors import refusal
 from lifecycle.explain.lines import Explanation
 from lifecycle.interface.views import BillView, View
 from lifecycle.journal.decisions import BillDecision, bill_id
-from lifecycle.rules.editions import described
+from lifecycle.rules.editions import with_missing_details
 from lifecycle.store.store import Store
 from lifecycle.wording import Language, Sentence
 from projections.contracts.bills import bill_view
@@ -47,7 +47,7 @@ async def draw_sample(
     bills = []
     for _, contract, bill in drawn:
         past = await load_past(store, contract)
-        for row in described(past.ledger, past.events, past.reference).values():
+        for row in with_missing_details(past.ledger, past.events, past.reference).values():
             if isinstance(row, BillDecision) and bill_id(contract, row.bill) == bill:
                 explanation = explain_bill(past, bill, None, language)
                 bills.append(SampledBill(bill_view(contract, row), explanation))

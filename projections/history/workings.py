@@ -13,7 +13,7 @@ from lifecycle.explain.explainer import Explainer
 from lifecycle.explain.lines import Words
 from lifecycle.journal.decisions import PARKED_KEY, TERMINATION_KEY, Bill, BillDecision, bill_id
 from lifecycle.journal.records import Entry
-from lifecycle.rules.editions import described, says_the_same
+from lifecycle.rules.editions import says_the_same, with_missing_details
 from lifecycle.rules.state import Priced
 from lifecycle.wording import Sentence
 from projections.contracts.bills import payable_by
@@ -45,7 +45,9 @@ def _with_doubt(explainer: Explainer, row: BillDecision, priced: Priced) -> Pric
     """Fill in a held bill's reasons, usual usage and amount, which edition 1 did not record."""
     if priced.bill.charges or priced.bill.doubt:
         return priced
-    ledger = described({row.key: row}, list(explainer.events.values()), explainer.reference)
+    ledger = with_missing_details(
+        {row.key: row}, list(explainer.events.values()), explainer.reference
+    )
     filled = ledger[row.key]
     return replace(priced, bill=filled.bill) if isinstance(filled, BillDecision) else priced
 

@@ -13,7 +13,7 @@ from lifecycle.interface.views import ContractView, NoticeView, ParkedView, Tota
 from lifecycle.journal.account import History
 from lifecycle.journal.decisions import PARKED_KEY, Parked, Term
 from lifecycle.reference import Reference
-from lifecycle.rules.editions import described
+from lifecycle.rules.editions import with_missing_details
 from lifecycle.rules.pending import supply_if_waiting
 from lifecycle.store.heads import Journal
 from lifecycle.store.redis.partition import JOURNALS_AT_ONCE
@@ -140,7 +140,7 @@ async def _contract_view(store: Store, journal: Journal, reference: Reference) -
     if not journal.damage:
         history = History.of(journal.entries)
         events = list(history.events.values())
-        ledger = described(history.ledger, events, reference)
+        ledger = with_missing_details(history.ledger, events, reference)
         return contract_view(contract, ledger.values(), supply_if_waiting(events, reference))
     copied = await copied_records(await caught_up(store), {contract: 0})
     ledger = History.of(Journal(contract, None, copied[contract] or journal.records).entries).ledger

@@ -25,7 +25,7 @@ from lifecycle.interface.events import (
 )
 from lifecycle.interface.limits import id_reused
 from lifecycle.interface.parsing import event_from_fields
-from lifecycle.interface.refusals import refuse_inadmissible
+from lifecycle.interface.refusals import refuse_slips
 from lifecycle.journal.decisions import PARKED_KEY
 from lifecycle.rules.amendments import standing_events
 from lifecycle.rules.state import Outcome
@@ -71,7 +71,7 @@ class ManualEntry(Change[list[Event], Entered], frozen=True):
     async def make_plan(self, store: Store) -> Plan[list[Event]]:
         known = await self.known_events(store)
         event = event_from_fields({**self.event_fields(known), "source": OPERATOR})
-        refuse_inadmissible(event, clock.today())
+        refuse_slips(event, clock.today())
         contract = getattr(event, "contract", None)
         if earlier := next((each for each in known if each.id == self.id), None):
             if replace(earlier, note=None) != replace(event, note=None):

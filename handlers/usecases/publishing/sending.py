@@ -22,7 +22,7 @@ from handlers.usecases.publishing.supply_points import matched
 from handlers.usecases.queue.alerts import announce_alerts
 from lifecycle.errors import DatabaseUnavailableError, InvalidEventError
 from lifecycle.interface.events import FuelPrices
-from lifecycle.interface.refusals import refuse_inadmissible
+from lifecycle.interface.refusals import refuse_slips
 from lifecycle.store.redis.outbox import DeadLetter
 from lifecycle.store.store import Store
 from lifecycle.wording import Language
@@ -95,7 +95,7 @@ def _prices_in(rows: Rows) -> list[FuelPrices]:
 def _checked(row: Row, today: date) -> Row:
     try:
         if row.event:
-            refuse_inadmissible(row.event, today)
+            refuse_slips(row.event, today)
     except InvalidEventError as error:
         return _refused(row, str(error), error.field)
     return row

@@ -14,7 +14,7 @@ from lifecycle.journal.account import ACKNOWLEDGE
 from lifecycle.journal.decisions import Alert, BillDecision, bill_id, bill_key
 from lifecycle.journal.records import Action
 from lifecycle.rules.amendments import CONFIRMABLE, Amendment
-from lifecycle.rules.editions import described
+from lifecycle.rules.editions import with_missing_details
 from lifecycle.rules.fold import fold
 from projections.history.known_history import Past
 from projections.queue.items import Target, can_confirm
@@ -24,7 +24,7 @@ Skip = Literal["not_found", "already_done", "changed", "not_confirmable", "ambig
 
 def _named_bills(past: Past, name: str | None) -> list[tuple[BillDecision, str]]:
     """Those with this id, first day, bill month or closing event; each with that event."""
-    found, ledger = [], described(past.ledger, past.events, past.reference)
+    found, ledger = [], with_missing_details(past.ledger, past.events, past.reference)
     for priced in fold(past.events, past.reference).priced:
         row, period = ledger.get(bill_key(priced.bill)), priced.period
         names = bill_id(past.contract, priced.bill), period.bill_month, str(period.start)

@@ -16,7 +16,7 @@ from lifecycle.journal.decisions import Alert, BillDecision, PrimeCode
 from lifecycle.journal.records import FORMAT_VERSION, Entry
 from lifecycle.reference import EDITION, Edition, Reference, ReferenceItem, shipped_reference
 from lifecycle.rules.difference import difference
-from lifecycle.rules.editions import described
+from lifecycle.rules.editions import with_missing_details
 from lifecycle.rules.fold import fold
 from projections.audit.redecide import first_wrong_entry
 from projections.contracts.messages import messages
@@ -141,7 +141,7 @@ def test_old_bills_are_described_for_readers_with_nothing_journalled():
     reads = read("2025-06-10", 1030), read("2025-08-10", 9000)
     driver = on_edition_1(prices("2025-06"), prices("2025-08"), signup(plan=AP), *reads)
     past = driver.past
-    ledger = described(past.ledger, past.events, past.reference)
+    ledger = with_missing_details(past.ledger, past.events, past.reference)
     issued, held = as_json(contract_view("C-1", ledger.values()))["bills"]
     # 126.32 + 29.62 yen a m³, cut to the yen
     assert (issued["previous_reading"], issued["reading"]) == (1000, 1030)

@@ -6,7 +6,7 @@ from datetime import date
 import pytest
 
 from lifecycle import InvalidEventError, parse_event
-from lifecycle.interface.refusals import refuse_inadmissible, says_no
+from lifecycle.interface.refusals import refuse_slips, says_no
 from lifecycle.journal.decisions import PrimeCode
 from lifecycle.journal.records import Action
 from projections.history.quotes import quote
@@ -25,7 +25,7 @@ def refused(*events):
     fields = []
     for each in events:
         try:
-            refuse_inadmissible(parse_event(json.dumps(each)), TODAY)
+            refuse_slips(parse_event(json.dumps(each)), TODAY)
         except InvalidEventError as error:
             fields.append(error.field)
     return fields
