@@ -56,3 +56,4 @@ class DeclareLive(Change[Readiness, None], frozen=True, tag="go_live"):
             return [] if store.reference.cached.is_live else [GoLive(signature.why)]
 
         await store.reference.append(unless_live, signature.who, clock.now())
+        plan.logged = True  # the item is its own line in the log

@@ -52,7 +52,7 @@ def test_the_page_leads_from_export_to_the_first_live_bills(
                 assert line.removeprefix("# ") in printed
         if piped_to:
             subprocess.run(piped_to, shell=True, input=printed.encode(), check=True)
-    assert statuses == [0, 1] + [0] * 8
+    assert statuses == [0, 1] + [0] * 9
     messages = [json.loads(entry[b"event"]) for _, entry in client.xrange("lifecycle:outbox")]
     totals = [m["bill"]["total"] for m in messages if m["type"].startswith("bill_")]
     assert sorted(totals) == [4862, 5754, 6265]  # August's alone

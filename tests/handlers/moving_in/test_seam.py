@@ -255,6 +255,17 @@ def test_upgrading_holds_no_bill_that_was_issued_and_keeps_its_alert():
     assert due(driver.view) == 4177
 
 
+def test_upgrading_alerts_on_days_that_were_billed_twice_in_silence():
+    items = [item for item in shipped_reference().items if not isinstance(item, Edition)]
+    events = *HISTORY, retraction(HISTORY[1]), read("2025-06-11", 1030)
+    driver = Driver(*PRICES, *events[::-1], reference=Reference([*items, Edition(2)]))
+    assert (due(driver.view), alerts(driver.view)) == (5754, [])
+    driver.reference = driver.reference.plus([Edition(3)])
+    driver.apply()
+    assert due(driver.view) == 5754
+    assert [(alert["expected"], alert["found"]) for alert in driver.view["alerts"]] == [(5754, 0)]
+
+
 def test_two_takeovers_of_one_day_give_back_once():
     days = {"period_start": "2025-05-11", "period_end": "2025-06-10", "amount": 5754}
     twice = [event("takeover", "2026-12-01", id=name, **days) for name in "ab"]
