@@ -70,7 +70,7 @@ async def acknowledge(
     Args:
         alert: Its key or its code. Without it, all the contract's alerts.
     """
-    selection = many.selection([Target(contract, alert)] if contract else None)
+    selection = many.selection("subject", [Target(contract, alert)] if contract else None)
     if selection is None or acting.lacks_reason():
         return 2
     async with connected() as store:

@@ -1,7 +1,5 @@
 """Choosing what to act on, by filter or by list, and acting on it after a preview."""
 
-import csv
-import io
 from collections import Counter
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -10,14 +8,15 @@ from cyclopts import Parameter
 
 from handlers.cli.acting import Acting, act, has_terminal
 from handlers.cli.effects import show_plan, summary
-from handlers.cli.inputs import seekable
+from handlers.cli.inputs import Column, seekable, warn
 from handlers.cli.output import complain, print_json, print_line
 from handlers.cli.running import Month
+from handlers.files import columns_of, read_list
+from handlers.files.readers.lists import Listed
 from handlers.usecases.change import Plan
 from handlers.usecases.queue.bulk import ActOnQueue, Bulk, Selection
-from lifecycle.errors import InvalidEventError
 from lifecycle.store.store import Store
-from projections.queue.items import BulkAction, QueueFilter, Target
+from projections.queue.items import BulkAction, QueueFilter
 
 _DONE: dict[BulkAction, str] = {
     "confirm": "bills confirmed",
@@ -40,17 +39,20 @@ class Many:
         Parameter(
             name="--list",
             allow_leading_hyphen=True,
-            help="A CSV file, or -: on each line a contract and its bill, alert or event.",
+            help="A table, or -: in each row a contract and its bill, alert or event.",
         ),
     ] = None
+    column: Column = ()
 
-    def selection(self, *named: Selection | None) -> Selection | None:
-        """None, after saying so, unless exactly one way of choosing was used."""
+    def selection(self, listed: Listed, *named: Selection | None) -> Selection | None:
+        """What was chosen. None, after saying so, unless exactly one way of choosing was used."""
         ways = [way for way in named if way is not None]
         if self.every or self.cause or self.month or self.plan:
             ways.append(QueueFilter(None, self.cause, self.month, self.plan))
         if self.listed:
-            ways.append(_read_list(self.listed))
+            with seekable(self.listed) as (path, name):
+                columns = columns_of(self.column)
+                ways.append(read_list(path, listed, name=name, columns=columns, warn=warn))
         if len(ways) == 1:
             return ways[0]
         complain("lifecycle: name one, or choose many with either a filter or a file; see --help")
@@ -58,19 +60,6 @@ class Many:
 
 
 NO_FILTER = Many()
-
-
-def _read_list(name: str) -> list[Target]:
-    with seekable(name) as (path, shown):
-        data = path.read_bytes()
-    for encoding in ("utf-8-sig", "cp932"):
-        try:
-            rows = list(csv.reader(io.StringIO(data.decode(encoding), newline="")))
-        except (UnicodeDecodeError, csv.Error):
-            continue
-        cells = ([cell.strip() or None for cell in row[:2]] for row in rows)
-        return [Target(row[0], row[1] if row[1:] else None) for row in cells if any(row)]
-    raise InvalidEventError(f"{shown}: save it as CSV, in UTF-8 or Shift_JIS")
 
 
 async def act_on_queue(

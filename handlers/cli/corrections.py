@@ -53,12 +53,12 @@ async def retract(
         complain("lifecycle: name the event too; `lifecycle replay` lists them")
         return 2
     one = None if contract is None else [Target(contract, event)]
-    selection = many.selection(one, [] if events else None)
+    selection = many.selection("event", one, [] if events else None)
     if selection is None or acting.lacks_reason():
         return 2
     async with connected() as store:
         if events:
-            selection = await _events_in(store, events, event_type, encoding)
+            selection = await _events_in(store, events, event_type, encoding, many.column)
         if not (contract and event) or acting.dry_run or acting.as_json:
             return await act_on_queue(store, "retract", selection, acting, needs_yes=one is None)
         await _amend(store, corrections.Retract(contract, event), acting)
@@ -66,10 +66,10 @@ async def retract(
 
 
 async def _events_in(
-    store: Store, name: str, event_type: str | None, encoding: str | None
+    store: Store, name: str, event_type: str | None, encoding: str | None, column: tuple[str, ...]
 ) -> list[Target]:
     reference, targets = await store.reference.current(), []
-    rows = event_rows([name], reference, event_type, encoding)
+    rows = event_rows([name], reference, event_type, encoding, column)
     async for chunk in matched(rows, reference, store, warn=warn):
         sent = [(row.place, row.event) for row in chunk if row.event]
         for place, event in sent:
@@ -97,7 +97,7 @@ async def confirm(
         bill: Its id, first day, bill month or closing event; needed when several are held.
         only: Pass only this reason of the one bill. May be repeated.
     """
-    selection = many.selection([Target(contract, bill, only or None)] if contract else None)
+    selection = many.selection("bill", [Target(contract, bill, only or None)] if contract else None)
     if selection is None or acting.lacks_reason():
         return 2
     async with connected() as store:
@@ -169,7 +169,7 @@ async def retry_letter(letter: str, /, *, acting: Acting = UNSIGNED) -> int:
 @dead_letters.command
 async def dismiss(*letters: str, many: Many = NO_FILTER, acting: Acting = UNSIGNED) -> int:
     """Take letters off the queue: those named, or --all. Their bytes are kept."""
-    selection = many.selection([Target(None, letter) for letter in letters] or None)
+    selection = many.selection("subject", [Target(None, letter) for letter in letters] or None)
     if selection is None or acting.lacks_reason():
         return 2
     async with connected() as store:

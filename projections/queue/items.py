@@ -96,7 +96,7 @@ class QueueItem(View, frozen=True, kw_only=True):
 
 
 class QueueFilter(Struct, frozen=True, forbid_unknown_fields=True):
-    """Which items of the queue are wanted. A held bill has its first reason as its `cause`."""
+    """Which items of the queue are wanted. `cause` finds a held bill by any of its reasons."""
 
     kind: Kind | None = None
     cause: str | None = None

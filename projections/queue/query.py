@@ -79,9 +79,13 @@ class _Statement:
     async def rows(self, database: Database, select: str, rest: str) -> list[Any]:
         search, parts = self.search, " UNION ALL ".join(self._parts())
         conditions = ["TRUE"]
-        for name in ("cause", "plan"):
-            if (wanted := getattr(search, name)) is not None:
-                conditions.append(f"{name} = {self.value(wanted)}")
+        if search.cause is not None:
+            among_reasons = self.value(f'%"{search.cause}"%')
+            conditions.append(
+                f"(cause = {self.value(search.cause)} OR held_for LIKE {among_reasons})"
+            )
+        if search.plan is not None:
+            conditions.append(f"plan = {self.value(search.plan)}")
         if search.month:
             month = self.value(search.month)
             conditions.append(

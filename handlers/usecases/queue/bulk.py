@@ -20,6 +20,7 @@ from handlers.usecases.queue.alerts import announce_alerts
 from handlers.usecases.queue.corrections import dismiss_dead_letters, guards_of_held, held_table
 from handlers.usecases.queue.settling_facts import Skip
 from handlers.usecases.signature import Signature
+from lifecycle.alerts import ALERTS
 from lifecycle.batching import batched
 from lifecycle.errors import DatabaseUnavailableError, RefusedError
 from lifecycle.interface.events import Confirmation, ContractEvent, Retraction
@@ -32,6 +33,7 @@ from lifecycle.wording import Sentence
 from projections.contracts.bills import bill_view
 from projections.history.known_history import Past, load_pasts
 from projections.queue.alerts import open_alerts
+from projections.queue.conflicts import conflicts_in
 from projections.queue.items import BulkAction, Kind, QueueFilter
 from projections.queue.items import Target as Target
 from projections.queue.listing import queue_page
@@ -50,6 +52,11 @@ _KINDS: dict[BulkAction, tuple[Kind, ...]] = {
     "retract": ("problem", "held", "alert"),
     "dismiss": ("dead_letter",),
 }
+# These wait for something that is missing, so there is no wrong event to take back.
+_NO_EVENT_AT_FAULT = frozenset(
+    ["no_tariff", "awaiting_reading", "awaiting_prices", "unit_price_not_positive"]
+    + [code for code, alert in ALERTS.items() if alert.watched]
+)
 
 
 class Skipped(Struct, frozen=True):
@@ -78,6 +85,7 @@ class _Chosen(Struct):
     bills: dict[str, BillView] = field(default_factory=dict)
     letters: list[str] = field(default_factory=list)
     skipped: list[Skipped] = field(default_factory=list)
+    came_second: int = 0  # of the events to retract, those that lost a conflict
 
     @property
     def count(self) -> int:
@@ -101,10 +109,13 @@ class ActOnQueue(Change[_Chosen, Bulk], frozen=True, tag="bulk"):
         bills = [chosen.bills[name] for name in sorted(chosen.bills)]
         largest = nlargest(EXAMPLES, bills, key=lambda bill: bill.total_if_issued or 0)
         facts = sorted((contract, sorted(ids)) for contract, ids in chosen.facts.items())
+        notes = [Sentence(f"review.would_{self.action}", n=chosen.count)]
+        if chosen.came_second:
+            notes.append(Sentence("bulk.came_second", n=chosen.came_second))
         return Plan(
             work=chosen,
             effect=await _effect(store, chosen),
-            notes=[Sentence(f"review.would_{self.action}", n=chosen.count)],
+            notes=notes,
             tables=[held_table("review.largest", largest[:_LARGEST_SHOWN])],
             details=largest,
             binds=(facts, sorted(chosen.letters), bills),
@@ -181,6 +192,8 @@ async def _targets(store: Store, action: BulkAction, selection: Selection) -> Se
     if not isinstance(selection, QueueFilter):
         return selection
     kinds = _KINDS[action]
+    if action == "retract" and selection.cause in _NO_EVENT_AT_FAULT:
+        raise RefusedError(Sentence("bulk.no_event_at_fault", cause=selection.cause))
     # Retracting what closed a bill is drastic, so a filter must ask for those by kind or cause.
     if selection.kind is None and (selection.cause is None or len(kinds) == 1):
         selection = replace(selection, kind=kinds[0])
@@ -188,11 +201,19 @@ async def _targets(store: Store, action: BulkAction, selection: Selection) -> Se
     if page.count > MOST_AT_ONCE:
         raise RefusedError(_TOO_MANY)
     items = [item for item in page.items if item.kind in kinds]
+    if action == "retract":
+        items = [
+            item
+            for item in items
+            if not _NO_EVENT_AT_FAULT.issuperset(item.held_for or [item.cause])
+        ]
     if action != "confirm":
         return [Target.of_ticket(item.ticket) for item in items]
     # Whoever asks for one cause has vouched for no other.
     return [
-        Target(i.contract, i.subject, i.held_for[:1] if selection.cause else i.held_for, i.usage)
+        Target(
+            i.contract, i.subject, (selection.cause,) if selection.cause else i.held_for, i.usage
+        )
         for i in items
         if i.action == "confirm"
     ]
@@ -233,6 +254,9 @@ def _add(
     elif action == "retract":
         retraction = settling_facts.retraction(past, target, clock.today(), "")
         facts = retraction if isinstance(retraction, str) else [retraction]
+        second = [refused for _, refused in conflicts_in(past.ledger.values())]
+        if isinstance(retraction, Retraction) and retraction.retracts in second:
+            chosen.came_second += 1
     elif isinstance(made := settling_facts.confirmation(past, target, clock.today(), ""), str):
         facts = made
     else:

@@ -87,7 +87,10 @@ async def show_queue(request: Call) -> Page:
         for name, kind in SECTIONS.items()
     }
     causes = [cause for cause in causes if shown.only and cause.kind == SECTIONS[shown.only]]
-    matches = sum(cause.count for cause in causes if shown.cause in (None, cause.cause))
+    matching = causes
+    if causes and shown.cause:  # it also finds the bills that have it as a further reason
+        matching = await queue_counts(store, today, shown.filter(shown.only))
+    matches = sum(cause.count for cause in matching)
     place = paging(request, shown.page, matches)
     order = Order(request, ("age", "yen"), shown.sort)
     by: Literal["age", "yen"] = "yen" if order.column == "yen" else "age"

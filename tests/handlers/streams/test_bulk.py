@@ -146,3 +146,25 @@ async def test_alerts_of_both_sources_are_acknowledged_and_letters_dismissed(sto
         ]
     assert await count_waiting(store) == Attention(0, 0, 0, 0, 0)
     assert (await stored(store, "A"))["alerts"] == []
+
+
+async def test_a_cause_finds_a_second_reason_and_passes_only_that(store):
+    await publish(store, *MONTHS, *history("A", "2025-08-10", 1090))
+    await publish(store, *history("B", "2025-08-10", 10900))
+    done = await make(store, ActOnQueue("confirm", QueueFilter(cause="high_usage")), CLERK)
+    assert (done.count, done.effect.issued) == (1, 0)
+    assert (await stored(store, "B"))["bills"][1]["held_for"] == ["long_period"]
+
+
+async def test_no_good_read_is_retracted_for_something_that_is_only_missing(store):
+    await publish(store, MONTHS[0], *history("A", reading=1060), signup("2025-03-11"))
+    for cause in ("awaiting_prices", "read_overdue"):
+        with pytest.raises(RefusedError, match="no fault of an event"):
+            await previewed(store, "retract", QueueFilter(cause=cause))
+    assert (await previewed(store, "retract", QueueFilter(kind="held"))).count == 0
+
+
+async def test_retracting_the_later_side_of_a_conflict_says_that_it_may_be_right(store):
+    await publish(store, *MONTHS, *history("A"), read("2025-07-10", 1060, contract="A", id="true"))
+    plan = await plan_change(store, ActOnQueue("retract", QueueFilter(cause="conflict")))
+    assert "1 of these are refused only because another event came first" in str(plan.notes[1])
