@@ -23,10 +23,11 @@ class ChangedFigure(Struct, frozen=True):
 
 
 class Sender(Struct, frozen=True):
-    """Who sent an item of reference data, and on which day."""
+    """Who sent an item of reference data, on which day, and why."""
 
     actor: str
     on: dt.date
+    note: str | None = None
 
 
 def changed_figures(
@@ -113,7 +114,7 @@ def reference_reason(
             subsidy = say("per_m3", yen=prices.subsidy_per_m3)
             figures.append(say("named", name=say("subsidy"), value=subsidy))
         reason = say("because.prices", month=month, figures=say.listed(figures), id=cause)
-        return say.sentences(reason, provenance(say, cause, senders), _note(say, prices.note))
+        return say.sentences(reason, provenance(say, cause, senders, prices.note))
     if isinstance(item, TariffVersion):
         reason = say("because.tariff", version=item.in_force_from)
     elif isinstance(item, TariffWithdrawn):
@@ -122,16 +123,19 @@ def reference_reason(
         reason = say("because.taken_back", month=say.month(item.bill_month), id=item.prices)
     else:
         reason = say("because.holidays" if isinstance(item, Holidays) else "because.edition")
-    note = _note(say, getattr(item, "note", None))
-    return say.sentences(reason, provenance(say, cause, senders), note)
+    return say.sentences(reason, provenance(say, cause, senders, getattr(item, "note", None)))
 
 
-def provenance(say: Words, item: str, senders: Mapping[str, Sender]) -> str:
-    """Who sent a reference item, and who approved it if it had to wait."""
-    acts = {"sent": senders.get(item), "approved": senders.get(f"approved:{item}")}
-    return say.sentences(
-        *(say(f"because.{act}", actor=by.actor, on=by.on) for act, by in acts.items() if by)
-    )
+def provenance(
+    say: Words, item: str, senders: Mapping[str, Sender], note: str | None = None
+) -> str:
+    """Who sent a reference item, with its `note`; and who approved it and why, if it waited."""
+    sent, approved = senders.get(item), senders.get(f"approved:{item}")
+    parts = [say("because.sent", actor=sent.actor, on=sent.on) if sent else None, _note(say, note)]
+    if approved:
+        parts.append(say("because.approved", actor=approved.actor, on=approved.on))
+        parts.append(_note(say, approved.note))
+    return say.sentences(*parts)
 
 
 def _note(say: Words, note: str | None) -> str | None:

@@ -41,7 +41,7 @@ async def log_page(store: Store, wanted: LogFilter, start: Start, limit: int) ->
         raise wrong_cursor()
     database = await caught_up(store)
     rows = await action_search.find_actions(database, wanted, after, offset, limit + 1)
-    return page_of([(position, _entry(row)) for position, row in rows], limit)
+    return page_of([(position, log_entry(row)) for position, row in rows], limit)
 
 
 async def count_log(store: Store, wanted: LogFilter) -> int:
@@ -56,7 +56,7 @@ async def log_people(store: Store) -> list[str]:
     return await action_search.values_of(await caught_up(store), "actor")
 
 
-def _entry(row: ActionRow) -> LogEntry:
+def log_entry(row: ActionRow) -> LogEntry:
     fact = msgspec.json.decode(row.details)
     for nested in ("details", "prices"):
         if isinstance(fact.get(nested), dict):

@@ -86,6 +86,8 @@ CONTRACTS = Table.of(
     key=["contract"],
     indexes=[
         "(customer)",
+        "(lower(contract))",
+        "(lower(customer))",
         "(supply_point)",
         "(plan)",
         "(renews_on)",

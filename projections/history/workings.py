@@ -37,8 +37,11 @@ class Recorded(Struct, frozen=True):
 
 
 def senders_of(past: Past) -> dict[str, Sender]:
-    """Who sent each reference item and when, by its id."""
-    return {s.item.id: Sender(s.actor, day_in_japan(s.at)) for s in past.reference_log}
+    """Who sent each reference item, when and why, by its id."""
+    return {
+        sent.item.id: Sender(sent.actor, day_in_japan(sent.at), getattr(sent.item, "note", None))
+        for sent in past.reference_log
+    }
 
 
 def _with_doubt(explainer: Explainer, row: BillDecision, priced: Priced) -> Priced:

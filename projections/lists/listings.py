@@ -89,6 +89,7 @@ class Listing:
         if self.shape is ParkedView:
             selection.where_set("parked")
         if self.source is None:
+            selection.where_not_void()
             selection.where_billed_in(wanted.month)
         elif month := self.month or self.date:
             selection.where_in_month(month, wanted.month)

@@ -20,14 +20,14 @@ from lifecycle.store.redis.partition import JOURNALS_AT_ONCE
 from lifecycle.store.sql.history import copied_records
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
-from projections.contracts.tables import CONTRACTS, TERMS, contract_rows
+from projections.contracts.tables import TERMS, contract_rows
 from projections.contracts.view import contract_view
 from projections.follower.following import caught_up
 from projections.lists.coming_notices import coming_notices, count_coming_notices
 from projections.lists.listings import LISTINGS as LISTINGS
 from projections.lists.listings import Filter as Filter
 from projections.lists.listings import Listing
-from projections.lists.selection import Selection
+from projections.lists.selection import NOT_VOID
 from projections.months.closed import closed_months, read_close
 from projections.months.totals import no_totals, stored_totals
 from projections.paging import (
@@ -43,6 +43,7 @@ from projections.queue.alerts import with_watched_alerts
 from projections.reference import notices
 
 _AT_ONCE = 1000
+_LAST_CHARACTER = "\U0010ffff"
 
 
 @dataclass(frozen=True)
@@ -62,12 +63,13 @@ async def get_contract(store: Store, contract: str) -> ContractView:
 
 
 async def search_contracts(store: Store, text: str, limit: int) -> list[ContractView]:
-    """Contracts whose id, customer or supply point starts with `text`."""
+    """Contracts whose id, customer or supply point starts with `text`, in either case."""
     database, found = await caught_up(store), []
-    for column in ("contract", "customer", "supply_point"):
-        selection = Selection(CONTRACTS, column, always_set=True)
-        selection.where_starts(column, text)
-        found += [position.contract for position, _ in await selection.page(database, None, limit)]
+    start = text.encode().lower().decode()  # A to Z only, as both databases' lower() does
+    for indexed in ("lower(contract)", "lower(customer)", "supply_point"):
+        sql = f"SELECT contract FROM contracts WHERE {indexed} BETWEEN ? AND ? AND {NOT_VOID} "
+        sql += f"ORDER BY {indexed}, contract LIMIT ?"
+        found += [row[0] for row in await database.rows(sql, start, start + _LAST_CHARACTER, limit)]
     return await contract_views(store, list(dict.fromkeys(found))[:limit])
 
 

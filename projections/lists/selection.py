@@ -11,7 +11,11 @@ from lifecycle.store.sql.dialects import Values
 from lifecycle.store.sql.schema import Table
 from projections.paging import Position
 
-_LAST_CHARACTER = "\U0010ffff"
+# A contract whose every event is retracted, as a mistyped one's is, has nothing left to list.
+NOT_VOID = (
+    "(status <> 'pending' OR parked IS NOT NULL "
+    "OR EXISTS (SELECT 1 FROM problems p WHERE p.contract = contracts.contract))"
+)
 
 
 @dataclass
@@ -37,9 +41,6 @@ class Selection:
             if bound is not None:
                 self._where(f'"{column}" {operator} ?', bound)
 
-    def where_starts(self, column: str, text: str) -> None:
-        self.where_between(column, text, text + _LAST_CHARACTER)
-
     def where_in_month(self, column: str, month: str | None) -> None:
         if month is not None and self.table.columns[column] == "date":
             following = f"{shift_month(month, 1)}-01"
@@ -61,6 +62,9 @@ class Selection:
             self._where(f'{"" if value else "NOT "}"{column}"')
         else:
             self._where(f"\"{column}\" = '{value}'")
+
+    def where_not_void(self) -> None:
+        self._where(NOT_VOID)
 
     def where_set(self, column: str) -> None:
         self._where(f'"{column}" IS NOT NULL')

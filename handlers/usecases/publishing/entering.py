@@ -21,6 +21,7 @@ from lifecycle.interface.events import (
     MoveOut,
     Name,
     PlanChange,
+    Retraction,
     Signup,
 )
 from lifecycle.interface.limits import id_reused
@@ -36,6 +37,7 @@ from projections.contracts.simulation import fresh_view
 from projections.contracts.upcoming import outlook
 from projections.follower.rows import OPERATOR
 from projections.history.known_history import Past, load_past, load_pasts
+from projections.history.naming import fact_names
 from projections.reference.prices import PricesView
 
 WithReading = Signup | MeterRead | PlanChange | MoveOut
@@ -125,6 +127,9 @@ class ContractEntry(ManualEntry, frozen=True):
         if past and not (plan.idle or plan.refusal or PARKED_KEY in past.ledger):
             added = [event for event in plan.work if not isinstance(event, FuelPrices)]
             after = fresh_view(self.contract, [*past.events, *added], past.reference)
+            names = fact_names(past)
+            going = [event.retracts for event in added if isinstance(event, Retraction)]
+            plan.notes += [Sentence("named.goes", what=names[name]) for name in going]
             plan.notes += outlook(past.view(), after, past.reference, clock.today())
         return plan
 

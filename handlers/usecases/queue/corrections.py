@@ -29,6 +29,7 @@ from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 from projections.contracts.bills import bill_view
 from projections.history.known_history import Past, load_past
+from projections.history.naming import fact_names
 from projections.queue.approvals import Guard
 from projections.queue.items import Target
 
@@ -70,8 +71,14 @@ class Retract(_Amend, frozen=True, tag="retract"):
             raise NotFoundError(
                 Sentence("refused.no_event", contract=self.contract, event=self.event)
             )
-        effect = await preview(store, [made])
-        return Plan(work=made, effect=effect, binds=made.id, done="retract", contract=self.contract)
+        return Plan(
+            work=made,
+            effect=await preview(store, [made]),
+            notes=[Sentence("named.goes", what=fact_names(past)[made.retracts])],
+            binds=made.id,
+            done="retract",
+            contract=self.contract,
+        )
 
 
 class Confirm(_Amend, frozen=True, tag="confirm"):

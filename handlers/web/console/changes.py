@@ -35,6 +35,8 @@ from projections.queue.approvals import current_policy, waiting_approvals
 # Besides /change, the addresses that forms have had in a release.
 _POSTED_TO = ["/change", "/enter", "/prices/review", "/queue/act", "/upgrade", "/month/close"]
 _LONGEST_FACT = 200
+# The plan says in words what each of these stands for.
+_IDS = ("id", "prices_id", "import_id", "upload", "corrects", "event", "alert", "letter")
 
 
 class _Described(Struct):
@@ -84,7 +86,7 @@ def _facts(change: Change[Any, Any]) -> dict[str, object]:
         name: value
         for name, value in msgspec.structs.asdict(change).items()
         if value is not None
-        and name not in ("id", "prices_id")
+        and name not in _IDS
         and not isinstance(value, list | Struct)
         and len(str(value)) < _LONGEST_FACT
     }

@@ -20,13 +20,14 @@ from lifecycle.errors import RefusedError, UnavailableError, refusal
 from lifecycle.explain.corrections import reference_reason
 from lifecycle.interface.events import MoveOutReason, Reading
 from lifecycle.interface.views import ContractView
+from lifecycle.rules.amendments import retracted_ids
 from lifecycle.wording import Sentence
 from projections.audit.verifying import verify
 from projections.contracts.upcoming import upcoming
 from projections.follower.following import caught_up
 from projections.history import quotes
 from projections.history.known_history import load_past
-from projections.history.outcomes import retracted_ids
+from projections.history.naming import fact_names, names_in
 from projections.history.replay import replay
 from projections.history.workings import senders_of
 from projections.lists.bill_particulars import particulars_of
@@ -51,6 +52,7 @@ def _drawings(request: Call, view: ContractView) -> dict[str, object]:
 @get("/contract", opt=STAFF)
 async def show_contract(request: Call) -> Page:
     view = await get_contract(request.store, asked(request.query_params, _Asked).id)
+    names = await names_in(request.store, [view.contract] if view.problems else [])
     coming = upcoming(view, request.store.reference.cached, clock.today())
     return render(
         request,
@@ -58,6 +60,7 @@ async def show_contract(request: Call) -> Page:
         status=200,
         view=view,
         upcoming=coming,
+        names=names,
         payable_by=await _days_to_pay_by(request, view),
         **_drawings(request, view),
     )
@@ -92,7 +95,8 @@ async def show_history(request: Call) -> Page:
         steps=told.steps,
         current=told.steps[number - 1],
         known=known,
-        retracted=retracted_ids(then),
+        names=fact_names(past),
+        retracted=retracted_ids(then.events),
         reason_of=partial(reference_reason, words, past.reference, senders=senders_of(past)),
         **_drawings(request, known),
     )

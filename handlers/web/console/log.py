@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import AsyncIterator
 from functools import partial
+from typing import Any, NamedTuple
 
 from litestar import get
 from litestar.response import Stream
@@ -19,31 +20,34 @@ from handlers.web.console.downloads import wording_for
 from handlers.web.console.paging import PAGE_ROWS, PageNumber, paging
 from handlers.web.console.phrases import PagePhrases
 from handlers.web.console.rendering import Page, asked, phrases_for, render
+from lifecycle.reference import Reference
 from lifecycle.rules.prices import PriceLimits
+from lifecycle.wording import Sentence, Text
 from projections.audit import action_log
 from projections.audit.action_log import LogEntry, LogFilter
+from projections.audit.deeds import latest_deeds
+from projections.history.naming import names_in, prices_name
 from projections.paging import every_item
 
 _AT_ONCE = 1000
 # What a person needs of an entry. A download as JSON Lines has the rest, such as a tariff's text.
 _DETAILS = (
-    *("difference", "increases", "decreases", "approved_by", "asked_by", "over_yen"),
-    *(
-        "date",
-        "bill_month",
-        "plan",
-        "option",
-        "in_force_from",
-        "reading",
-        "lng",
-        "lpg",
-        "subsidy_per_m3",
-    ),
-    *("reason", "waive_fee", "verdict", "reasons", "rows", "rejected", "number"),
-    *("estimated", "electricity_never_supplied", "electricity_contract_id", "sent_to"),
-    "delayed_by_retailer",
-    *PriceLimits.__struct_fields__,
+    *("difference", "increases", "decreases", "approved_by", "approver_reason", "asked_by"),
+    *("date", "bill_month", "plan", "option", "in_force_from", "reading", "lng", "lpg"),
+    *("subsidy_per_m3", "amount", "reason", "waive_fee", "verdict", "reasons", "rows", "rejected"),
+    *("estimated", "electricity_never_supplied", "electricity_contract_id", "delayed_by_retailer"),
+    *("number", "sent_to", "over_yen", *PriceLimits.__struct_fields__),
 )
+_IN_COLUMNS = ("difference", "increases", "decreases", "approved_by", "approver_reason")
+_NOT_IN_NAMES = ("waive_fee", "reasons", "electricity_never_supplied", "delayed_by_retailer")
+
+
+class _Told(NamedTuple):
+    """One entry of a deed: what it was about, and its other details."""
+
+    contract: str | None
+    what: Text | None
+    details: dict[str, Any]
 
 
 class _Wanted(Struct):
@@ -68,18 +72,39 @@ class _Shown(Struct):
 @get("/log", opt=STAFF)
 async def show_log(request: Call) -> Page:
     wanted, store = asked(request.query_params, _Wanted), request.store
-    count = await action_log.count_log(store, wanted.filter())
-    place = paging(request, asked(request.query_params, _Shown).page, count)
-    found = await action_log.read_log(store, wanted.filter(), place.offset, PAGE_ROWS)
+    page = asked(request.query_params, _Shown).page
+    found = await latest_deeds(store, wanted.filter(), page * PAGE_ROWS + 1)
+    place = paging(request, page, len(found))
+    deeds = found[place.offset :][:PAGE_ROWS]
+    names = await names_in(store, (fact.contract for deed in deeds for fact in deed.facts))
     return render(
         request,
         "log",
         wanted=asdict(wanted),
-        rows=[_for_reading(phrases_for(request), entry) for entry in found],
-        paging=place,
+        deeds=deeds,
+        told=partial(_told, names, await store.reference.current()),
+        paging=place._replace(of=None) if place.next else place,
         people=await action_log.log_people(store),
         kinds=await action_log.log_kinds(store),
     )
+
+
+def _told(names: dict[str, dict[str, Sentence]], reference: Reference, entry: LogEntry) -> _Told:
+    """An entry in values, where the journal has ids."""
+    given = entry.details.get("change", {}) | entry.details  # a request holds what it asks for
+    details = {n: given[n] for n in _DETAILS if given.get(n) is not None and n not in _IN_COLUMNS}
+    contract = entry.contract or given.get("contract")
+    if name := names.get(contract or "", {}).get(entry.id):
+        return _Told(contract, name, {n: details[n] for n in _NOT_IN_NAMES if n in details})
+    if entry.kind in ("fuel_prices", "waiting_prices"):
+        return _Told(None, prices_name(reference.sent_prices[entry.id]), {})
+    if entry.kind == "prices_verdict":
+        prices = prices_name(reference.sent_prices[given["prices"]])
+        return _Told(None, Sentence("named.verdict", verdict=given["verdict"], what=prices), {})
+    if "change" in given:
+        return _Told(contract, Sentence(f"enter.{given['change']['type']}"), details)
+    is_id = entry.contract or entry.subject in (entry.id, *details.values())
+    return _Told(contract, None if is_id else entry.subject, details)
 
 
 @get("/log/download", opt=STAFF)

@@ -62,7 +62,10 @@ async def test_a_corrected_reading_is_previewed_and_corrects_once(site, store, c
     (correction,) = await outbox(store, "bill_corrected", "bill_withdrawn")
     assert correction["difference"] == -158
     log = text_of(await clerk.get("/console/log?by=operator-1"))
-    assert re.findall(r"operator-1 (\w+) C-1 現地で確認", log) == ["検針", "取消"]
+    assert re.findall("operator-1 (検針 C-1 .+?) 現地で確認", log) == [
+        "検針 C-1 「2025-06-10の検針（指示数 1,031）」の取消 "
+        "C-1 2025-06-10の検針（指示数 1,030） −158円"
+    ]
 
 
 @pytest.mark.parametrize(
