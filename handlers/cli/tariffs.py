@@ -140,7 +140,6 @@ def _show_forecast(forecast: RevenueForecast) -> None:
     print_line(say("forecast.covers", bills=forecast.bills, **months))
     if forecast.sample:
         print_line(say("forecast.sample", **asdict(forecast.sample)))
-    print_line(say("forecast.revenue", **asdict(forecast)))
     most = max((band.contracts for band in forecast.spread), default=1)
     rows = (
         (

@@ -89,6 +89,8 @@ class PublishTariff(Change[TariffVersion, None], frozen=True, tag="publish_tarif
         )
         with suppress(DatabaseUnavailableError):
             impact.forecast = await forecast_revenue(store, tariff)
+        if impact.forecast and impact.forecast.bills:
+            plan.notes.append(Sentence("forecast.revenue", **asdict(impact.forecast)))
         if impact.already_published:
             plan.idle, plan.moves_money = True, False
             plan.notes.append(Sentence("tariff.already_published"))

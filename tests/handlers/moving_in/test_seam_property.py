@@ -171,9 +171,9 @@ def check_one_move(seed):
     past, view = looked_at(worker)
     right = total_as_one_system([*move.export, *move.later, *move.mends])
     charged = total_as_one_system(move.export)
-    is_right = is_covered_once(move.old_bills, view)
+    assert not counted(move.old_bills) & counted(map(covered, ours(view)))
     if not told(view):
-        assert is_right
+        assert is_covered_once(move.old_bills, view)
         assert charged + sum(bill["total"] for bill in ours(view)) == right
         return []
 
