@@ -1,5 +1,6 @@
 """Saying what something changed, or would change."""
 
+from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
@@ -41,8 +42,13 @@ def _cell(value: object) -> object:
     if value is UNSET:
         return None
     if isinstance(value, dict):
-        return ", ".join(f"{name} {each}" for name, each in value.items()) or None
+        return in_words(value) or None
     return list(value) if isinstance(value, tuple) else value
+
+
+def in_words(values: Mapping[str, object]) -> str:
+    """An event's values on one line, such as `date 2025-06-10, reading 1030`."""
+    return ", ".join(f"{name} {value}" for name, value in values.items())
 
 
 def summary(effect: Effect) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 from handlers import clock
 from handlers.cli.acting import UNSIGNED, Acting, act, has_terminal
 from handlers.cli.display import show_contract
-from handlers.cli.effects import show_plan, show_problems, summary
+from handlers.cli.effects import in_words, show_plan, show_problems, summary
 from handlers.cli.inputs import (
     Column,
     Encoding,
@@ -131,7 +131,19 @@ def _show(spool: Spool, acting: Acting, plan: Plan[Reviewed]) -> None:
     if acting.dry_run:
         valid, bad = _counts(spool, plan.work.review)
         print_line(f"{valid} valid, {bad} rejected; nothing was published (dry run)")
-    show_plan(plan)
+    if plan.work.review.trial:
+        show_plan(plan)
+        return
+    # With no preview, standard output is only the counts.
+    for row in (row for table in plan.tables for row in table.rows):
+        values = in_words(row["new_values"])
+        if row["old_values"]:
+            values += f", but the store has {in_words(row['old_values'])}"
+        warn(
+            f"{row['place']}: {row['mend']}: {row['contract']} {row['type']} {row['date']} {values}"
+        )
+    for note in plan.notes:
+        warn(str(note))
 
 
 def _findings(review: FileReview) -> dict[str, object]:

@@ -7,6 +7,7 @@ from cyclopts import Parameter, validators
 from msgspec.structs import replace
 
 from handlers import clock
+from handlers.cli.effects import in_words
 from handlers.cli.inputs import warn
 from handlers.cli.output import print_json, print_table, say
 from handlers.cli.running import AsJson, Month, connected
@@ -115,7 +116,7 @@ def _show_conflicts(items: Sequence[QueueItem]) -> None:
         (
             item.contract,
             side.event,
-            ", ".join(f"{name} {value}" for name, value in side.values.items()),
+            in_words(side.values),
             f"{side.file or 'no file'}, by {side.by}, {side.at:%Y-%m-%d %H:%M}",
             "yes" if side.stands else "no",
         )

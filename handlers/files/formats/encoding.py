@@ -52,7 +52,7 @@ class Decoding:
 
 
 def detect(file: BinaryIO, name: str, asked: str | None, warn: Report) -> Decoding:
-    """A byte-order mark outranks `asked`, so that one option serves a mix of files."""
+    """Find a file's encoding. A byte-order mark outranks `asked`, which may be for other files."""
     file.seek(0)
     head = file.read(_SAMPLE)
     named = _codec_named(asked, head) if asked else None
@@ -197,7 +197,7 @@ def _errors(codec: str) -> str:
 
 
 def _windows_euc(error: UnicodeError) -> tuple[str, int]:
-    """Windows puts ㈱, Ⅲ and 髙 in EUC-JP at the row and cell they have in CP932."""
+    """Decode ㈱, Ⅲ or 髙 in EUC-JP, where Windows puts them at their CP932 row and cell."""
     if not isinstance(error, UnicodeDecodeError):
         raise error
     pair = error.object[error.start : error.start + 2]

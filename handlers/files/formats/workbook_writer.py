@@ -82,7 +82,7 @@ class _SheetWriter:
             self._write_text(index, msgspec.json.encode(value).decode())
 
     def _write_text(self, index: int, text: str) -> None:
-        """Text too long for a cell goes on in spare cells to the right, and says so."""
+        """Write text. If it is too long for a cell, it goes on in spare cells and says so."""
         if len(text) > _PIECE and len(text.encode("utf-16-le")) > 2 * _CELL_UNITS:
             while len(text) > _PIECE:
                 marker = f"[continued in column {column_letter(self._spare_column)}]"

@@ -1,12 +1,12 @@
 """One row under a known header, made into an event."""
 
 import re
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import msgspec
 
-from handlers.files.faults import CellError, FileError, Report, RowError, at, either, joined
+from handlers.files.faults import CellError, FileError, Report, RowError, at, joined
 from handlers.files.readers.event_types import (
     DECISIVE,
     METER_FIELDS,
@@ -18,6 +18,8 @@ from handlers.files.readers.event_types import (
     only_type,
     required_by,
 )
+from handlers.files.readers.row_faults import Faults, FaultyRow
+from handlers.files.readers.row_type import RowTypes
 from handlers.files.rows import Meter, Table, event_of, quoted
 from handlers.files.tables import cells as cell_readers
 from handlers.files.tables import vocabulary
@@ -58,11 +60,8 @@ _READERS: dict[str, Reader] = {
 }
 _IMPORT_MONTH = re.compile("(輸入|通関|統計)年?月|import.?month", re.IGNORECASE)
 _CLOSING_TYPES = ("meter_read", "move_out", "plan_change")
-_LIMITS = {"length <=": "limit.longest", "<=": "limit.at_most", ">=": "limit.at_least"}
-_choice_of = lru_cache(maxsize=256)(vocabulary.choice_of)
 
 Fields = dict[str, Any]
-Faults = dict[str, Sentence]
 
 
 class Found(msgspec.Struct, gc=False):
@@ -77,8 +76,8 @@ class _Use(NamedTuple):
     """What one type of event makes of the columns."""
 
     read: list[tuple[Column, Reader]]
-    checked: list[Column]
-    point: Column | None
+    checked: list[Column]  # against our own readings
+    point: Column | None  # of a supply point that stands for the contract
     ignored: list[Column]
 
 
@@ -104,25 +103,25 @@ class EventLayout(Layout[Found]):
             self.once(column, "header.unknown", columns=quoted(column.heading))
         dates = dict.fromkeys(_DAYS, self.dated(read_day)) | {"bill_month": self.dated(read_month)}
         self._readers = _READERS | dates | {"plan": plans.read}
-        types = [column for column in self.columns if column.field == "type"]
-        self._type_columns = sorted(types, key=lambda column: column.is_vague)
-        self._read_kinds = [column for column in self.columns if column.field == "read_kind"]
         self._uses: dict[str, _Use] = {}
         self._asked = event_type
         self._by_customer = any(column.stands_in for column in self.columns)
         self._refuse_processing_date()
         self._refuse_import_month()
-        if types:
-            loose = all(column.is_vague for column in types)
-            self._type = event_type or (only_type(self.columns) if loose else None)
-        else:
-            self._type = event_type or infer_type(self.columns, self.place, warn)
-            self._require_columns(self._type)
+        type_columns = [column for column in self.columns if column.field == "type"]
+        usual = event_type
+        if not usual and not type_columns:
+            usual = infer_type(self.columns, self.place, warn)
+        elif not usual and all(column.is_vague for column in type_columns):
+            usual = only_type(self.columns)
+        self._types = RowTypes(self, asked=event_type, usual=usual)
+        if usual and not type_columns:
+            self._require_columns(usual)
 
     def read(self, cells: list[str]) -> Found:
         cells = self.fitted(cells)
-        fields: Fields = {}
-        event_type = fields["type"] = self._type_of(cells, fields)
+        fields = self._types.read(cells)
+        event_type = fields["type"]
         use = self._uses.get(event_type) or self._use_of(event_type)
         faults: Faults = {}
         for column, reader in use.read:
@@ -137,21 +136,19 @@ class EventLayout(Layout[Found]):
             if not faults:
                 return Found(event_of(fields), meter, "id" in fields)
         except InvalidEventError as error:
-            faults = self._refused(error, event_type, fields, cells)
-        faults = faults | self._other_faults(event_type, fields, cells, faults)
+            faults = FaultyRow(self.columns, cells, fields, use.point).refused(error)
+        faults |= FaultyRow(self.columns, cells, fields, use.point).missing_or_out_of_range(faults)
         raise RowError(joined(faults.values(), "bar"))
 
     def legible(self, cells: list[str]) -> dict[str, str]:
         """The fields that can be read in a bad row, as text."""
         cells = cells + [""] * (len(self.header) - len(cells))
-        fields: Fields = {}
         try:
-            fields["type"] = self._type_of(cells, {})
+            fields = self._types.read(cells)
             read = self._use_of(fields["type"]).read
         except RowError:
-            read = [
-                (c, self._readers[c.field]) for c in self.columns if c.field in ("contract", "date")
-            ]
+            keys = (column for column in self.columns if column.field in ("contract", "date"))
+            fields, read = {}, [(column, self._readers[column.field]) for column in keys]
         for column, reader in read:
             self._take(fields, {}, column, reader, cells)
         return {name: str(value)[:128] for name, value in fields.items()}
@@ -198,50 +195,8 @@ class EventLayout(Layout[Found]):
                 fields["contract"] = NO_CONTRACT
         return Meter(**stated) if stated else None
 
-    def _type_of(self, cells: list[str], fields: Fields) -> str:
-        if self._type and not (self._type_columns or self._read_kinds):
-            return self._type
-        remarks = []
-        event_type = None
-        for column in self._type_columns:
-            if not event_type and (text := unwrap(cells[column.index])):
-                event_type = self._type_in(column, text)
-                remarks += [] if event_type else [(column, text)]
-        if not (event_type := event_type or self._type):
-            raise _unknown_type(*(remarks[0] if remarks else (self._type_columns[0], "")))
-        for column in self._read_kinds if event_type == "meter_read" else ():
-            remarks.append((column, unwrap(cells[column.index])))
-        for column, text in remarks:
-            self._note_kind(column, text, event_type, fields)
-        return event_type
-
-    def _type_in(self, column: Column, text: str) -> str | None:
-        """The type that a cell names. None for a word such as 家庭用, under a vague heading."""
-        found = _choice_of("type", text[:100])
-        if column.is_vague:
-            is_class = text == "新規" or (self._asked and found in ("renewal", "confirmation"))
-            if is_class and self._type not in (None, found):
-                return None  # 新規 and 更新 also class customers
-            if not found and _choice_of("read_kind", text[:100]) != "undone":
-                return None
-        if not found:
-            raise _unknown_type(column, text)
-        if self._asked and self._asked != found:
-            raise RowError(
-                Sentence("row_type.other", cell=column.cell(text), type=type_name(self._asked))
-            )
-        return found
-
-    def _note_kind(self, column: Column, text: str, event_type: str, fields: Fields) -> None:
-        """Mark a read that its 区分 calls an estimate, and warn of any other unusual 区分."""
-        kind = _choice_of("read_kind", text[:100]) if event_type == "meter_read" else None
-        if kind == "estimated":
-            fields["estimated"] = True
-        elif text and kind != "regular":
-            key = "row_type.remark" if column.field == "type" else "row_type.unusual_read"
-            self.once((column, text[:100]), key, cell=column.cell(text), type=type_name(event_type))
-
     def _use_of(self, event_type: str) -> _Use:
+        """Sort the columns for one type of event, and remember the result."""
         own = fields_of(event_type)
         wanted = {c for field in own for c in columns_for(event_type, self.columns, field)}
         readers = self._readers
@@ -258,16 +213,17 @@ class EventLayout(Layout[Found]):
             rest[field] for field in METER_FIELDS - {"read_kind"} if closes and field in rest
         ]
         point = rest.get("supply_point") if "contract" in own else None
-        taken = [*wanted, *checked, point, *self._type_columns]
-        taken += self._read_kinds if event_type == "meter_read" else []
+        taken = [*wanted, *checked, point, *self._types.columns]
+        if event_type == "meter_read":
+            taken += self._types.read_kinds
         ignored = [column for column in self.columns if column not in taken]
         use = self._uses[event_type] = _Use(read, checked, point, ignored)
         return use
 
     def _read_credit_reason(self, text: str) -> str:
         """Read any words, but refuse those of a move-out unless the table says it is of credits."""
-        is_stated = self._asked or self._type_columns or any(c.event_type for c in self.columns)
-        if not is_stated and _choice_of("reason", text[:100]):
+        is_stated = self._asked or self._types.columns or any(c.event_type for c in self.columns)
+        if not is_stated and vocabulary.choice_of("reason", text):
             raise CellError("cell.credit_or_move_out")
         return cell_readers.read_text(text)
 
@@ -281,6 +237,7 @@ class EventLayout(Layout[Found]):
             raise FileError(at(self.place, "header.missing", **names))
 
     def _refuse_processing_date(self, *, in_any_case: bool = False) -> None:
+        """Refuse a table whose only date is that of handling its rows, such as 処理日."""
         heading = next(filter(is_processing_date, map(unwrap, self.header)), None)
         dated = any(column.field in ("date", "lng") for column in self.columns)
         if heading and (in_any_case or not dated):
@@ -302,53 +259,3 @@ class EventLayout(Layout[Found]):
             faults[column.field] = Sentence("row.misplaced", cell=column.cell(text), type=name)
         else:
             self.once((column, event_type), "row.ignored", column=column.label, type=name)
-
-    def _refused(
-        self, error: InvalidEventError, event_type: str, fields: Fields, cells: list[str]
-    ) -> Faults:
-        field = error.field or ""
-        if field and (field not in fields or _out_of_bounds(event_type, field, fields[field])):
-            return {}  # _other_faults words these better
-        cause = str(error).removeprefix(f"{field}: ")
-        cell = self._cell(event_type, field, cells) if field else Sentence("place.whole_row")
-        return {field: Sentence("row.refused", cell=cell, cause=cause)}
-
-    def _other_faults(
-        self, event_type: str, fields: Fields, cells: list[str], known: Faults
-    ) -> Faults:
-        """Missing and out-of-range values, all at once: the parser stops at the first."""
-        faults = {}
-        for field in fields_of(event_type).keys() - known.keys():
-            if field not in fields and field in required_by(event_type):
-                where = self._missing(event_type, field)
-                faults[field] = Sentence("row.required", where=where, type=type_name(event_type))
-            elif field in fields and (limit := _out_of_bounds(event_type, field, fields[field])):
-                cell = self._cell(event_type, field, cells)
-                faults[field] = Sentence("row.out_of_range", cell=cell, limit=limit)
-        return dict(sorted(faults.items()))
-
-    def _missing(self, event_type: str, field: str) -> Sentence:
-        point = self._uses[event_type].point if field == "contract" else None
-        if column := next(iter(columns_for(event_type, self.columns, field)), point):
-            return Sentence("row.empty", column=column.label)
-        return Sentence("row.no_column", field=field_name(field))
-
-    def _cell(self, event_type: str, field: str, cells: list[str]) -> Sentence:
-        for column in columns_for(event_type, self.columns, field):
-            if text := unwrap(cells[column.index]):
-                return column.cell(text)
-        return field_name(field)
-
-
-def _unknown_type(column: Column, text: str) -> RowError:
-    return RowError(fault(column, text, vocabulary.unknown_choice("type")))
-
-
-def _out_of_bounds(event_type: str, field: str, value: object) -> Sentence | None:
-    try:
-        msgspec.convert(value, fields_of(event_type)[field].type)
-    except msgspec.ValidationError as error:
-        if bound := re.search(r"(length <=|<=|>=) (\d+)$", str(error)):
-            return Sentence(_LIMITS[bound[1]], limit=bound[2])
-        return either(re.sub(r"^Expected `\w+` (of )?", "must be ", str(error)), "形式の誤り")
-    return None

@@ -111,6 +111,7 @@ def read_supply_point(text: str) -> str:
 
 
 def read_decimal(text: str, *, signed: bool = False) -> Decimal:
+    """Read a number with any separators and unit. A negative one is refused unless `signed`."""
     # Superscripts and circled digits would pass for digits once normalised: 10³ is not 103.
     disguised = any(c.isdigit() and not c.isdecimal() for c in re.sub("[mｍM]³", "", text[:40]))
     if disguised or len(text) > 40:

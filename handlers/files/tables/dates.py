@@ -81,20 +81,23 @@ _NO_DATE = re.compile(r"[0\-/.: 年月日]+|9999\D?(99|12)(\D?(99|31))?|1899-12-
 
 
 def is_no_date(text: str) -> bool:
+    """Whether text is a placeholder for no date, such as 00000000 or 9999/12/31."""
     return text[0] != "2" and bool(_NO_DATE.fullmatch(_TIME.sub("", plain(text[:_MAX_LENGTH]))))
 
 
 def is_serial(text: str) -> bool:
-    """Excel's number for a day."""
+    """Whether text looks like Excel's number for a day."""
     return bool(_SERIAL.fullmatch(plain(text)))
 
 
 def may_be_era_digits(text: str) -> bool:
+    """Whether a number may be a 和暦 day with its zero lost, as 70630 is for 令和7年6月30日."""
     return bool(_ERA_DAY.fullmatch(text))
 
 
 @lru_cache(maxsize=4096)
 def read_day(text: str) -> date:
+    """Read a day in any usual spelling. Raises CellError."""
     day = _day(_tidy(text))
     if not FIRST_DAY <= day <= LAST_DAY:
         raise CellError("date.outside", first=FIRST_DAY, last=LAST_DAY)
@@ -103,7 +106,7 @@ def read_day(text: str) -> date:
 
 @lru_cache(maxsize=1024)
 def read_month(text: str) -> str:
-    """YYYY-MM. A whole date gives its month, since Excel keeps a month as its first day."""
+    """Read a month as YYYY-MM. A day gives its month, as Excel keeps a month as its first day."""
     tidy = _MONTH_SUFFIX.sub("", _tidy(text))
     if re.fullmatch(r"\d{4}\.1", tidy):
         raise _bad_month("date.october")
@@ -128,6 +131,7 @@ def _bad_month(key: str) -> CellError:
 
 
 def _tidy(text: str) -> str:
+    """A date in lower case and ASCII digits, without its weekday."""
     if len(text) > _MAX_LENGTH:
         raise _bad_day("date.long", limit=_MAX_LENGTH)
     text = _WEEKDAY.sub("", plain(text).lower()).translate(_KANJI_DIGITS)

@@ -1,5 +1,6 @@
 """What a person is shown of a file before it is published, and the publishing that follows."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +24,7 @@ from projections.audit.imports import UPLOAD_FILE
 from projections.queue.conflicts import values_of
 
 IMPORT_ID_LENGTH = 12
+_FINDINGS = {"replaces": "conflict", "restores": "retracted", "beside": "same_day"}
 _MEND_COLUMNS = ("place", "contract", "type", "date", "mend", "old_values", "new_values")
 
 
@@ -39,9 +41,9 @@ class FileReview(Struct):
     @property
     def replaced(self) -> int:
         """How many rows replace an event or restore one."""
-        return (
-            self.counts.get("replaces", 0) + self.counts.get("restores", 0) if self.replace else 0
-        )
+        if not self.replace:
+            return 0
+        return self.counts.get("replaces", 0) + self.counts.get("restores", 0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,6 +84,8 @@ def plan_of(review: FileReview, name: str, *, checked: bool) -> Plan[Any]:
     """The plan of publishing a file that was reviewed."""
     plan: Plan[Any] = Plan(work=None, subject=name, done="upload", details=review.counts)
     plan.notes += mend_notes(review)
+    if len(review.first_mends) < sum(review.counts.values()):
+        plan.notes.append(Sentence("mending.first_rows", n=len(review.first_mends)))
     if review.first_mends:
         plan.tables.append(
             Table("mending.rows", _MEND_COLUMNS, list(map(_shown, review.first_mends)))
@@ -121,7 +125,7 @@ def _shown(row: MendedRow) -> dict[str, Any]:
         "contract": event.contract,
         "type": event.type,
         "date": event.date,
-        "mend": row.mend.kind,
+        "mend": _FINDINGS[row.mend.kind],
         "old_values": {name: value for name, value in old.items() if name not in alike},
         "new_values": {n: v for n, v in new.items() if n not in alike and (old or n != "date")},
     }
@@ -140,17 +144,18 @@ async def publish_file(
 ) -> Effect | None:
     """Send a file's rows and write its line in the log. With `wait`, say what came of them."""
 
-    async def log(accepted: int, rejected: int, price_ids: list[str]) -> None:
+    async def log(effect: Effect, accepted: int, rejected: int, price_ids: list[str]) -> None:
         details: dict[str, Any] = {"import": file.id, "rows": file.spool.valid + file.spool.bad}
         details |= {"accepted": accepted, "rejected": rejected}
         more = {"sha256": file.sha256, "replaced": review.replaced, "price_ids": price_ids}
         details |= {name: value for name, value in more.items() if value}
         line = Action(f"upload-{file.id}", UPLOAD_FILE, None, file.name, None, details)
-        await log_change(store, plan, signature, line)
+        await log_change(store, dataclasses.replace(plan, effect=effect), signature, line)
+        plan.logged = True
 
     trial, effect = review.trial, None
     if trial and (trial.accepted or review.replaced or file.sha256):
-        await log(trial.accepted, file.spool.bad + trial.refused, trial.price_ids)
+        await log(plan.effect, trial.accepted, file.spool.bad + trial.refused, trial.price_ids)
     rows.reason = signature.why
     try:
         await sending.send_rows(
@@ -161,7 +166,6 @@ async def publish_file(
     finally:
         # With no preview the yen are known only now. What went in before a fault is logged too.
         if sent.accepted and not plan.logged:
-            plan.effect = effect or plan.effect
-            await log(sent.accepted, sent.rejected, sent.price_ids)
+            await log(effect or plan.effect, sent.accepted, sent.rejected, sent.price_ids)
     plan.logged = True
     return effect

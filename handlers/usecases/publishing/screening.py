@@ -35,7 +35,7 @@ from lifecycle.store.store import Store
 from projections.contracts.meters import Position, positions, with_problem_or_retraction
 from projections.follower.following import caught_up
 
-MOST_NAMED = 200
+_MOST_NAMED = 1000
 _HISTORIES_AT_ONCE = 200
 _ONE_A_DAY = ("meter_exchange", "plan_change", "option_change")
 
@@ -128,7 +128,7 @@ class Screening:
             self.stale.add_periods(mending.outcome.periods, mending.is_new)
         for mend in mends:
             self.counts[mend.kind] += 1
-            if len(self.first_mends) < MOST_NAMED:
+            if len(self.first_mends) < _MOST_NAMED:
                 self.first_mends.append(MendedRow(places[mend.row], mend))
         if self._replace and (mending.retractions or mending.sent_as):
             self.rows.sent_as.update(mending.sent_as.items())

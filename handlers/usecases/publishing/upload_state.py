@@ -25,7 +25,7 @@ class BadRow(Struct, frozen=True):
 
 
 class UploadOutcome(Struct, frozen=True):
-    """If sending was interrupted, the rows that had gone in by then count as duplicates."""
+    """What came of publishing. Rows that went in before an interruption count as duplicates."""
 
     accepted: int
     duplicate: int
@@ -34,7 +34,7 @@ class UploadOutcome(Struct, frozen=True):
 
 
 class Upload(Struct):
-    """`checking`, then `ready` until someone sends it, then `publishing` and `done`."""
+    """An uploaded file: `checking`, then `ready` until it is sent, then `publishing` and `done`."""
 
     id: str
     name: str
@@ -99,7 +99,7 @@ _decode = msgspec.msgpack.Decoder(UploadState).decode
 
 
 class StoredUpload:
-    """A state as it was read. Of two who change it at once, only the first can save."""
+    """An upload's state as it was read. Of two who change it at once, only the first can save."""
 
     def __init__(self, store: Store, state: UploadState, read: bytes | None = None) -> None:
         self.state = state

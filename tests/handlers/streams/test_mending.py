@@ -300,3 +300,21 @@ async def test_only_a_large_file_may_drift_and_only_a_little(store, office, home
     with stale_if(stale):
         await carry_out(store, change, CLERK, shown.effect.fingerprint)
     assert len(await outbox(store, "bill_issued")) == (0 if stale else homes)
+
+
+def test_the_command_names_what_it_left_standing_and_replaces_it_when_told(cli, tmp_path):
+    start = cli.file("start.jsonl", [prices("2025-06"), signup(contract="A"), signup(contract="B")])
+    (tmp_path / "wrong.csv").write_text(reads(A=1030, B=1050))
+    (tmp_path / "f.csv").write_text(reads(A=1030, B=1030).replace("reading", "値"), "utf-8")
+    cli("publish", start, "wrong.csv", "--wait")
+    mended = "publish", "f.csv", "--column", "値=reading", "--wait"
+
+    plain = cli(*mended)
+    assert plain.stdout.startswith("1 accepted, 1 duplicate")
+    assert "f.csv, line 3: conflict: B meter_read 2025-06-10 reading 1030, but" in plain.stderr
+    assert "--replace" in plain.stderr
+    assert cli.json(*mended, "--replace")["effect"]["difference"] == 5754 - 8909
+
+    latest = cli.json("imports", "--limit", 1)["id"]
+    assert "--yes" in cli("imports", "undo", latest, status=1).stderr
+    assert cli.json("imports", "undo", latest, "--yes")["effect"]["difference"] == 8909 - 5754
