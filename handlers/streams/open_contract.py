@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from lifecycle.interface.events import ContractEvent
 from lifecycle.journal.account import Account, Change, History, Snapshot
-from lifecycle.journal.arrival_groups import group_size
+from lifecycle.journal.arrival_groups import group_size, is_on_time, with_none_earlier_behind
 from lifecycle.journal.decisions import PARKED_KEY, post
 from lifecycle.journal.records import (
     FORMAT_VERSION,
@@ -68,6 +68,7 @@ class OpenContract:
         self._done: list[Work] = []
         self._reference = reference
         self._tick = tick
+        self._in_order: frozenset[str] = frozenset()
         self._journal: Journal | None = None
         self._damage: str | None = None
 
@@ -137,9 +138,13 @@ class OpenContract:
         is_stopped = self._damage or self.fault or PARKED_KEY in account.snapshot.rows
         if len(self.work) == 1 or is_stopped:
             return [self.work[0]]
+        first, last_on = _event_of(self.work[0]), account.snapshot.last_on
+        if first and first.id in self._in_order and is_on_time(first, last_on):
+            return [self.work[0]]  # without searching a long queue again for each event
         run = list(takewhile(lambda work: _event_of(work) and not work.unchecked, self.work))
         events = [event for work in run if (event := _event_of(work))]
-        return run[: group_size(events, account.snapshot.last_on)] if run else [self.work[0]]
+        self._in_order = with_none_earlier_behind(events)
+        return run[: group_size(events, last_on)] if run else [self.work[0]]
 
     def _decide(self, account: Account, group: Sequence[Work]) -> None:
         first = group[0].fact

@@ -10,14 +10,28 @@ from lifecycle.rules.amendments import Amendment
 from lifecycle.rules.state import Outcome
 
 
+def is_on_time(event: ContractEvent, last_on: date | None) -> bool:
+    """Whether an event is dated after all that the contract has, and amends none of them."""
+    return not isinstance(event, Amendment) and (last_on is None or event.date > last_on)
+
+
+def with_none_earlier_behind(events: Sequence[ContractEvent]) -> frozenset[str]:
+    """The ids of the queued events that no event further back in the queue is dated before."""
+    ids, earliest = [], date.max
+    for event in reversed(events):
+        if event.date <= earliest:
+            earliest = event.date
+            ids.append(event.id)
+    return frozenset(ids)
+
+
 def group_size(events: Sequence[ContractEvent], last_on: date | None) -> int:
     """How many of the queued events to decide as one step.
 
     An event in date order goes alone. Otherwise the group runs through the last that is not.
     """
     first = events[0]
-    on_time = not isinstance(first, Amendment) and (last_on is None or first.date > last_on)
-    if on_time and all(first.date <= event.date for event in events):
+    if is_on_time(first, last_on) and all(first.date <= event.date for event in events):
         return 1
     latest = accumulate((event.date for event in events), max, initial=last_on or date.min)
     late = (
