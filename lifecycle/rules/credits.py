@@ -62,7 +62,7 @@ def give_back(
 def issue_or_hold_credits(run: Run) -> None:
     """Add the credits to the priced bills, holding each doubtful one until it is confirmed.
 
-    Earlier credits count against what was billed, so many small ones cannot give back more.
+    Earlier unconfirmed credits count against what was billed, so small ones cannot add up to more.
     One dated in the old system's time is doubtful too, since that system may have given it.
     """
     outcome = run.outcome
@@ -71,7 +71,9 @@ def issue_or_hold_credits(run: Run) -> None:
         period, amount = priced.period, -priced.bill.total
         largest = run.reference.rules(period.plan, period.end).holds.largest_credit
         is_usual = amount <= largest and not run.supply.is_history(period.start)
-        if period.passes("doubtful_credit") or (is_usual and amount <= billed):
+        if period.passes("doubtful_credit"):
+            outcome.priced.append(priced)
+        elif is_usual and amount <= billed:
             billed -= amount
             outcome.priced.append(priced)
         else:

@@ -225,5 +225,5 @@ def _all_on(
 def _sums(outcome: Outcome) -> tuple[int, int, int, int]:
     """Bills priced, bills held, m³ priced and their gas charge."""
     priced = [(p.bill.usage or 0, p.gas.yen) for p in outcome.priced if p.gas]
-    held = sum(p.bill.held_because is not None for p in outcome.priced)
+    held = sum(p.bill.held_because is not None for p in outcome.priced if not p.bill.credit)
     return len(priced), held, sum(usage for usage, _ in priced), sum(yen for _, yen in priced)

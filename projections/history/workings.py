@@ -149,6 +149,7 @@ class Workings:
     def _id_of(self, name: str) -> str:
         bills = {key: recorded.row.bill for key, recorded in self.standing.items()}
         found = [key for key, bill in bills.items() if name in (bill.bill_month, str(bill.start))]
+        found = [key for key in found if not bills[key].credit] or found
         if len(found) == 1:
             return found[0]
         choices = found or list(bills)[-3:] or "none"

@@ -96,7 +96,8 @@ class _Run:
         for month in sorted(self._months):
             async for view in every(self._store, "bills", Filter(month=month)):
                 assert isinstance(view, BillView)
-                chunk.append((view.contract, billed_by_us(view)))
+                if not view.credit_reason:  # a credit is no part of a month's bill for gas
+                    chunk.append((view.contract, billed_by_us(view)))
                 if len(chunk) == _CHUNK:
                     bills.add(chunk)
                     self._advance(len(chunk))

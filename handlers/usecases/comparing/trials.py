@@ -32,7 +32,7 @@ class Case:
         return by_month(
             billed_by_us(bill_view(self.contract, BillDecision("issued", 1, 0, bill)))
             for bill in bills
-            if bill.bill_month in self.months
+            if bill.bill_month in self.months and not bill.credit
         )
 
     def wrong_in(self, ours: Months) -> dict[str, int]:

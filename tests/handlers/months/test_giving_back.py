@@ -122,3 +122,10 @@ async def test_giving_back_waits_for_a_second_person_under_the_policy(store, bac
             await make(store, change)
         assert waits.value.plan.needs_approval == [guard]
     assert await owed(store) == 12 * 10486
+
+
+async def test_a_credit_is_left_out_of_a_comparison_with_another_systems_bills(store, cli):
+    await publish(store, *PRICES, *using(30, billed_through="2025-06-10"))
+    await make(store, apology())
+    (cli.folder / "old.csv").write_text("contract,bill_month,total\nC-1,2025-06,5754\n")
+    assert "1 matched, 0 different" in cli("compare", "old.csv").stdout

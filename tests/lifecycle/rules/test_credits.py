@@ -122,3 +122,10 @@ def test_a_credit_needs_whole_positive_yen_and_a_reason(slip):
 def test_a_credits_period_has_both_ends_in_order(end):
     with pytest.raises(InvalidEventError, match="period_end"):
         parse_event(as_bytes([credit(period_start="2025-05-11", **end)])[0])
+
+
+def test_confirming_a_large_credit_takes_back_no_other():
+    driver = Driver(*PRICES, *BILLED, credit(40000), credit(500, "2025-06-25"))
+    driver.send(event("confirmation", "2025-06-26", confirms="credit-2025-06-20"))
+    assert [bill["total"] for bill in credit_bills(driver.view)] == [-40000, -500]
+    assert explain_bill(driver.past, "2025-06").subject == "C-1-20250511"
