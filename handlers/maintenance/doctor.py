@@ -70,7 +70,7 @@ async def _database(store: Store, settings: Settings) -> Check:
         database = await caught_up(store)
         await confirm_durable(database)
         if names := await incomplete_contracts(database):
-            shown = f"{len(names):,} contracts are not copied in full ({', '.join(names[:10])})"
+            shown = f"contracts not copied in full: {len(names):,} ({', '.join(names[:10])})"
             return Check("database", "failure", f"{shown}; `lifecycle verify` says why")
         await check_last_archived(store)
         dropped, waiting = await count_dropped(database), await store.count_waiting()

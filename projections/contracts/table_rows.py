@@ -3,6 +3,7 @@
 from contextlib import suppress
 from datetime import date
 from functools import lru_cache
+from typing import Any
 
 from lifecycle.dates import day_in_japan
 from lifecycle.journal.account import History
@@ -23,7 +24,8 @@ def contract_row(journal: Journal, rows: Ledger, supply: Supply | None, link: by
     standing, parked = rows.get("standing"), rows.get(PARKED_KEY)
     if not isinstance(standing, Standing):
         standing = Standing("pending")
-    row = ContractRow(
+    metering = _metering(supply) if supply and not parked else {}
+    return ContractRow(
         contract=journal.contract,
         status=standing.status,
         plan=standing.plan,
@@ -34,20 +36,23 @@ def contract_row(journal: Journal, rows: Ledger, supply: Supply | None, link: by
         option=standing.option,
         entries=journal.length,
         last_hash=link,
+        **metering,
     )
-    if parked or not supply:
-        return row
+
+
+def _metering(supply: Supply) -> dict[str, Any]:
+    """Give the columns of a contract's row that come from its supply."""
     pending = pending_change(supply)
-    return row._replace(
-        pending_plan=pending.plan if pending else None,
-        first_day=_text(supply.first_day),
-        last_day=_text(supply.last_day),
-        billed_through=_text(supply.billed_through),
-        opening_reading=supply.opening_reading,
-        reading=supply.reading,
-        last_read_on=_text(supply.last_read.on if supply.last_read else supply.first_day),
-        next_read_on=_text(supply.next_read_on),
-    )
+    return {
+        "pending_plan": pending.plan if pending else None,
+        "first_day": _text(supply.first_day),
+        "last_day": _text(supply.last_day),
+        "billed_through": _text(supply.billed_through),
+        "opening_reading": supply.opening_reading,
+        "reading": supply.reading,
+        "last_read_on": _text(supply.last_read.on if supply.last_read else supply.first_day),
+        "next_read_on": _text(supply.next_read_on),
+    }
 
 
 def folded_contract_row(journal: Journal, reference: Reference) -> ContractRow:
