@@ -18,7 +18,7 @@ from lifecycle.wording import Language, Sentence
 from projections.history import quotes
 from projections.history import replay as replaying
 from projections.history.explaining import explain_bill, explain_contract
-from projections.history.known_history import Past, load_past
+from projections.history.known_history import KnownHistory, load_past
 from projections.history.workings import senders_of
 
 Lang = Annotated[Language, Parameter(name="--lang", help="The language.")]
@@ -35,7 +35,7 @@ KnownAt = Annotated[
 ]
 
 
-async def _past(contract: str, known_at: str | None = None) -> Past:
+async def _past(contract: str, known_at: str | None = None) -> KnownHistory:
     async with connected() as store:
         return await load_past(store, contract, clock.parse_instant(known_at) if known_at else None)
 

@@ -13,6 +13,7 @@ from handlers.streams.price_admission import Judged, admit_prices
 from handlers.usecases.effects import BillChange as BillChange
 from handlers.usecases.effects import Effect as Effect
 from handlers.usecases.effects import Step
+from lifecycle.batching import batched
 from lifecycle.interface.events import ContractEvent, Event, FuelPrices
 from lifecycle.interface.views import ProblemView
 from lifecycle.journal.account import Change
@@ -71,9 +72,9 @@ class Forecast:
         contracts = list(work)
         if self.reference.version > self._first_item:
             self._decided.update(contracts)
-        for start in range(0, len(contracts), _CONTRACTS_AT_ONCE):
+        for some in batched(contracts, _CONTRACTS_AT_ONCE):
             batch = Batch(partition, self.reference, clock.now(), self._limits)
-            chosen = contracts[start : start + _CONTRACTS_AT_ONCE]
+            chosen = some
             await batch.apply((contract, item) for contract in chosen for item in work[contract])
             for contract, changes in batch.changes.items():
                 self._count(contract, changes)

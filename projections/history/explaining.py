@@ -12,12 +12,12 @@ from lifecycle.explain.lines import Comparison, Explanation, Line, Words
 from lifecycle.journal.decisions import Alert, bill_id
 from lifecycle.rules.state import Priced
 from lifecycle.wording import Language
-from projections.history.known_history import Past
+from projections.history.known_history import KnownHistory
 from projections.history.revision_lines import revision_lines
 from projections.history.workings import Recorded, Workings
 
 
-def explain_contract(past: Past, language: Language = "en") -> list[Explanation]:
+def explain_contract(past: KnownHistory, language: Language = "en") -> list[Explanation]:
     """Explain every bill that stands, then each fallback, then the end of the contract."""
     if not past.entries:
         return []
@@ -31,7 +31,7 @@ def explain_contract(past: Past, language: Language = "en") -> list[Explanation]
 
 
 def explain_bill(
-    past: Past, bill: str, revision: int | None = None, language: Language = "en"
+    past: KnownHistory, bill: str, revision: int | None = None, language: Language = "en"
 ) -> Explanation:
     """Explain one bill, named by its id, its first day, or a bill month that only it has."""
     workings = Workings(past, Words(language))

@@ -18,7 +18,7 @@ from lifecycle.wording import Sentence
 from projections.contracts.view import contract_view
 
 
-class Past:
+class KnownHistory:
     """A contract's journal up to some entry, with its events, its ledger and its reference data."""
 
     def __init__(
@@ -41,10 +41,10 @@ class Past:
         supply = supply_if_waiting(self.events, self.reference)
         return contract_view(self.contract, self.ledger.values(), supply)
 
-    def up_to(self, number: int) -> "Past":
+    def up_to(self, number: int) -> "KnownHistory":
         """The history through entry `number`, with the reference data that it was decided on."""
         entries = _through(self.entries, number)
-        return Past(
+        return KnownHistory(
             self.contract, entries, self.reference.at(entries[-1].reference), self.reference_log
         )
 
@@ -69,18 +69,18 @@ def entries_of(journal: Journal) -> list[Entry]:
 
 async def load_pasts(
     store: Store, contracts: Iterable[str], *, skip_gaps: bool = False
-) -> dict[str, Past]:
+) -> dict[str, KnownHistory]:
     """The history of each of these contracts that exists."""
     journals = await store.journals(contracts, with_gaps=skip_gaps)
     reference = await store.reference.current()
     return {
-        contract: Past(contract, entries_of(journal), reference, store.reference.entries)
+        contract: KnownHistory(contract, entries_of(journal), reference, store.reference.entries)
         for contract, journal in journals.items()
         if journal.records and not journal.lacking
     }
 
 
-async def load_past(store: Store, contract: str, known_at: int | None = None) -> Past:
+async def load_past(store: Store, contract: str, known_at: int | None = None) -> KnownHistory:
     """A contract's history, as it is or as it was known at an instant."""
     entries = entries_of(await store.journal(contract))
     if not entries:
@@ -90,7 +90,7 @@ async def load_past(store: Store, contract: str, known_at: int | None = None) ->
         entries = list(_through(entries, sum(entry.at <= known_at for entry in entries)))
         known = sum(logged.at <= known_at for logged in store.reference.entries)
         reference = reference.at(max(known, entries[-1].reference if entries else 0))
-    return Past(contract, entries, reference, store.reference.entries)
+    return KnownHistory(contract, entries, reference, store.reference.entries)
 
 
 def events_through(events: Sequence[ContractEvent], day: date) -> list[ContractEvent]:

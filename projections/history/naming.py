@@ -12,13 +12,13 @@ from lifecycle.journal.records import Action
 from lifecycle.rules.amendments import Amendment, target_of
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
-from projections.history.known_history import Past, load_pasts
+from projections.history.known_history import KnownHistory, load_pasts
 
 _FIGURES = ("plan", "option", "kind", "amount", "reading", "old_reading", "new_reading")
 _DEEPEST = 4  # of retractions of retractions, which can even go round in a circle
 
 
-def fact_names(past: Past) -> dict[str, Sentence]:
+def fact_names(past: KnownHistory) -> dict[str, Sentence]:
     """Name a contract's events and acknowledgements, by id."""
     events = {event.id: event for event in past.events}
     names = {event.id: _event_name(event, events) for event in past.events}

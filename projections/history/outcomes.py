@@ -9,7 +9,7 @@ from lifecycle.interface.views import BillView, ProblemView
 from lifecycle.journal.decisions import PARKED_KEY
 from lifecycle.rules.amendments import Amendment, standing_events
 from lifecycle.rules.state import Outcome
-from projections.history.known_history import Past
+from projections.history.known_history import KnownHistory
 from projections.history.replay import ChangeView, replay
 
 # Fuel prices may be `waiting` for approval, or `unused`: replaced, rejected or taken back.
@@ -28,13 +28,13 @@ class EventOutcome(Struct, frozen=True):
     bills: list[BillView]
 
 
-def retracted_ids(past: Past) -> set[str]:
+def retracted_ids(past: KnownHistory) -> set[str]:
     """The events, other than amendments, that no longer count."""
     standing = {event.id for event in standing_events(past.events, Outcome())}
     return {e.id for e in past.events if not isinstance(e, Amendment)} - standing
 
 
-def outcomes(past: Past, event_ids: Collection[str]) -> dict[str, EventOutcome]:
+def outcomes(past: KnownHistory, event_ids: Collection[str]) -> dict[str, EventOutcome]:
     """What became of each of these events that the journal holds."""
     told, retracted = replay(past), retracted_ids(past)
     changes: dict[str, list[ChangeView]] = {e.id: [] for e in past.events if e.id in event_ids}

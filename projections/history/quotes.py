@@ -28,7 +28,7 @@ from lifecycle.rules.state import Outcome, Priced
 from lifecycle.tariffs.model import Tariff
 from lifecycle.wording import Sentence
 from projections.contracts.bills import bill_view
-from projections.history.known_history import Past
+from projections.history.known_history import KnownHistory
 
 _QUOTE = "quote"
 
@@ -75,7 +75,7 @@ class Quote(Struct, frozen=True):
 
 
 def quote(
-    past: Past,
+    past: KnownHistory,
     leaving_on: dt.date | None,
     reason: MoveOutReason = "cancellation",
     reading: int | None = None,
@@ -92,7 +92,7 @@ def quote(
     return Quote(past.contract, leaving, _other_plans(past.reference, events, actual))
 
 
-def default_day(past: Past, today: dt.date) -> dt.date | None:
+def default_day(past: KnownHistory, today: dt.date) -> dt.date | None:
     """The day to quote leaving on: today, if the contract is supplied and has no end date."""
     stays = [row.start for row in past.ledger.values() if isinstance(row, Stay)]
     return today if stays and min(stays) <= today and TERMINATION_KEY not in past.ledger else None
@@ -112,7 +112,7 @@ def _confirmations(actual: Outcome, events: Sequence[ContractEvent]) -> Iterator
 
 
 def _leaving(
-    past: Past,
+    past: KnownHistory,
     events: Sequence[ContractEvent],
     day: dt.date,
     reason: MoveOutReason,

@@ -23,7 +23,7 @@ from lifecycle.rules.pending import supply_if_waiting
 from lifecycle.wording import Language, Sentence
 from projections.contracts.bills import bill_view
 from projections.contracts.view import contract_view
-from projections.history.known_history import Past, events_through
+from projections.history.known_history import KnownHistory, events_through
 
 
 class ChangeView(Struct, frozen=True):
@@ -76,7 +76,7 @@ class Revision(Struct, frozen=True):
 
 
 def replay(
-    past: Past,
+    past: KnownHistory,
     *,
     through: dt.date | None = None,
     adding: Sequence[Event] = (),
@@ -101,7 +101,7 @@ def replay(
     return Replay(past.contract, steps, view, trial)
 
 
-def revisions(past: Past, bill: str) -> list[Revision]:
+def revisions(past: KnownHistory, bill: str) -> list[Revision]:
     """Everything decided about one bill, oldest first."""
     found = [
         Revision(
@@ -122,7 +122,7 @@ def revisions(past: Past, bill: str) -> list[Revision]:
     return found
 
 
-def _steps(past: Past, say: Words) -> Iterator[Step]:
+def _steps(past: KnownHistory, say: Words) -> Iterator[Step]:
     ledger: Ledger = {}
     for number, entry in enumerate(past.entries, 1):
         fact = msgspec.to_builtins(entry.fact)
@@ -161,7 +161,7 @@ def _decide(ledger: Ledger, events: Sequence[ContractEvent], reference: Referenc
     return [(post(ledger, decision), decision) for decision in decisions]
 
 
-def _as_of(past: Past, events: Sequence[ContractEvent]) -> Ledger:
+def _as_of(past: KnownHistory, events: Sequence[ContractEvent]) -> Ledger:
     """The ledger that these events give. Revisions and issued codes show as they really are."""
     ledger = dict(past.ledger)
     for _, row in _decide(ledger, events, past.reference):
@@ -172,7 +172,7 @@ def _as_of(past: Past, events: Sequence[ContractEvent]) -> Ledger:
 
 
 def _trial(
-    past: Past,
+    past: KnownHistory,
     ledger: Ledger,
     through: dt.date | None,
     adding: Sequence[Event],
@@ -191,7 +191,7 @@ def _trial(
 
 
 def _altered(
-    past: Past, adding: Sequence[Event], without: Collection[str]
+    past: KnownHistory, adding: Sequence[Event], without: Collection[str]
 ) -> tuple[list[ContractEvent], Reference]:
     """The events and the reference data, with some added and some left out."""
     items = past.reference.items

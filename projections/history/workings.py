@@ -17,7 +17,7 @@ from lifecycle.rules.editions import says_the_same, with_missing_details
 from lifecycle.rules.state import Priced
 from lifecycle.wording import Sentence
 from projections.contracts.bills import payable_by
-from projections.history.known_history import Past
+from projections.history.known_history import KnownHistory
 
 
 class Recorded(Struct, frozen=True):
@@ -36,7 +36,7 @@ class Recorded(Struct, frozen=True):
         return day_in_japan(self.entry.at)
 
 
-def senders_of(past: Past) -> dict[str, Sender]:
+def senders_of(past: KnownHistory) -> dict[str, Sender]:
     """Who sent each reference item, when and why, by its id."""
     return {
         sent.item.id: Sender(sent.actor, day_in_japan(sent.at), getattr(sent.item, "note", None))
@@ -58,7 +58,7 @@ def _with_doubt(explainer: Explainer, row: BillDecision, priced: Priced) -> Pric
 class Workings:
     """A contract's recorded bills, and the explainers that can show how each was worked out."""
 
-    def __init__(self, past: Past, say: Words) -> None:
+    def __init__(self, past: KnownHistory, say: Words) -> None:
         self.past = past
         self.say = say
         self.senders = senders_of(past)
@@ -143,7 +143,7 @@ class Workings:
         name = bill_id(self.past.contract, bill)
         raise LifecycleError(Sentence("refused.bill_differs", bill=name))
 
-    def _explainer(self, past: Past) -> Explainer:
+    def _explainer(self, past: KnownHistory) -> Explainer:
         return Explainer(past.events, past.reference, past.ledger, self.say)
 
     def _id_of(self, name: str) -> str:

@@ -10,7 +10,7 @@ from lifecycle.pricing.period import Period
 from lifecycle.rules.fold import fold
 from lifecycle.rules.usage import expected_usage
 from lifecycle.store.store import Store
-from projections.history.known_history import Past, load_pasts
+from projections.history.known_history import KnownHistory, load_pasts
 from projections.months.reads import MissingRead
 
 
@@ -31,7 +31,7 @@ async def estimates_for(store: Store, unread: Sequence[MissingRead]) -> dict[str
     return {estimate.contract: estimate for estimate in found if estimate}
 
 
-def _estimate(past: Past, day: dt.date) -> Estimate | None:
+def _estimate(past: KnownHistory, day: dt.date) -> Estimate | None:
     """The last reading plus the usage that the rules expect of this contract in that season.
 
     A contract with no usage of its own, and none stated at signup, gets no estimate.

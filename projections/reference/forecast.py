@@ -21,7 +21,7 @@ from lifecycle.store.sql.database import Database
 from lifecycle.store.store import Store
 from lifecycle.tariffs.model import Tariff
 from projections.follower.following import caught_up
-from projections.history.known_history import Past, load_pasts
+from projections.history.known_history import KnownHistory, load_pasts
 
 SAMPLE_SIZE = 1000  # contracts
 SEED = 1
@@ -170,7 +170,7 @@ async def _price_again(
 
 
 def _price_contract(
-    past: Past, plan: str, months: Sequence[str], reference: Reference
+    past: KnownHistory, plan: str, months: Sequence[str], reference: Reference
 ) -> _Priced | None:
     def counts(bill: Bill) -> bool:
         return bill.plan == plan and bill.bill_month in months and bill.days > 0

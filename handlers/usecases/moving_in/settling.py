@@ -16,6 +16,7 @@ from handlers.usecases.change import Change, Plan, Table
 from handlers.usecases.changing import digest
 from handlers.usecases.preview import preview
 from handlers.usecases.signature import Signature
+from lifecycle.batching import batched
 from lifecycle.dates import DAY
 from lifecycle.errors import RefusedError, refusal
 from lifecycle.interface.events import Confirmation, Name, Retraction, Takeover
@@ -27,7 +28,7 @@ from lifecycle.rules.state import Priced
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 from projections.follower.rows import OPERATOR
-from projections.history.known_history import Past, load_past, load_pasts
+from projections.history.known_history import KnownHistory, load_past, load_pasts
 from projections.queue.items import QueueFilter
 from projections.queue.listing import queue_page
 
@@ -130,8 +131,8 @@ class SettleAll(_Settle, frozen=True, tag="settle_all"):
         contracts = sorted({item.contract for item in page.items if item.contract})
         events: list[Settling] = []
         left = page.count - len(page.items)
-        for start in range(0, len(contracts), _CONTRACTS_A_STEP):
-            pasts = await load_pasts(store, contracts[start : start + _CONTRACTS_A_STEP])
+        for some in batched(contracts, _CONTRACTS_A_STEP):
+            pasts = await load_pasts(store, some)
             for past in pasts.values():
                 found = [m for m in unsettled(past) if _cause_of(m, past.ledger) == self.cause]
                 events += takeovers_for(past, found)
@@ -143,7 +144,7 @@ class SettleAll(_Settle, frozen=True, tag="settle_all"):
         return plan
 
 
-def unsettled(past: Past, *, acknowledged: bool = False) -> list[Mismatch]:
+def unsettled(past: KnownHistory, *, acknowledged: bool = False) -> list[Mismatch]:
     """The contract's mismatches that are in the queue, or also those that were acknowledged."""
     ledger = dict(past.ledger)
     for key, row in ledger.items() if acknowledged else ():
@@ -153,7 +154,7 @@ def unsettled(past: Past, *, acknowledged: bool = False) -> list[Mismatch]:
     return [found for found in mismatches(outcome, ledger) if _cause_of(found, ledger)]
 
 
-def takeovers_for(past: Past, found: Sequence[Mismatch]) -> list[Takeover]:
+def takeovers_for(past: KnownHistory, found: Sequence[Mismatch]) -> list[Takeover]:
     """An event for each run of days whose old amount is known."""
     return [
         _takeover(past, run, run.charged) for run in _adjoining(found) if run.charged is not None
@@ -186,7 +187,7 @@ def _adjoining(found: Sequence[Mismatch]) -> list[Mismatch]:
     return runs
 
 
-def _takeover(past: Past, run: Mismatch, amount: int) -> Takeover:
+def _takeover(past: KnownHistory, run: Mismatch, amount: int) -> Takeover:
     fees = min(sum(old.termination_fee for old in run.old), amount)
     return Takeover(
         id=_name("takeover", past, run.first_day, run.last_day, amount),
@@ -201,7 +202,7 @@ def _takeover(past: Past, run: Mismatch, amount: int) -> Takeover:
     )
 
 
-def _confirmations(past: Past, found: Sequence[Mismatch]) -> list[Confirmation]:
+def _confirmations(past: KnownHistory, found: Sequence[Mismatch]) -> list[Confirmation]:
     held = (priced.period for mismatch in found for priced in _held_for_it(mismatch, past.ledger))
     return [
         Confirmation(
@@ -215,7 +216,7 @@ def _confirmations(past: Past, found: Sequence[Mismatch]) -> list[Confirmation]:
     ]
 
 
-def _name(kind: str, past: Past, *about: object) -> str:
+def _name(kind: str, past: KnownHistory, *about: object) -> str:
     """The same for a double click, and new once something has been retracted."""
     retractions = sum(isinstance(event, Retraction) for event in past.events)
     return f"{kind}-{digest((about, retractions))[:12]}"

@@ -22,7 +22,7 @@ from lifecycle.rules.rebilling import is_back_bill
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 from projections.follower.rows import OPERATOR
-from projections.history.known_history import Past, load_past
+from projections.history.known_history import KnownHistory, load_past
 from projections.queue.items import Target
 from projections.queue.rule_alerts import alert_view
 
@@ -37,7 +37,7 @@ class CreditEntry(ContractEntry, frozen=True, tag="credit"):
     period_end: dt.date | None = None
 
     @classmethod
-    def fill_form(cls, form: Form, past: Past) -> None:
+    def fill_form(cls, form: Form, past: KnownHistory) -> None:
         form.defaults["date"] = clock.today()
         form.notes += _earlier_credits(past)
 
@@ -48,7 +48,7 @@ class CreditEntry(ContractEntry, frozen=True, tag="credit"):
         return plan
 
 
-def _earlier_credits(past: Past) -> list[Sentence]:
+def _earlier_credits(past: KnownHistory) -> list[Sentence]:
     """Name the contract's latest credits, so that none is given twice."""
     rows = (row for row in past.ledger.values() if isinstance(row, BillDecision) and row.stands)
     given = [(row.bill.start, row.bill.credit) for row in rows if row.bill.credit]
@@ -119,24 +119,24 @@ class ForgoBackBill(Change[_Forgoing | None, Entered], frozen=True, tag="forgo_b
         return Entered("accepted", plan.work.credit.id, self.contract)
 
 
-def _open_back_bill(past: Past) -> Alert | None:
+def _open_back_bill(past: KnownHistory) -> Alert | None:
     alerts = (row for row in past.ledger.values() if isinstance(row, Alert))
     return next((row for row in alerts if is_back_bill(row) and not row.acknowledged), None)
 
 
-def _last_forgone(past: Past) -> str | None:
+def _last_forgone(past: KnownHistory) -> str | None:
     """The id of the latest credit that forgoes a back-bill and has not been retracted."""
     rows = (row for row in past.ledger.values() if isinstance(row, BillDecision) and row.stands)
     ids = [row.bill.credit.event for row in rows if row.bill.credit]
     return next((name for name in reversed(ids) if name.startswith("forgone-")), None)
 
 
-def _billed(past: Past) -> int:
+def _billed(past: KnownHistory) -> int:
     rows = (row for row in past.ledger.values() if isinstance(row, BillDecision))
     return sum(row.charged.total for row in rows if row.charged)
 
 
-def _back_billed_days(past: Past, alert: Alert) -> tuple[dt.date, dt.date]:
+def _back_billed_days(past: KnownHistory, alert: Alert) -> tuple[dt.date, dt.date]:
     """The first and last day of the bills that rose in the step that raised the alert."""
     raised = 0
     for number, entry in enumerate(past.entries, 1):
@@ -156,7 +156,7 @@ def _back_billed_days(past: Past, alert: Alert) -> tuple[dt.date, dt.date]:
     return min([*starts, alert.date]), alert.date
 
 
-def _forgoing(past: Past, alert: Alert, amount: int) -> _Forgoing:
+def _forgoing(past: KnownHistory, alert: Alert, amount: int) -> _Forgoing:
     """The facts that forgo a back-bill. Their ids come from the alert, so none is made twice."""
     contract, today = past.contract, clock.today()
     actions = acknowledgements(past, Target(contract, alert.key), [alert_view(contract, alert)], "")

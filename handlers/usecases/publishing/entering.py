@@ -36,7 +36,7 @@ from lifecycle.wording import Sentence
 from projections.contracts.simulation import fresh_view
 from projections.contracts.upcoming import outlook
 from projections.follower.rows import OPERATOR
-from projections.history.known_history import Past, load_past, load_pasts
+from projections.history.known_history import KnownHistory, load_past, load_pasts
 from projections.history.naming import fact_names
 from projections.reference.prices import PricesView
 
@@ -114,7 +114,7 @@ class ContractEntry(ManualEntry, frozen=True):
         return form
 
     @classmethod
-    def fill_form(cls, form: Form, past: Past) -> None:
+    def fill_form(cls, form: Form, past: KnownHistory) -> None:
         """Add what the contract's history offers: by default, its last reading."""
         for event in correctable_readings(past.events):
             if event.reading is not None and "reading" in cls.__struct_fields__:

@@ -40,7 +40,7 @@ from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 from projections.contracts.upcoming import upcoming
 from projections.follower.rows import OPERATOR
-from projections.history.known_history import Past, load_past, load_pasts
+from projections.history.known_history import KnownHistory, load_past, load_pasts
 from projections.history.quotes import quote
 from projections.reference.prices import get_prices
 
@@ -118,7 +118,7 @@ class ReadingEntry(ContractEntry, frozen=True, tag="meter_read"):
     delayed_by_retailer: bool | None = None
 
     @classmethod
-    def fill_form(cls, form: Form, past: Past) -> None:
+    def fill_form(cls, form: Form, past: KnownHistory) -> None:
         super().fill_form(form, past)
         for event in correctable_readings(past.events):
             if event.reading is None:
@@ -133,7 +133,7 @@ class CorrectedReading(ContractEntry, frozen=True, tag="corrected_reading"):
     date: dt.date | None = None
 
     @classmethod
-    def fill_form(cls, form: Form, past: Past) -> None:
+    def fill_form(cls, form: Form, past: KnownHistory) -> None:
         form.choices["corrects"] = choices = {}
         for event in correctable_readings(past.events):
             reading = "–" if event.reading is None else f"{event.reading:,}"
@@ -201,7 +201,7 @@ class MoveOutEntry(ContractEntry, frozen=True, tag="move_out"):
     waive_fee: Text | None = None
 
     @classmethod
-    def fill_form(cls, form: Form, past: Past) -> None:
+    def fill_form(cls, form: Form, past: KnownHistory) -> None:
         super().fill_form(form, past)
         form.choices["cause"] = {
             reason: Sentence("enter.reason_choice", reason=reason)
@@ -238,7 +238,7 @@ class PlanChangeEntry(ContractEntry, frozen=True, tag="plan_change"):
     option: Name | None = None
 
     @classmethod
-    def fill_form(cls, form: Form, past: Past) -> None:
+    def fill_form(cls, form: Form, past: KnownHistory) -> None:
         super().fill_form(form, past)
         view, tariffs = past.view(), past.reference.tariffs
         if view.plan is None:
@@ -261,7 +261,7 @@ class OptionChangeEntry(ContractEntry, frozen=True, tag="option_change"):
     option: Name | None = None
 
     @classmethod
-    def fill_form(cls, form: Form, past: Past) -> None:
+    def fill_form(cls, form: Form, past: KnownHistory) -> None:
         view = past.view()
         plan = view.pending.plan if view.pending else view.plan
         form.choices["option"] = option_choices(past.reference.tariffs.get(plan or "", ()))

@@ -22,7 +22,7 @@ from lifecycle.rules.fold import fold
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 from projections.audit.imports import UNDO_IMPORT, Import, contracts_of_import, logged_imports
-from projections.history.known_history import Past, load_pasts
+from projections.history.known_history import KnownHistory, load_pasts
 from projections.queue.conflicts import conflicts_in
 
 _CONTRACTS_AT_ONCE = 200
@@ -82,7 +82,7 @@ class UndoImport(Change[Undoing, int], frozen=True, tag=UNDO_IMPORT):
         plan.notes.append(Sentence("imports.undoing", what=_named(found), n=plan.count))
         return plan
 
-    def _undo(self, past: Past) -> tuple[list[Retraction], list[ContractEvent]]:
+    def _undo(self, past: KnownHistory) -> tuple[list[Retraction], list[ContractEvent]]:
         """The retractions for one contract, and the events that then count again."""
         own = {entry.fact.id for entry in past.entries if entry.origin == self.import_id}
         events = {event.id: event for event in past.events}

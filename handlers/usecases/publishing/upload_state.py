@@ -12,9 +12,9 @@ from handlers.usecases.publishing.review import FileReview
 from handlers.usecases.publishing.sending import FileTrial
 from handlers.usecases.signature import Signature
 from lifecycle.dates import instant_of
-from lifecycle.explain.lines import Language
 from lifecycle.store.redis.uploads import Uploads
 from lifecycle.store.store import Store
+from lifecycle.wording import Language
 
 MAX_BAD_ROWS = 10_000  # named; any more are only counted
 

@@ -16,11 +16,10 @@ from handlers.usecases.publishing.upload_state import StoredUpload, Upload, Uplo
 from handlers.usecases.publishing.upload_work import work_on
 from lifecycle.dates import in_japan
 from lifecycle.errors import InvalidEventError, NotFoundError, RefusedError, refusal
-from lifecycle.explain.lines import Language
 from lifecycle.interface.events import EVENT_TYPES
 from lifecycle.store.redis.uploads import Uploads
 from lifecycle.store.store import Store
-from lifecycle.wording import Sentence
+from lifecycle.wording import Language, Sentence
 from projections.audit.imports import UPLOAD_FILE
 from projections.queue.approvals import waiting_approvals
 

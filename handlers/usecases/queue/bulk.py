@@ -31,7 +31,7 @@ from lifecycle.store.redis.partition import Partition
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 from projections.contracts.bills import bill_view
-from projections.history.known_history import Past, load_pasts
+from projections.history.known_history import KnownHistory, load_pasts
 from projections.queue.alerts import open_alerts
 from projections.queue.conflicts import conflicts_in
 from projections.queue.items import BulkAction, Kind, QueueFilter
@@ -244,7 +244,7 @@ async def _choose(store: Store, action: BulkAction, selection: Selection) -> _Ch
 def _add(
     chosen: _Chosen,
     action: BulkAction,
-    past: Past,
+    past: KnownHistory,
     target: Target,
     alerts: Sequence[AlertView],
 ) -> Skip | None:

@@ -28,7 +28,7 @@ from lifecycle.store.redis.outbox import DeadLetter
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 from projections.contracts.bills import bill_view
-from projections.history.known_history import Past, load_past
+from projections.history.known_history import KnownHistory, load_past
 from projections.history.naming import fact_names
 from projections.queue.approvals import Guard
 from projections.queue.items import Target
@@ -122,7 +122,7 @@ def guards_of_held(bills: Iterable[BillView]) -> set[Guard]:
     return {"credit"} if any((bill.total_if_issued or 0) < 0 for bill in bills) else set()
 
 
-def _name_one(past: Past) -> Sentence:
+def _name_one(past: KnownHistory) -> Sentence:
     names = (
         bill_id(past.contract, row.bill) for row, _ in settling_facts.doubtful_bills(past, None)
     )

@@ -16,13 +16,13 @@ from lifecycle.journal.records import Action
 from lifecycle.rules.amendments import CONFIRMABLE, Amendment
 from lifecycle.rules.editions import with_missing_details
 from lifecycle.rules.fold import fold
-from projections.history.known_history import Past
+from projections.history.known_history import KnownHistory
 from projections.queue.items import Target, can_confirm
 
 Skip = Literal["not_found", "already_done", "changed", "not_confirmable", "ambiguous", "refused"]
 
 
-def _named_bills(past: Past, name: str | None) -> list[tuple[BillDecision, str]]:
+def _named_bills(past: KnownHistory, name: str | None) -> list[tuple[BillDecision, str]]:
     """Those with this id, first day, bill month or closing event; each with that event."""
     found, ledger = [], with_missing_details(past.ledger, past.events, past.reference)
     for priced in fold(past.events, past.reference).priced:
@@ -34,13 +34,13 @@ def _named_bills(past: Past, name: str | None) -> list[tuple[BillDecision, str]]
     return found
 
 
-def doubtful_bills(past: Past, name: str | None) -> list[tuple[BillDecision, str]]:
+def doubtful_bills(past: KnownHistory, name: str | None) -> list[tuple[BillDecision, str]]:
     named = _named_bills(past, name)
     return [(row, e) for row, e in named if row.action == "held" and can_confirm(row.bill.held_for)]
 
 
 def confirmation(
-    past: Past, target: Target, today: date, why: str
+    past: KnownHistory, target: Target, today: date, why: str
 ) -> tuple[Confirmation, BillDecision] | Skip:
     """It passes only the reasons that the bill is held for now, and was shown with."""
     doubted = doubtful_bills(past, target.subject)
@@ -61,7 +61,7 @@ def confirmation(
     return Confirmation(**about, date=today, reasons=reasons), row
 
 
-def retraction(past: Past, target: Target, today: date, why: str) -> Retraction | Skip:
+def retraction(past: KnownHistory, target: Target, today: date, why: str) -> Retraction | Skip:
     """A bill stands for the event that closed it, and an alert for its event or its bill."""
     event = _event_behind(past, target)
     if event is None:
@@ -72,13 +72,13 @@ def retraction(past: Past, target: Target, today: date, why: str) -> Retraction 
     return Retraction(id=name, contract=past.contract, date=today, note=why, retracts=event)
 
 
-def retraction_of(past: Past, event: str) -> Retraction | None:
+def retraction_of(past: KnownHistory, event: str) -> Retraction | None:
     retractions = [each for each in past.events if isinstance(each, Retraction)]
     undone = {each.retracts for each in retractions}
     return next((r for r in retractions if r.retracts == event and r.id not in undone), None)
 
 
-def _event_behind(past: Past, target: Target) -> str | None:
+def _event_behind(past: KnownHistory, target: Target) -> str | None:
     subject = target.subject or ""
     if any(event.id == subject for event in past.events):
         return subject
@@ -93,7 +93,7 @@ def _event_behind(past: Past, target: Target) -> str | None:
 
 
 def acknowledgements(
-    past: Past, target: Target, alerts: Sequence[AlertView], why: str
+    past: KnownHistory, target: Target, alerts: Sequence[AlertView], why: str
 ) -> list[Action] | Skip:
     """Of the open `alerts` that have the target as their key or code."""
     earlier = [
@@ -117,7 +117,7 @@ def acknowledgements(
     return actions or ("already_done" if done else "not_found")
 
 
-def _name(kind: str, past: Past, *about: str) -> str:
+def _name(kind: str, past: KnownHistory, *about: str) -> str:
     amendments = sum(isinstance(event, Amendment) for event in past.events)
     return f"{kind}-{_digest(*about, amendments)}"
 

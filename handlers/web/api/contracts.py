@@ -19,7 +19,7 @@ from lifecycle.wording import Language
 from projections.audit.verifying import Report, verify
 from projections.history import quotes
 from projections.history.explaining import explain_bill, explain_contract
-from projections.history.known_history import Past, load_past
+from projections.history.known_history import KnownHistory, load_past
 from projections.history.replay import Replay, Revision, replay, revisions
 from projections.history.workings import Workings
 from projections.lists import queries
@@ -47,7 +47,7 @@ class BillHistory(Struct, frozen=True):
     statement: Statement | None = None
 
 
-async def _past(request: Call, contract: str, known_at: str | None) -> Past:
+async def _past(request: Call, contract: str, known_at: str | None) -> KnownHistory:
     return await load_past(request.store, contract, instant(known_at, "known_at"))
 
 

@@ -20,7 +20,7 @@ from handlers.web.api.changes import Reason, Why, changing, make
 from handlers.web.common.access import OPERATOR, STAFF
 from handlers.web.common.call import Call
 from handlers.web.common.problems import ProblemError
-from lifecycle.explain.lines import Language
+from lifecycle.wording import Language
 from projections.audit.imports import Import, list_imports
 
 FileName = Annotated[str, QueryParameter(description="What to call the file in messages.")]

@@ -53,7 +53,10 @@ _split = msgspec.json.Decoder(list[msgspec.Raw]).decode
 
 
 class Answer(Struct, frozen=True, omit_defaults=True):
-    """`accepted` and `duplicate` both mean stored. A `warning` says why prices are not in use."""
+    """What became of a sent event.
+
+    `accepted` and `duplicate` both mean stored. A `warning` says why prices are not in use.
+    """
 
     status: Literal["accepted", "duplicate", "rejected"]
     id: str | None = None
@@ -121,7 +124,7 @@ async def _with_warnings(store: Store, answers: list[Answer]) -> list[Answer]:
 
 
 def _events_in(body: bytes, is_batch: bool) -> list[bytes]:
-    """Each event's own bytes, so that no number passes through a float."""
+    """Split a body into each event's own bytes, so that no number passes through a float."""
     items = validated(lambda: _split(body)) if is_batch else [msgspec.Raw(body)]
     if not (body and items):
         raise InvalidEventError("the body holds no event")
@@ -133,7 +136,7 @@ def _events_in(body: bytes, is_batch: bool) -> list[bytes]:
 async def _once_applied(
     store: Store, receipts: Sequence[Receipt]
 ) -> dict[Receipt, EventOutcome] | None:
-    """None when that is not known in time. The events are stored, so it is no failure."""
+    """Apply the stored events and give their outcomes, or None if that takes too long."""
     contracts = {receipt.contract for receipt in receipts if not receipt.error}
     with suppress(TimeoutError, DatabaseUnavailableError):
         async with asyncio.timeout(WAIT_SECONDS):

@@ -18,7 +18,7 @@ from lifecycle.rules.difference import difference
 from lifecycle.rules.fold import fold
 from projections.audit.redecide import first_wrong_entry
 from projections.contracts.view import contract_view
-from projections.history.known_history import Past
+from projections.history.known_history import KnownHistory
 from tests.handlers.streams.test_shortcuts import Worker
 from tests.support.events import AP, as_json, event, prices, read, signup, simulated
 
@@ -124,7 +124,7 @@ def send(worker, events, rng):
 
 def looked_at(worker):
     """The contract's past and view, once every entry is seen to be what a whole fold decides."""
-    past = Past("C-1", list(map(read_entry, worker.records)), worker.reference)
+    past = KnownHistory("C-1", list(map(read_entry, worker.records)), worker.reference)
     assert first_wrong_entry(past.entries, worker.reference) is None
     assert difference(past.ledger, fold(past.events, worker.reference), "") == []
     return past, as_json(contract_view("C-1", past.ledger.values()))

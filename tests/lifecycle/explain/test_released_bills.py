@@ -5,7 +5,7 @@ import pytest
 from lifecycle.explain.lines import Words
 from lifecycle.interface.events import ServiceFee
 from projections.history.explaining import explain
-from projections.history.known_history import Past
+from projections.history.known_history import KnownHistory
 from projections.history.workings import Workings
 from projections.statements.issuers import Retailer
 from projections.statements.statement import full_view, statement
@@ -24,7 +24,7 @@ def test_every_decision_is_explained_and_every_issue_printed(adopted):
     for reference, entries in [
         j for n, j in enumerate(released_journals()) if n < 40 or has_fee(j)
     ]:
-        past = Past("C-1", entries, reference.plus(adoption() if adopted else []))
+        past = KnownHistory("C-1", entries, reference.plus(adoption() if adopted else []))
         workings = Workings(past, Words("ja"))
         for recorded in (r for history in workings.histories.values() for r in history):
             assert explain(workings, recorded).lines

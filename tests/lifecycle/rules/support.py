@@ -13,7 +13,7 @@ from lifecycle.reference import shipped_reference
 from lifecycle.rules.state import NeedsHistoryError
 from projections.contracts.messages import messages
 from projections.contracts.view import contract_view
-from projections.history.known_history import Past
+from projections.history.known_history import KnownHistory
 from tests.support.events import as_bytes, as_json, prices, read, signup, simulated
 from tests.support.paths import DATA
 
@@ -57,7 +57,7 @@ class Driver:
 
     @property
     def past(self):
-        return Past("C-1", self.entries, self.reference)
+        return KnownHistory("C-1", self.entries, self.reference)
 
     @property
     def view(self):
