@@ -37,6 +37,7 @@ _DETAILS = (
     *("subsidy_per_m3", "amount", "reason", "waive_fee", "verdict", "reasons", "rows", "rejected"),
     *("estimated", "electricity_never_supplied", "electricity_contract_id", "delayed_by_retailer"),
     *("number", "sent_to", "over_yen", *PriceLimits.__struct_fields__),
+    *("crm_revision", "crm_total", "our_total"),
 )
 _IN_COLUMNS = ("difference", "increases", "decreases", "approved_by", "approver_reason")
 _NOT_IN_NAMES = ("waive_fee", "reasons", "electricity_never_supplied", "delayed_by_retailer")

@@ -43,7 +43,9 @@ async def preview_file(request: Call) -> Page:
     plan = await plan_change(request.store, change)
     plan.notes += (Sentence("reconcile.warning", text=text) for text in warnings)
     facts = {"file": change.file}
-    return change_page(request, change, plan, back=link("/queue"), post_to=_SEND, facts=facts)
+    return change_page(
+        request, change, plan, back=link("/queue"), post_to=_SEND, facts=facts, menu="queue"
+    )
 
 
 @post(_SEND, opt=OPERATOR, request_max_body_size=_PERCENT_ENCODED * MAX_CRM_FILE_BYTES)

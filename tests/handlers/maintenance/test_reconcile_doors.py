@@ -79,6 +79,7 @@ async def test_a_clerk_goes_from_the_queue_to_a_level_crm(site, store):
         after = await Form(preview, "/reconcile").post(clerk)
     assert "CRMとの照合を行ってください" not in text_of(after)
     assert await corrections(store) == [("C-1-20250511/r3", -158)]
+    assert "CRMの請求額 5,912円" in text_of(await clerk.get("/console/log"))
     bill = await clerk.get("/console/bill?contract=C-1&id=C-1-20250511")
     assert "CRMとの照合のため再発行" in text_of(bill)
     unknown = await clerk.get("/console/contract?id=C-9")
