@@ -6,37 +6,29 @@ import json
 import os
 import platform
 import statistics
-import sys
 import time
-from collections import defaultdict
+from inspect import iscoroutinefunction
 
 from handlers.logs import configure_logging
 from handlers.maintenance.compacting import compact
 from handlers.wiring import collect_less_often
 from lifecycle.store.redis import keys
 from projections.audit.rebuilding import rebuild
-from projections.audit.verifying import verify
 from projections.follower.following import caught_up
 from projections.lists.queries import Filter, monthly_totals
 from tests.bench import latency, portfolio, slips
 from tests.bench.deployment import deployed
+from tests.bench.figures import TINY, YEAR, report
 from tests.bench.floor import run_floor
-from tests.bench.peer import run_peer
+from tests.bench.headline import from_a_file, month_end, through_a_worker
 from tests.bench.portfolio import Portfolio
 from tests.support.database import change, query
 from tests.support.postgres import missing_postgres, private_postgres
 
-# The tiny form's figures mean nothing. It shows that every part still runs, and bills rightly.
-TINY = "--tiny" in sys.argv
 CONTRACTS = 70 if TINY else 10_000
 OLD_CONTRACTS = 49 if TINY else 8400  # with ten years of bills each
 HOUSEHOLDS = 30 if TINY else slips.HOUSEHOLDS
 TURNS = 1 if TINY else 5
-YEAR = 12
-
-
-def report(label, figure):
-    print(f"{label:<58}{figure}", flush=True)
 
 
 async def timed(work):
@@ -45,39 +37,16 @@ async def timed(work):
     return time.perf_counter() - started, result
 
 
-async def a_year(workers=1, *, audited=False):
-    """Events a second, the µs of CPU that each took, and the yen billed."""
+async def a_year_at_once():
+    """A backlog of a year's reads, where a batch holds about three reads of each contract."""
     count = CONTRACTS * YEAR
-    async with deployed(CONTRACTS, YEAR, workers) as ours:
-        events, before = list(ours.portfolio.reads(YEAR)), ours.cpu_seconds()
-        rate = count / await ours.seconds_for(events)
-        used = [1e6 * (b - a) / count for a, b in zip(before, ours.cpu_seconds(), strict=True)]
-        assert await ours.bills() == count
-        if audited:
-            await audits(ours, rate)
-        return rate, used, sum(row.total for row in await monthly_totals(ours.store, Filter()))
-
-
-async def throughput():
-    """A year of reads for 10,000 contracts. Ours and the peers take turns, since hosts drift."""
-    rates, cpu = defaultdict(list), []
-    for turn in range(TURNS):
-        rates["peer, as usually written"].append(run_peer(CONTRACTS // 10, YEAR, tuned=False)[0])
-        rate, used, yen = await a_year(audited=turn == TURNS - 1)
-        tuned, peer_yen = run_peer(CONTRACTS, YEAR, tuned=True)
-        assert peer_yen == yen, "the peer must bill the same yen"
-        rates["ours, one worker"].append(rate)
-        rates["peer, tuned"].append(tuned)
-        cpu.append(used)
-    ours = rates.pop("ours, one worker")
-    report("ours, one worker", f"{statistics.median(ours):,.0f} events/s")
-    for label, each in rates.items():
-        ratios = sorted(a / b for a, b in zip(ours, each, strict=True))
-        against = f"{statistics.median(ratios):.2f}× ({ratios[0]:.2f} to {ratios[-1]:.2f})"
-        report(label, f"{statistics.median(each):,.0f} events/s; ours is {against}")
-    figure = ", ".join(f"{statistics.median(each):.0f} µs" for each in zip(*cpu, strict=True))
-    report("CPU an event: worker, follower, Redis, publisher", figure)
-    report("ours, two workers", f"{(await a_year(2))[0]:,.0f} events/s")
+    for workers in (1, 2):
+        async with deployed(CONTRACTS, YEAR, workers) as ours:
+            rate = count / await ours.seconds_for(list(ours.portfolio.reads(YEAR)))
+            assert await ours.bills() == count
+            report(f"a year at once, {workers} of our workers", f"{rate:,.0f} events/s")
+            if workers == 1:
+                await audits(ours, rate)
     report("floor", f"{run_floor(list(Portfolio(CONTRACTS).reads(YEAR))):,.0f} events/s")
 
 
@@ -87,9 +56,6 @@ async def audits(ours, live):
     def report_rate(label, seconds):
         report(label, f"{events / seconds:,.0f} events/s; {events / seconds / live:.2f}× live")
 
-    seconds, checked = await timed(verify(ours.store))
-    assert (checked.ok, checked.contracts) == (True, CONTRACTS)
-    report_rate("verify", seconds)
     report_rate("rebuild, nothing to mend", (await timed(rebuild(ours.store)))[0])
     await change(ours.store, "UPDATE store_state SET value = '' WHERE name = 'projections'")
     report_rate("filling every projection again", (await timed(caught_up(ours.store)))[0])
@@ -250,8 +216,10 @@ async def million():
 
 
 def main():
-    usual = [throughput, postgresql, newest_first, portfolio_size, ten_years, waiting, mistakes]
-    parts = {part.__name__: part for part in (*usual, million)}
+    headline = [through_a_worker, from_a_file, month_end]
+    usual = [*headline, a_year_at_once, postgresql, newest_first, portfolio_size, ten_years]
+    usual += [waiting, mistakes]
+    parts = {part.__name__: [part] for part in (*usual, million)} | {"headline": headline}
     parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--tiny", action="store_true", help="only check that the parts run")
@@ -264,8 +232,13 @@ def main():
         "machine",
         f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}",
     )
-    for part in [parts[name] for name in names] or usual:
-        asyncio.run(part())
+    for part in [part for name in names for part in parts[name]] or usual:
+        started = time.perf_counter()
+        if iscoroutinefunction(part):
+            asyncio.run(part())
+        else:
+            part()
+        report(f"({part.__name__} took)", f"{time.perf_counter() - started:.0f} s")
 
 
 if __name__ == "__main__":

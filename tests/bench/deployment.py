@@ -1,12 +1,10 @@
 """Our service as it is run: the embedded server with fsync on, and worker processes."""
 
 import asyncio
-import os
 import re
 import subprocess
 import time
-from contextlib import asynccontextmanager, contextmanager, suppress
-from itertools import islice
+from contextlib import asynccontextmanager, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -23,18 +21,8 @@ from projections.follower.following import partitions_behind
 from projections.follower.health import health
 from projections.lists.queries import Filter, monthly_totals
 from tests.bench import portfolio
+from tests.bench.service import xadd_all
 from tests.support.commands import Cli
-
-
-def xadd_all(client, events):
-    """Publish as a CRM does: one XADD an event, pipelined."""
-    events, count = iter(events), 0
-    while chunk := list(islice(events, 1000)):
-        pipeline = client.pipeline(transaction=False)
-        for data in chunk:
-            pipeline.execute_command("XADD", keys.INBOX, "*", "event", data)
-        count += len(pipeline.execute())
-    return count
 
 
 class Deployment:
@@ -105,34 +93,10 @@ class Deployment:
         await database.rows("PRAGMA wal_checkpoint(TRUNCATE)")
         return sum(path.stat().st_size for path in self.cli.folder.glob("home/history.sqlite3*"))
 
-    def cpu_seconds(self):
-        """Used so far by the worker, its follower's processes, the server and this process."""
-        worker, server = self.processes[0].pid, self.client.info("server")["process_id"]
-        followers = _cpu_seconds(worker, ended_children=True)
-        followers += sum(map(_cpu_seconds, _children(worker)))
-        return [_cpu_seconds(worker), followers, _cpu_seconds(server), _cpu_seconds(os.getpid())]
-
     def peak_megabytes(self):
-        """Of the worker, and of its follower's process while that still runs."""
-        pids = self.processes[0].pid, *_children(self.processes[0].pid)
-        peaks = (re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{p}/status").read_text()) for p in pids)
-        return " + ".join(f"{int(peak[1]) / 1024:.0f}" for peak in peaks if peak) + " MB"
-
-
-def _stat(pid):
-    with suppress(OSError):  # it has just ended
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return [0] * 15
-
-
-def _children(pid):
-    others = (int(path.name) for path in Path("/proc").glob("[0-9]*"))
-    return [other for other in others if int(_stat(other)[1]) == pid]
-
-
-def _cpu_seconds(pid, *, ended_children=False):
-    ticks = _stat(pid)[13:15] if ended_children else _stat(pid)[11:13]
-    return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
+        status = Path(f"/proc/{self.processes[0].pid}/status").read_text()
+        kilobytes = int(re.search(r"VmHWM:\s+(\d+)", status)[1])
+        return f"{kilobytes / 1024:.0f} MB"
 
 
 @asynccontextmanager
@@ -145,8 +109,7 @@ async def deployed(contracts, months, workers=1, **environment):
             for version in portfolio.tariffs():
                 await publish_tariff(store, version, "bench")
             deployment = Deployment(store, cli, contracts)
-            codes = (contracts // len(portfolio.PLANS) + 1) * (months // 12 + 1)
-            await import_codes(store, settings, (f"SAMPLE-{n:010}" for n in range(codes)), "bench")
+            await import_codes(store, settings, deployment.portfolio.codes(months), "bench")
             with deployment.client, deployment.running("worker", count=workers):
                 await deployment.workers_ready()
                 await deployment.seconds_for(portfolio.prices(months))

@@ -9,7 +9,7 @@ import redis
 
 from lifecycle.store.redis import keys
 from lifecycle.store.redis.embedded import embedded_server
-from tests.bench.deployment import xadd_all
+from tests.bench.service import xadd_all
 
 COMMIT = """
 for i = 2, #ARGV do redis.call('XADD', KEYS[2], '*', 'event', ARGV[i]) end

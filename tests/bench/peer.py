@@ -4,9 +4,9 @@ It keeps no projection, hash chain or id set, and its event table stands in for 
 """
 
 import time
+from contextlib import closing, contextmanager
 from datetime import date
 from itertools import islice
-from pathlib import Path
 from tempfile import TemporaryDirectory
 from uuid import NAMESPACE_URL, uuid5
 
@@ -65,29 +65,39 @@ class Contract(Aggregate):
         return gas.yen
 
 
-def run_peer(contracts, months, *, tuned):
-    """Events a second, and the yen billed."""
-    reference = shipped_reference().plus(
-        [*portfolio.tariffs(), *map(parse_event, portfolio.prices(months))]
-    )
-    book = portfolio.Portfolio(contracts)
-    with TemporaryDirectory() as folder:
-        env = {
-            "PERSISTENCE_MODULE": "eventsourcing.sqlite",
-            "SQLITE_DBNAME": str(Path(folder) / "db"),
-        }
-        app = Application(env=env | (TUNED if tuned else {}))
-        signups = map(parse_event, book.signups())
-        app.save(*(Contract(s.contract, s.plan, s.reading, s.date.isoformat()) for s in signups))
-        events = list(book.reads(months))
-        remaining, yen, started = iter(events), 0, time.perf_counter()
-        while batch := list(islice(remaining, 500 if tuned else 1)):
+class Peer:
+    """As usually written it loads, applies and saves each event. Tuned, it saves 500 at a time."""
+
+    def __init__(self, folder, contracts, months, *, tuned):
+        self.portfolio = portfolio.Portfolio(contracts)
+        self._at_once = 500 if tuned else 1
+        self._reference = shipped_reference().plus(
+            [*portfolio.tariffs(), *map(parse_event, portfolio.prices(months))]
+        )
+        env = {"PERSISTENCE_MODULE": "eventsourcing.sqlite", "SQLITE_DBNAME": f"{folder}/db"}
+        self.app = Application(env=env | (TUNED if tuned else {}))
+        signups = map(parse_event, self.portfolio.signups())
+        self.app.save(
+            *(Contract(s.contract, s.plan, s.reading, s.date.isoformat()) for s in signups)
+        )
+
+    def month(self):
+        """Bill the next month's reads, one a contract. Returns the seconds and the yen."""
+        remaining = iter(list(self.portfolio.reads()))
+        yen, started = 0, time.perf_counter()
+        while batch := list(islice(remaining, self._at_once)):
             changed = []
             for read in map(parse_event, batch):
-                contract = app.repository.get(Contract.create_id(read.contract))
-                yen += contract.bill(read, reference)
+                contract = self.app.repository.get(Contract.create_id(read.contract))
+                yen += contract.bill(read, self._reference)
                 changed.append(contract)
-            app.save(*changed)
-        seconds = time.perf_counter() - started
-        app.close()
-    return len(events) / seconds, yen
+            self.app.save(*changed)
+        return time.perf_counter() - started, yen
+
+
+@contextmanager
+def open_peer(contracts, months, *, tuned):
+    with TemporaryDirectory() as folder:
+        peer = Peer(folder, contracts, months, tuned=tuned)
+        with closing(peer.app):
+            yield peer

@@ -36,6 +36,11 @@ class Portfolio:
         self._readings = [1000] * contracts
         self._month = 0
 
+    def codes(self, months):
+        """Enough Prime codes for so many months."""
+        count = (self.contracts // len(PLANS) + 1) * (months // 12 + 1)
+        return (f"SAMPLE-{n:010}" for n in range(count))
+
     def signups(self):
         for n in range(self.contracts):
             plan = PLANS[n % len(PLANS)]
