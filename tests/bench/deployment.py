@@ -2,9 +2,10 @@
 
 import asyncio
 import re
+import sqlite3
 import subprocess
 import time
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import asynccontextmanager, closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -90,7 +91,8 @@ class Deployment:
         database = self.store.database
         if database.shown.startswith("postgresql"):
             return (await database.rows("SELECT pg_database_size(current_database())"))[0][0]
-        await database.rows("PRAGMA wal_checkpoint(TRUNCATE)")
+        with closing(sqlite3.connect(self.cli.folder / "home/history.sqlite3", timeout=60)) as own:
+            own.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
         return sum(path.stat().st_size for path in self.cli.folder.glob("home/history.sqlite3*"))
 
     def peak_megabytes(self):
