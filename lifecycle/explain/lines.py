@@ -12,8 +12,7 @@ from lifecycle.explain.citing import UNCITED, Source
 from lifecycle.money import SEN_PER_YEN, from_sen
 from lifecycle.reference import Reference
 from lifecycle.tariffs.model import Tariff
-from lifecycle.wording import Language as Language
-from lifecycle.wording import Phrases, catalogue
+from lifecycle.wording import Language, Phrases, catalogue
 
 _ONE = re.compile(r"(?<![\d,.])\b1 (day|month|reading)s\b")
 

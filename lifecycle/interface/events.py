@@ -7,6 +7,7 @@ from typing import Annotated, Literal, get_args
 from msgspec import Meta, Struct
 
 from lifecycle.alerts import ConfirmableReason as ConfirmableReason
+from lifecycle.interface.limits import MONTH_PATTERN
 from lifecycle.interface.pydantic_hooks import KnownToPydantic
 
 MAX_READING = 99_999_999
@@ -14,7 +15,7 @@ MAX_READING = 99_999_999
 Name = Annotated[str, Meta(min_length=1, max_length=128)]
 Text = Annotated[str, Meta(max_length=2000)]
 Reading = Annotated[int, Meta(ge=0, le=MAX_READING, description="Whole m³ on the dial")]
-Month = Annotated[str, Meta(pattern="^[0-9]{4}-(0[1-9]|1[0-2])$", max_length=7)]
+Month = Annotated[str, Meta(pattern=MONTH_PATTERN, max_length=7)]
 SupplyPoint = Annotated[str, Meta(pattern="^[0-9]{17}$", max_length=17)]
 YenPerTonne = Annotated[int, Meta(ge=1, le=10_000_000, description="Whole yen per tonne")]
 CreditYen = Annotated[int, Meta(ge=1, le=1_000_000_000, description="Whole yen, tax included")]

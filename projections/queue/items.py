@@ -9,7 +9,6 @@ import msgspec
 from msgspec import Struct
 
 from lifecycle.alerts import ALERTS, HOLDS
-from lifecycle.alerts import can_confirm as can_confirm
 from lifecycle.errors import refusal
 from lifecycle.interface.limits import checked_month
 from lifecycle.interface.views import View

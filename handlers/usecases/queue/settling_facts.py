@@ -8,6 +8,7 @@ from datetime import date
 from hashlib import sha256
 from typing import Literal
 
+from lifecycle.alerts import can_confirm
 from lifecycle.interface.events import Confirmation, Retraction
 from lifecycle.interface.views import AlertView
 from lifecycle.journal.account import ACKNOWLEDGE
@@ -17,7 +18,7 @@ from lifecycle.rules.amendments import CONFIRMABLE, Amendment
 from lifecycle.rules.editions import with_missing_details
 from lifecycle.rules.fold import fold
 from projections.history.known_history import KnownHistory
-from projections.queue.items import Target, can_confirm
+from projections.queue.items import Target
 
 Skip = Literal["not_found", "already_done", "changed", "not_confirmable", "ambiguous", "refused"]
 

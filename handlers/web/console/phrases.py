@@ -78,7 +78,10 @@ class PagePhrases(Phrases):
         """The label, path and filled-in fields of each form that settles an alert or a hold."""
         links = []
         for remedy in (ALERTS if kind == "alert" else HOLDS)[code].remedies:
-            label = self.label("enter" if remedy.form == "enter" else "remedy", remedy.kind)
+            if remedy.form == "enter":
+                label = self.label("enter", remedy.kind)
+            else:
+                label = self.label("remedy", remedy.kind)
             fields = {name: facts.get(fact) for name, fact in remedy.fields.items()}
             links.append((label, f"/{remedy.form}/{remedy.kind}", fields))
         return links

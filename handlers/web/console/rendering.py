@@ -20,10 +20,10 @@ from handlers.usecases.statements.sheets import STYLESHEET
 from handlers.web.common.call import Call
 from handlers.web.common.inputs import validated
 from handlers.web.console.phrases import PagePhrases
+from lifecycle.alerts import can_confirm
 from lifecycle.dates import JAPAN, shift_month
 from lifecycle.interface.views import BillView
 from lifecycle.wording import LANGUAGES, Language
-from projections.queue.items import can_confirm
 
 T = TypeVar("T")
 Page = Response[str]
