@@ -48,7 +48,7 @@ def old_bills(outcome: Outcome, ledger: Ledger, reference: Reference) -> OldBill
     if reference.is_live:
         return replace(recorded, bills=tuple(_completed(old, current) for old in known))
     exported, watched_through = _as_exported(outcome, reference, current)
-    bills = tuple(_at_first_amount(old, known, current) for old in exported)
+    bills = tuple(_completed(_at_first_amount(old, known, current), current) for old in exported)
     return replace(recorded, bills=bills, watched_through=watched_through)
 
 

@@ -13,6 +13,8 @@ from handlers.usecases.queue.bulk import ActOnQueue
 from handlers.usecases.queue.corrections import Confirm, Retract
 from lifecycle.errors import RefusedError
 from lifecycle.reference import Edition, GoLive, Reference, shipped_reference
+from lifecycle.rules.difference import difference
+from lifecycle.rules.fold import fold
 from projections.audit.redecide import first_wrong_entry
 from projections.history.explaining import explain_contract
 from projections.history.known_history import load_past
@@ -271,3 +273,11 @@ def test_two_takeovers_of_one_day_give_back_once():
     twice = [event("takeover", "2026-12-01", id=name, **days) for name in "ab"]
     view = Driver(*PRICES, *HISTORY, *twice).view
     assert (due(view), [problem["code"] for problem in view["problems"]]) == (0, ["conflict"])
+
+
+def test_going_live_decides_nothing():
+    """The exported period has no prices, and cooling-off prices it at nothing."""
+    leaves = event("move_out", "2026-12-15", reason="cooling_off", reading=1070)
+    driver = Driver(*ESTIMATED, leaves)
+    live = driver.reference.plus([GoLive()])
+    assert difference(driver.past.ledger, fold(driver.past.events, live), "") == []
