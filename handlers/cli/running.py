@@ -12,11 +12,12 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from handlers.cli.output import complain
+from handlers.cli.output import complain, progress_bar
 from handlers.logs import configure_logging
 from handlers.settings import Settings
 from handlers.usecases.signature import Signature
 from handlers.wiring import collect_less_often, open_for_a_command
+from lifecycle import progress
 from lifecycle.errors import LifecycleError
 from lifecycle.interface.limits import FIRST_DAY, LAST_DAY, month_fault
 from lifecycle.store.store import Store
@@ -63,6 +64,7 @@ def run(command: Callable[..., Any], arguments: BoundArguments) -> int:
 
 
 def connected() -> AbstractAsyncContextManager[Store]:
+    progress.display.set(progress_bar)
     return open_for_a_command(Settings.from_environment())
 
 

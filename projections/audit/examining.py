@@ -1,14 +1,13 @@
 """Reading all that is stored of some contracts, beside what their journals say should be."""
 
 from collections import Counter, defaultdict
-from collections.abc import Awaitable, Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 from functools import cached_property
 
 from lifecycle.journal.account import Account, History
 from lifecycle.journal.records import HASH_BYTES
 from lifecycle.reference import Reference
-from lifecycle.store.concurrency import finish_all
 from lifecycle.store.heads import Damage, Journal
 from lifecycle.store.redis.caches import remembered
 from lifecycle.store.redis.commit import codes_to_issue
@@ -54,10 +53,12 @@ class Examined:
         expected = self._expected_rows()
         wrong: dict[tuple[str, str | None], None] = {}  # a set that keeps its order
         for table in tables:
-            right, stored = Counter(expected.get(table, ())), Counter(self.rows[table])
-            if right != stored:
-                for row in (right - stored) + (stored - right):
-                    wrong[table, str(row[_KEY_COLUMN]) if table in _KEYED else None] = None
+            right_rows, stored_rows = expected.get(table, []), self.rows.get(table, [])
+            if right_rows == stored_rows:  # they are nearly always in the same order too
+                continue
+            right, stored = Counter(right_rows), Counter(stored_rows)
+            for row in (right - stored) + (stored - right):
+                wrong[table, str(row[_KEY_COLUMN]) if table in _KEYED else None] = None
         return list(wrong)
 
     def _entries_copied(self) -> int:
@@ -136,16 +137,3 @@ async def strays(store: Store) -> list[str]:
         for partition, share in store.by_partition(names).items():
             found += await partition.not_listed(share)
     return sorted(found)
-
-
-async def in_pairs(
-    partitions: Sequence[Partition], work: Callable[[Partition], Awaitable[None]]
-) -> None:
-    """Work on two partitions at a time, so that the servers read one while we check the other."""
-    waiting = iter(partitions)
-
-    async def lane() -> None:
-        for partition in waiting:
-            await work(partition)
-
-    await finish_all((lane(), lane()))

@@ -8,8 +8,11 @@ from collections.abc import Sequence
 
 from msgspec import Struct, field
 
+from lifecycle.batching import batched
 from lifecycle.errors import NotFoundError
 from lifecycle.journal.records import HASH_BYTES
+from lifecycle.progress import Advance, progress
+from lifecycle.store.concurrency import finish_all
 from lifecycle.store.heads import Head, rebuilt_account
 from lifecycle.store.redis.caches import list_contracts, mend_caches, unlisted_contracts
 from lifecycle.store.redis.commit import Commit
@@ -18,8 +21,8 @@ from lifecycle.store.redis.transaction import StaleError
 from lifecycle.store.sql.preparing import prepare
 from lifecycle.store.sql.state import read_state
 from lifecycle.store.store import Store
-from projections.audit.examining import TABLES, Examined, examine, in_pairs, strays
-from projections.audit.verifying import Finding, Progress, wrong_shared_copies
+from projections.audit.examining import TABLES, Examined, examine, strays
+from projections.audit.verifying import Finding, wrong_shared_copies
 from projections.follower.following import Follower, caught_up
 from projections.follower.tables import ALL_TABLES
 from projections.months.totals import sum_again, wrong_totals
@@ -44,9 +47,7 @@ class Rebuilt(Struct):
     skipped: list[Finding] = field(default_factory=list)  # damaged journals, left as they are
 
 
-async def rebuild(
-    store: Store, projection: str | None = None, progress: Progress | None = None
-) -> Rebuilt:
+async def rebuild(store: Store, projection: str | None = None) -> Rebuilt:
     """Mend one projection; or all of them, the snapshots and the remembered event ids."""
     if projection is not None and projection not in PROJECTIONS:
         raise NotFoundError(f"there is no projection {projection}; use {', '.join(PROJECTIONS)}")
@@ -57,8 +58,11 @@ async def rebuild(
         # Someone may have dropped a table, or a trial restore may have taken the database over.
         await prepare(store.database, ALL_TABLES, store.id, take_over=own is not None)
     database = await caught_up(store)
-    rebuilding = _Rebuilding(store, follower, projection, progress)
-    await in_pairs(store.partitions, lambda p: rebuilding.partition(p, clocks[p.number]))
+    rebuilding = _Rebuilding(store, follower, projection)
+    with progress("Rebuilding", await store.count_contracts()) as advance:
+        # Two at a time, so that the servers read one while we check the other.
+        for pair in batched(store.partitions, 2):
+            await finish_all(rebuilding.partition(p, clocks[p.number], advance) for p in pair)
     result = rebuilding.result
     for contract in await strays(store):
         await follower.copy_again(store.partition_of(contract), [contract])
@@ -73,15 +77,13 @@ async def rebuild(
 
 
 class _Rebuilding:
-    def __init__(
-        self, store: Store, follower: Follower, projection: str | None, progress: Progress | None
-    ) -> None:
+    def __init__(self, store: Store, follower: Follower, projection: str | None) -> None:
         self.result = Rebuilt()
-        self._store, self._follower, self._progress = store, follower, progress
+        self._store, self._follower = store, follower
         self._everything = projection is None
         self._tables = PROJECTIONS[projection] if projection else TABLES
 
-    async def partition(self, partition: Partition, copied_by: int) -> None:
+    async def partition(self, partition: Partition, copied_by: int, advance: Advance) -> None:
         unlisted = await unlisted_contracts(partition)
         await list_contracts(partition, unlisted)
         self.result.mended += len(unlisted)
@@ -99,8 +101,7 @@ class _Rebuilding:
                 if each.damage:
                     entry, problem = each.damage
                     self.result.skipped.append(Finding(each.contract, entry, str(problem)))
-            if self._progress:
-                self._progress(len(page))
+            advance(len(page))
 
     async def _mend_caches(self, partition: Partition, page: Sequence[Examined]) -> None:
         reference = await self._store.reference.current()

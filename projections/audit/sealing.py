@@ -2,9 +2,10 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import AsyncIterator
+from collections.abc import Callable, Collection
+from functools import partial
 from hashlib import sha256
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import msgspec
 from msgspec import Meta, Struct
@@ -13,14 +14,18 @@ from lifecycle.errors import LifecycleError, RefusedError
 from lifecycle.journal.records import HASH_BYTES, first_broken_link, read_entry
 from lifecycle.store.buckets import BUCKETS, bucket_of
 from lifecycle.store.heads import Journal
+from lifecycle.store.redis.partition import Partition
+from lifecycle.store.scanning import processes_for, scan
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
-from projections.audit.verifying import Report
+from projections.audit.verifying import WHOLE, Part, Report
 
 _NAMED = 5  # contracts named for a bucket that differs
+_PAGE = 250
+_CONTRACTS_FOR_A_PROCESS = 25_000
 
 
-class Seal(Struct, frozen=True):
+class Seal(Struct, frozen=True, omit_defaults=True):
     """Each pair is a count and a SHA-256 digest."""
 
     format: Literal[1]
@@ -28,6 +33,7 @@ class Seal(Struct, frozen=True):
     cuts: Annotated[list[int], Meta(min_length=1)]  # bucket n is sealed up to cuts[n % len(cuts)]
     logs: dict[str, tuple[int, str]]
     buckets: dict[int, tuple[int, str]]
+    left_out: list[str] = []  # contracts of which the database had lost an entry
 
     @classmethod
     def parse(cls, data: bytes, name: str) -> "Seal":
@@ -44,7 +50,8 @@ class _Bucket:
         self._digest = sha256()
 
     def add(self, contract: str, link: bytes) -> None:
-        self.names = [*self.names, contract][:_NAMED]
+        if self._count < _NAMED:
+            self.names.append(contract)
         self._count += 1
         self._digest.update(contract.encode() + b"\0" + link)
 
@@ -53,32 +60,61 @@ class _Bucket:
         return self._count, self._digest.hexdigest()
 
 
+class _Links(NamedTuple):
+    """The hash of each journal's last entry at its cut, and the journals that have none to give."""
+
+    links: list[tuple[str, bytes]]
+    lacking: list[str]
+    damaged: list[str]
+
+
 async def make_seal(store: Store, sealed_at: dt.datetime, cuts: list[int] | None = None) -> Seal:
-    """Seal the contracts' journals up to `cuts`, or as they are now, and the shared journals."""
+    """Seal the contracts' journals up to `cuts`, or as they are now, and the shared journals.
+
+    A journal that has lost an entry may never be whole again, so it is left out and named.
+    """
     cuts = cuts or [(await partition.state()).clock for partition in store.partitions]
     buckets: dict[int, _Bucket] = defaultdict(_Bucket)
-    async for contract, link in _links(store, cuts, None):
-        if link is None:
-            raise RefusedError(Sentence("refused.damaged_journal", contract=contract))
-        buckets[bucket_of(contract)].add(contract, link)
+    left_out: list[str] = []
+
+    def take(page: _Links) -> None:
+        if page.damaged:
+            raise RefusedError(Sentence("refused.damaged_journal", contract=page.damaged[0]))
+        left_out.extend(page.lacking)
+        for contract, link in page.links:
+            buckets[bucket_of(contract)].add(contract, link)
+
+    await _scan_links(store, cuts, take, WHOLE.buckets, "Sealing")
+    for partition, contracts in store.by_partition(left_out).items():
+        await partition.pass_over(contracts)
     logs = {}
     for log in store.logs:
         await log.refresh()
         logs[log.name] = log_digest(log.records)
-    return Seal(1, sealed_at, cuts, logs, {n: buckets[n].sealed for n in sorted(buckets)})
+    sealed = {number: buckets[number].sealed for number in sorted(buckets)}
+    return Seal(1, sealed_at, cuts, logs, sealed, sorted(left_out))
 
 
-async def check_seal(store: Store, seal: Seal, report: Report, contract: str | None) -> None:
+async def check_seal(
+    store: Store, seal: Seal, report: Report, contract: str | None, part: Part = WHOLE
+) -> None:
     """Report history that differs from the seal. With a contract, check only its bucket."""
     for log in store.logs:
         count, digest = seal.logs.get(log.name, (0, ""))
         if log_digest((await log.read_records())[:count]) != (count, digest):
             report.add(None, None, Sentence("finding.journal_since_seal", journal=log.name))
-    only = bucket_of(contract) if contract else None
+    numbers = [bucket_of(contract)] if contract else part.buckets
     buckets: dict[int, _Bucket] = defaultdict(_Bucket)
-    async for name, link in _links(store, seal.cuts, only):
-        buckets[bucket_of(name)].add(name, link or b"")
-    for number in range(BUCKETS) if only is None else (only,):
+    left_out = set(seal.left_out)
+
+    def take(page: _Links) -> None:
+        unreadable = [(name, b"") for name in (*page.lacking, *page.damaged)]
+        for name, link in (*page.links, *unreadable):
+            if name not in left_out:
+                buckets[bucket_of(name)].add(name, link)
+
+    await _scan_links(store, seal.cuts, take, numbers, "Checking the seal")
+    for number in numbers:
         found, sealed = buckets[number], seal.buckets.get(number, _Bucket().sealed)
         if found.sealed != sealed:
             named = found.names[0] if found.sealed[0] == sealed[0] == 1 else None
@@ -96,23 +132,42 @@ def log_digest(records: list[bytes]) -> tuple[int, str]:
     return len(records), sha256(b"".join(records)).hexdigest()
 
 
-async def _links(
-    store: Store, cuts: list[int], only: int | None
-) -> AsyncIterator[tuple[str, bytes | None]]:
-    """The hash of each journal's last entry at its cut; None for a damaged journal."""
-    for partition in store.partitions:
-        async for page in partition.contract_pages():
-            contracts = [contract for contract in page if only in (None, bucket_of(contract))]
-            for journal in await partition.journals_after(dict.fromkeys(contracts, 0)):
-                link = _link_at(journal, cuts[bucket_of(journal.contract) % len(cuts)])
-                if link != b"":
-                    yield journal.contract, link
+async def _scan_links(
+    store: Store,
+    cuts: list[int],
+    take: Callable[[_Links], None],
+    buckets: Collection[int],
+    label: str,
+) -> None:
+    contracts = await store.count_contracts() * len(buckets) // BUCKETS
+    await scan(
+        store,
+        partial(_links, cuts),
+        take,
+        label=label,
+        page_size=_PAGE,
+        processes=processes_for(contracts, _CONTRACTS_FOR_A_PROCESS),
+        buckets=buckets,
+    )
+
+
+async def _links(cuts: list[int], _: Store, partition: Partition, contracts: list[str]) -> _Links:
+    page = _Links([], [], [])
+    for journal in await partition.journals_after(dict.fromkeys(contracts, 0)):
+        contract = journal.contract
+        if journal.lacking:
+            page.lacking.append(contract)
+        elif (link := _link_at(journal, cuts[bucket_of(contract) % len(cuts)])) is None:
+            page.damaged.append(contract)
+        elif link:
+            page.links.append((contract, link))
+    return page
 
 
 def _link_at(journal: Journal, cut: int) -> bytes | None:
     """Return the last hash by `cut`: empty if the journal began later, None if it is damaged."""
     records = journal.records
-    if journal.lacking or not records or first_broken_link(journal.contract, records):
+    if not records or first_broken_link(journal.contract, records):
         return None
     try:
         return next((r[:HASH_BYTES] for r in reversed(records) if read_entry(r).at <= cut), b"")

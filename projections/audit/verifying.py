@@ -1,8 +1,9 @@
 """`verify`: chains, decisions, projections and codes, against the journal. It only reads."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from functools import cached_property, partial
+from typing import NamedTuple
 
 from msgspec import Struct, field
 
@@ -10,20 +11,37 @@ from lifecycle.errors import NotFoundError
 from lifecycle.journal.decisions import PrimeCode
 from lifecycle.journal.records import first_broken_link
 from lifecycle.reference import Reference
+from lifecycle.store.buckets import BUCKETS
 from lifecycle.store.redis.caches import unlisted_contracts
 from lifecycle.store.redis.partition import Partition
 from lifecycle.store.redis.pool import Claim
+from lifecycle.store.scanning import processes_for, scan
 from lifecycle.store.sql.history import shared_records
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 from projections.audit.action_table import shared_action_rows, stored_shared_actions
-from projections.audit.examining import Examined, examine, in_pairs, strays
+from projections.audit.examining import Examined, examine, strays
 from projections.audit.redecide import first_wrong_entry
 from projections.follower.following import caught_up
 from projections.months.totals import wrong_totals
 
-Progress = Callable[[int], None]  # told how many more contracts are done
 MOST_FINDINGS = 1000
+_PAGE = 100
+_CONTRACTS_FOR_A_PROCESS = 500
+
+
+class Part(NamedTuple):
+    """Share `number` of `of`. Part 1 also takes the checks that belong to no one contract."""
+
+    number: int
+    of: int
+
+    @property
+    def buckets(self) -> range:
+        return range(self.number - 1, BUCKETS, self.of)
+
+
+WHOLE = Part(1, 1)
 
 
 class Finding(Struct, frozen=True):
@@ -51,20 +69,46 @@ class Report(Struct, dict=True):
             self.sentences.append(problem)
 
 
+class _IssuedCode(NamedTuple):
+    ref: str
+    contract: str
+    was_given: bool  # the pool gave it to this contract, for this term
+
+
+class _Checked(NamedTuple):
+    """What was found in one page of contracts."""
+
+    contracts: int
+    entries: int
+    faults: list[tuple[str, int | None, Sentence]]
+    codes: list[_IssuedCode]
+
+
 async def verify(
-    store: Store, contract: str | None = None, progress: Progress | None = None
+    store: Store, contract: str | None = None, *, part: Part = WHOLE, processes: int | None = None
 ) -> Report:
-    check = _Check(store, progress)
+    """Check one contract, or else the store or a part of it."""
+    check = _Check(store)
     if not await check.shared_logs():
         return check.report
-    check.copied_by = (await store.overview()).clocks
+    copied_by = (await store.overview()).clocks
     await caught_up(store)
-    if contract is None:
-        await in_pairs(store.partitions, check.partition)
-        await check.stock()
+    if contract is not None:
+        await check.contract(contract, copied_by)
+        return check.report
+    await scan(
+        store,
+        partial(_check_page, copied_by),
+        check.take,
+        label="Verifying",
+        page_size=_PAGE,
+        processes=processes
+        or processes_for(await store.count_contracts(), _CONTRACTS_FOR_A_PROCESS),
+        buckets=part.buckets,
+    )
+    await check.stock()
+    if part.number == 1:
         await check.database()
-    else:
-        await check.contract(contract)
     return check.report
 
 
@@ -83,14 +127,13 @@ async def wrong_shared_copies(store: Store) -> list[str]:
 
 
 class _Check:
-    def __init__(self, store: Store, progress: Progress | None) -> None:
+    """Collects the pages' findings, and makes the checks that span contracts."""
+
+    def __init__(self, store: Store) -> None:
         self.report = Report()
         self._store = store
-        self._progress = progress
         self._issued: dict[str, str] = {}  # code reference -> contract
         self._logs_whole = True
-        self._unlisted: set[str] = set()
-        self.copied_by: list[int] = []  # the database holds each partition up to this clock
 
     async def shared_logs(self) -> bool:
         """Check the shared journals' chains, and say whether the reference data can be trusted."""
@@ -102,25 +145,36 @@ class _Check:
                 trusted = trusted and log is not self._store.reference
         return trusted
 
-    async def contract(self, contract: str) -> None:
-        partition = self._store.partition_of(contract)
-        swept = (await partition.state()).swept
-        page = await self._examine(partition, [contract], swept)
-        if not (page[0].journal.records or page[0].journal.head or any(page[0].rows.values())):
+    async def contract(self, contract: str, copied_by: list[int]) -> None:
+        store = self._store
+        (stored,) = await _examine(copied_by, store, store.partition_of(contract), [contract])
+        if not (stored.journal.records or stored.journal.head or any(stored.rows.values())):
             raise NotFoundError(Sentence("refused.no_contract", contract=contract))
-        await self._page(page)
+        self.take(await _checked(store, [stored]))
 
-    async def partition(self, partition: Partition) -> None:
-        swept = (await partition.state()).swept
-        for contract in await unlisted_contracts(partition):
-            self.report.add(contract, None, Sentence("finding.unlisted"))
-            self._unlisted.add(contract)
-        async for contracts in partition.contract_pages():
-            await self._page(await self._examine(partition, contracts, swept))
+    def take(self, page: _Checked) -> None:
+        report = self.report
+        report.contracts += page.contracts
+        report.entries += page.entries
+        report.codes += len(page.codes)
+        for fault in page.faults:
+            report.add(*fault)
+        # The pool knows one holder of a code, so a second is found even in another part.
+        for ref, contract, was_given in page.codes:
+            if ref in self._issued:
+                problem = Sentence("finding.code_issued_twice", ref=ref, contract=self._issued[ref])
+                report.add(contract, None, problem)
+            elif not was_given:
+                report.add(contract, None, Sentence("finding.code_not_given", ref=ref))
+            self._issued[ref] = contract
 
     async def database(self) -> None:
-        store = self._store
-        for contract in sorted({*await strays(store)} - self._unlisted):
+        store, unlisted = self._store, set()
+        for partition in store.partitions:
+            for contract in await unlisted_contracts(partition):
+                self.report.add(contract, None, Sentence("finding.unlisted"))
+                unlisted.add(contract)
+        for contract in sorted({*await strays(store)} - unlisted):
             self.report.add(contract, None, Sentence("finding.stray_rows"))
         for name, (stored, right) in (await wrong_totals(store.database)).items():
             problem = Sentence("finding.wrong_total", name=name, stored=stored, right=right)
@@ -135,39 +189,39 @@ class _Check:
         if len(set(stock)) != len(stock):
             self.report.add(None, None, Sentence("finding.code_stocked_twice"))
 
-    async def _examine(
-        self, partition: Partition, contracts: Sequence[str], swept: int
-    ) -> list[Examined]:
-        copied_by = self.copied_by[partition.number]
-        return await examine(self._store, partition, contracts, copied_by, swept)
 
-    async def _page(self, page: Sequence[Examined]) -> None:
-        reference = await self._store.reference.current()
-        for stored in page:
-            self.report.contracts += 1
-            self.report.entries += len(stored.journal.records)
-            for entry, problem in _faults(stored, reference):
-                self.report.add(stored.contract, entry, problem)
-        await self._codes(page)
-        if self._progress:
-            self._progress(len(page))
+async def _check_page(
+    copied_by: list[int], store: Store, partition: Partition, contracts: list[str]
+) -> _Checked:
+    return await _checked(store, await _examine(copied_by, store, partition, contracts))
 
-    async def _codes(self, page: Sequence[Examined]) -> None:
-        issued = [
-            (Claim(stored.contract, row.number), row.ref)
-            for stored in page
-            for row in stored.history.ledger.values()
-            if isinstance(row, PrimeCode) and row.ref
-        ]
-        holders = await self._store.pool.holders([ref for _, ref in issued])
-        for (claim, ref), holder in zip(issued, holders, strict=True):
-            self.report.codes += 1
-            if ref in self._issued:
-                problem = Sentence("finding.code_issued_twice", ref=ref, contract=self._issued[ref])
-                self.report.add(claim.contract, None, problem)
-            elif holder != claim:
-                self.report.add(claim.contract, None, Sentence("finding.code_not_given", ref=ref))
-            self._issued[ref] = claim.contract
+
+async def _examine(
+    copied_by: list[int], store: Store, partition: Partition, contracts: list[str]
+) -> list[Examined]:
+    """The database holds each partition up to its clock in `copied_by`."""
+    swept = (await partition.state()).swept
+    return await examine(store, partition, contracts, copied_by[partition.number], swept)
+
+
+async def _checked(store: Store, page: Sequence[Examined]) -> _Checked:
+    reference = await store.reference.current()
+    issued = [
+        (Claim(stored.contract, row.number), row.ref)
+        for stored in page
+        for row in stored.history.ledger.values()
+        if isinstance(row, PrimeCode) and row.ref
+    ]
+    holders = await store.pool.holders([ref for _, ref in issued])
+    return _Checked(
+        contracts=len(page),
+        entries=sum(len(stored.journal.records) for stored in page),
+        faults=[(each.contract, *fault) for each in page for fault in _faults(each, reference)],
+        codes=[
+            _IssuedCode(ref, claim.contract, was_given=holder == claim)
+            for (claim, ref), holder in zip(issued, holders, strict=True)
+        ],
+    )
 
 
 def _faults(stored: Examined, reference: Reference) -> Iterator[tuple[int | None, Sentence]]:

@@ -108,6 +108,11 @@ class Database:
             ) from None
         return cls(shown, partial(PostgresConnection, url), ERRORS)
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """Pickle only how to connect, so that another process opens connections of its own."""
+        state = {"is_cache": self.is_cache, "seconds": self.seconds}
+        return Database, (self.shown, self._connect, self._errors), state
+
     def fault(self, what: str) -> DatabaseUnavailableError:
         return DatabaseUnavailableError(f"the database at {self.shown} {what}")
 
