@@ -31,7 +31,8 @@ async def plan_approval(store: Store, approval_id: str) -> Plan[Any]:
     plan = await plan_change(store, change)
     plan.needs_approval = []
     if not is_as_shown(plan, approval.fingerprint):
-        plan.notes.insert(0, Sentence("changing.moved", n=approval.bills, yen=approval.difference))
+        moved = Sentence("changing.moved", n=approval.bills, yen=approval.difference)
+        plan.notes.insert(0, moved if plan.moves_money else Sentence("changing.changed"))
     return plan
 
 

@@ -51,6 +51,7 @@ class Plan(Generic[Work]):
     count: int | None = None  # of the things that it acts on, to be said with that
     subject: str | None = None  # for the log
     contract: str | None = None  # set if all that it journals is one contract's own facts
+    origin: str | None = None  # `commit` marked its facts with this, so they can be undone together
 
     # The steps fill these in.
     needs_approval: list[Guard] = field(default_factory=list)

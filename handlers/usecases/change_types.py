@@ -14,7 +14,7 @@ from handlers.usecases.publishing.crediting import ForgoBackBill
 from handlers.usecases.publishing.estimating import EstimateUnread
 from handlers.usecases.publishing.manual_entries import OperatorEntry
 from handlers.usecases.publishing.publish_upload import PublishUpload
-from handlers.usecases.publishing.undoing import UndoImport
+from handlers.usecases.publishing.undoing import UndoBulk, UndoImport
 from handlers.usecases.queue.bulk import ActOnQueue
 from handlers.usecases.queue.corrections import Confirm, Retract, RetryDeadLetter
 from handlers.usecases.queue.keeping import Keep
@@ -31,6 +31,7 @@ AnyChange = (
     | ActOnQueue
     | PublishUpload
     | UndoImport
+    | UndoBulk
     | Keep
     | Retract
     | Confirm

@@ -20,6 +20,7 @@ from lifecycle.journal.records import Action
 from lifecycle.store.redis.turns import turn_to_change
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
+from projections.audit.imports import BULK
 from projections.queue.approvals import (
     ASK_APPROVAL,
     SETTLES,
@@ -194,6 +195,8 @@ async def log_change(store: Store, plan: Plan[Any], signature: Signature, action
     details = dict(action.details or {})
     if plan.effect.bills:
         details |= _logged_figures(plan.effect)
+    if plan.origin:
+        details[BULK] = plan.origin
     if plan.approval and plan.approver:
         details[SETTLES] = plan.approval.id
         details |= {"approved_by": plan.approver.who, "approver_reason": plan.approver.why}

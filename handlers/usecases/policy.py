@@ -24,7 +24,8 @@ class SetPolicy(Change[Policy, Policy], frozen=True, tag=SET_POLICY):
     @classmethod
     async def form(cls, store: Store, given: Mapping[str, str]) -> Form:
         policy = await current_policy(store)
-        return Form(defaults=asdict(policy), notes=[policy_in_words(policy)])
+        now = Sentence("policy.now", policy=policy_in_words(policy))
+        return Form(defaults=asdict(policy), notes=[now])
 
     async def catch_up(self, store: Store) -> None:
         """No event bears on it."""

@@ -15,6 +15,8 @@ from projections.follower.following import caught_up
 
 UPLOAD_FILE = "upload_file"
 UNDO_IMPORT = "undo_import"
+UNDO_BULK = "undo_bulk"
+BULK = "bulk"  # the detail of a change's line that gives the origin of its facts
 
 
 class Import(View, frozen=True, kw_only=True):

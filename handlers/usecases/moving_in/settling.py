@@ -15,7 +15,7 @@ from handlers.streams.admission import admit
 from handlers.usecases.change import Change, Plan, Table
 from handlers.usecases.changing import digest
 from handlers.usecases.preview import preview
-from handlers.usecases.signature import Signature
+from handlers.usecases.signature import Signature, new_id
 from lifecycle.batching import batched
 from lifecycle.dates import DAY
 from lifecycle.errors import RefusedError, refusal
@@ -78,7 +78,8 @@ class _Settle(Change[list[Settling], list[str]], frozen=True):
         self, store: Store, plan: Plan[list[Settling]], signature: Signature
     ) -> list[str]:
         signed = [replace(event, note=signature.why) for event in plan.work]
-        for receipt in await admit(store, signed, signature.who):
+        plan.origin = None if plan.contract else new_id(self.kind())
+        for receipt in await admit(store, signed, signature.who, plan.origin):
             if receipt.error:
                 raise RefusedError(receipt.error)
         return [event.id for event in signed]

@@ -9,7 +9,7 @@ from handlers import clock
 from handlers.streams.admission import admit
 from handlers.usecases.change import Change, Plan, Table
 from handlers.usecases.preview import preview
-from handlers.usecases.signature import Signature
+from handlers.usecases.signature import Signature, new_id
 from lifecycle.batching import batched
 from lifecycle.errors import InvalidEventError
 from lifecycle.interface.events import MeterRead, Month
@@ -67,10 +67,10 @@ class EstimateUnread(Change[list[MeterRead], int], frozen=True, tag="estimate_un
 
     async def commit(self, store: Store, plan: Plan[list[MeterRead]], signature: Signature) -> int:
         """Returns how many reads were entered."""
-        accepted = 0
+        accepted, plan.origin = 0, new_id(self.kind())
         for reads in batched(plan.work, _AT_ONCE):
             signed = [replace(read, note=signature.why) for read in reads]
-            for receipt in await admit(store, signed, signature.who):
+            for receipt in await admit(store, signed, signature.who, plan.origin):
                 if receipt.error:
                     raise InvalidEventError(receipt.error, receipt.field)
                 accepted += receipt.status == "accepted"

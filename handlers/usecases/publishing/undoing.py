@@ -1,7 +1,8 @@
 """Taking a whole import back."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
@@ -13,6 +14,7 @@ from handlers.usecases.preview import forecast_with
 from handlers.usecases.publishing.rejected_rows import open_letters
 from handlers.usecases.signature import Signature
 from lifecycle.batching import batched
+from lifecycle.dates import in_japan
 from lifecycle.errors import NotFoundError, RefusedError
 from lifecycle.interface.events import ContractEvent, Name, Retraction
 from lifecycle.journal.records import Action
@@ -21,7 +23,14 @@ from lifecycle.rules.amendments import retracted_ids
 from lifecycle.rules.fold import fold
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
-from projections.audit.imports import UNDO_IMPORT, Import, contracts_of_import, logged_imports
+from projections.audit.imports import (
+    BULK,
+    UNDO_BULK,
+    UNDO_IMPORT,
+    Import,
+    contracts_of_import,
+    logged_imports,
+)
 from projections.history.known_history import KnownHistory, load_pasts
 from projections.queue.conflicts import conflicts_in
 
@@ -34,6 +43,14 @@ class Undoing:
     retractions: list[list[Retraction]] = field(default_factory=list)  # never parting a contract's
     verdicts: list[PricesVerdict] = field(default_factory=list)
     letters: list[str] = field(default_factory=list)
+
+
+class _Target(NamedTuple):
+    name: Sentence
+    subject: str | None  # for the log
+    is_undone: bool
+    prices: Sequence[str] = ()
+    done: str = "undo"
 
 
 class UndoImport(Change[Undoing, int], frozen=True, tag=UNDO_IMPORT):
@@ -52,18 +69,22 @@ class UndoImport(Change[Undoing, int], frozen=True, tag=UNDO_IMPORT):
         choices: dict[str, Sentence | None] = {each.id: _named(each) for each in latest}
         return Form(choices={"import_id": choices}, hidden=["import_id"])
 
-    async def make_plan(self, store: Store) -> Plan[Undoing]:
+    async def _find(self, store: Store) -> _Target:
         found = (await logged_imports(store)).get(self.import_id)
         if found is None:
             raise NotFoundError(Sentence("imports.none_such", id=self.import_id))
         if found.accepted is None:
             raise RefusedError(Sentence("imports.too_old"))
-        work = Undoing(verdicts=_taking_back(found, await store.reference.current()))
-        plan = Plan(work=work, idle=found.undone_by is not None, done="undo", subject=found.file)
+        return _Target(_named(found), found.file, found.undone_by is not None, found.prices)
+
+    async def make_plan(self, store: Store) -> Plan[Undoing]:
+        found = await self._find(store)
+        work = Undoing(verdicts=_taking_back(found.prices, await store.reference.current()))
+        plan = Plan(work=work, idle=found.is_undone, done=found.done, subject=found.subject)
         if plan.idle:
             return plan
         forecast = await forecast_with(store, (), work.verdicts)
-        contracts = await contracts_of_import(store, found.id)
+        contracts = await contracts_of_import(store, self.import_id)
         for some in batched(contracts, _CONTRACTS_AT_ONCE):
             work.retractions.append([])
             pasts = await load_pasts(store, some)
@@ -72,14 +93,16 @@ class UndoImport(Change[Undoing, int], frozen=True, tag=UNDO_IMPORT):
                 work.retractions[-1] += retractions
                 plan.guards |= guards_of(restored)
             await forecast.add(work.retractions[-1])
-        work.letters = [each.id async for each in open_letters(store) if each.origin == found.id]
+        work.letters = [
+            each.id async for each in open_letters(store) if each.origin == self.import_id
+        ]
         if any(verdict.verdict == "taken_back" for verdict in work.verdicts):
             plan.guards.add("prices")
         plan.effect = await forecast.finish()
         plan.count = sum(map(len, work.retractions)) + len(work.verdicts)
-        plan.binds = found.id, plan.count, work.verdicts
+        plan.binds = self.import_id, plan.count, work.verdicts
         plan.may_drift = plan.effect.bills >= LARGE_BILLS
-        plan.notes.append(Sentence("imports.undoing", what=_named(found), n=plan.count))
+        plan.notes.append(Sentence("imports.undoing", what=found.name, n=plan.count))
         return plan
 
     def _undo(self, past: KnownHistory) -> tuple[list[Retraction], list[ContractEvent]]:
@@ -126,18 +149,38 @@ class UndoImport(Change[Undoing, int], frozen=True, tag=UNDO_IMPORT):
         if work.letters:
             await store.dead_letters.close(*work.letters)
         details = {"import": self.import_id, "rows": plan.count}
-        line = Action(f"undo-{self.import_id}", UNDO_IMPORT, None, plan.subject, None, details)
+        line = Action(f"undo-{self.import_id}", self.kind(), None, plan.subject, None, details)
         await log_change(store, plan, signature, line)
         return plan.count or 0
+
+
+class UndoBulk(UndoImport, frozen=True, tag=UNDO_BULK):
+    """Retract all that one change did to many contracts. `import_id` is `bulk` in its log line."""
+
+    @classmethod
+    async def form(cls, store: Store, given: Mapping[str, str]) -> Form:
+        return Form(hidden=["import_id"])
+
+    async def _find(self, store: Store) -> _Target:
+        await store.actions.refresh()
+        lines = store.actions.entries
+        is_undone = any(line.item.id == f"undo-{self.import_id}" for line in lines)
+        for line in lines:
+            if (line.item.details or {}).get(BULK) == self.import_id:
+                what = Sentence(f"enter.{line.item.action}")
+                at = f"{in_japan(line.at):%Y-%m-%d %H:%M}"
+                name = Sentence("imports.named", file=what, by=line.actor, at=at)
+                return _Target(name, line.item.action, is_undone, done="retract")
+        raise NotFoundError(Sentence("named.no_bulk", id=self.import_id))
 
 
 def _named(found: Import) -> Sentence:
     return Sentence("imports.named", file=found.file, by=found.by, at=f"{found.at:%Y-%m-%d %H:%M}")
 
 
-def _taking_back(found: Import, reference: Reference) -> list[PricesVerdict]:
+def _taking_back(prices: Sequence[str], reference: Reference) -> list[PricesVerdict]:
     verdicts = []
-    for name in found.prices:
+    for name in prices:
         status = reference.price_status.get(name)
         if status not in (None, "rejected", "taken_back"):
             month = reference.sent_prices[name].bill_month

@@ -19,7 +19,7 @@ from handlers.usecases.queue import settling_facts
 from handlers.usecases.queue.alerts import announce_alerts
 from handlers.usecases.queue.corrections import dismiss_dead_letters, guards_of_held, held_table
 from handlers.usecases.queue.settling_facts import Skip
-from handlers.usecases.signature import Signature
+from handlers.usecases.signature import Signature, new_id
 from lifecycle.alerts import ALERTS
 from lifecycle.batching import batched
 from lifecycle.errors import DatabaseUnavailableError, RefusedError
@@ -32,6 +32,7 @@ from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 from projections.contracts.bills import bill_view
 from projections.history.known_history import KnownHistory, load_pasts
+from projections.history.naming import fact_names
 from projections.queue.alerts import open_alerts
 from projections.queue.conflicts import conflicts_in
 from projections.queue.items import BulkAction, Kind, QueueFilter
@@ -42,6 +43,7 @@ MOST_AT_ONCE = 50_000
 _CONTRACTS_A_STEP = 200
 _LETTERS_A_STEP = 16
 _LARGEST_SHOWN = 10
+_NAMED = 3
 _TOO_MANY = Sentence("refused.too_many", limit=MOST_AT_ONCE)
 
 Selection = list[Target] | QueueFilter
@@ -85,6 +87,7 @@ class _Chosen(Struct):
     bills: dict[str, BillView] = field(default_factory=dict)
     letters: list[str] = field(default_factory=list)
     skipped: list[Skipped] = field(default_factory=list)
+    going: list[Sentence] = field(default_factory=list)  # the first few events to retract
     came_second: int = 0  # of the events to retract, those that lost a conflict
 
     @property
@@ -109,7 +112,7 @@ class ActOnQueue(Change[_Chosen, Bulk], frozen=True, tag="bulk"):
         bills = [chosen.bills[name] for name in sorted(chosen.bills)]
         largest = nlargest(EXAMPLES, bills, key=lambda bill: bill.total_if_issued or 0)
         facts = sorted((contract, sorted(ids)) for contract, ids in chosen.facts.items())
-        notes = [Sentence(f"review.would_{self.action}", n=chosen.count)]
+        notes = [Sentence(f"review.would_{self.action}", n=chosen.count), *chosen.going]
         if chosen.came_second:
             notes.append(Sentence("bulk.came_second", n=chosen.came_second))
         return Plan(
@@ -145,7 +148,12 @@ class ActOnQueue(Change[_Chosen, Bulk], frozen=True, tag="bulk"):
         for contract, facts in chosen.facts.items():
             signed = (replace(fact, note=signature.why) for fact in facts.values())
             routed[store.partition_of(contract)] += signed
-        results = await finish_all(p.admit(facts, signature.who) for p, facts in routed.items())
+        if plan.moves_money and not plan.contract:
+            plan.origin = new_id(self.kind())
+        results = await finish_all(
+            partition.admit(facts, signature.who, plan.origin)
+            for partition, facts in routed.items()
+        )
         done = await dismiss_dead_letters(store, chosen.letters, signature)
         for admitted, admissions in zip(routed.values(), results, strict=True):
             for fact, admission in zip(admitted, admissions, strict=True):
@@ -257,6 +265,9 @@ def _add(
         second = [refused for _, refused in conflicts_in(past.ledger.values())]
         if isinstance(retraction, Retraction) and retraction.retracts in second:
             chosen.came_second += 1
+        if isinstance(retraction, Retraction) and len(chosen.going) < _NAMED:
+            what = fact_names(past)[retraction.retracts]
+            chosen.going.append(Sentence("named.goes_in", contract=past.contract, what=what))
     elif isinstance(made := settling_facts.confirmation(past, target, clock.today(), ""), str):
         facts = made
     else:

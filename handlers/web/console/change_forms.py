@@ -51,7 +51,9 @@ def controls_of(shape: type[Change[Any, Any]], form: Form, plans: list[str]) -> 
             widget = "choice"
         elif widget == "text" and field.name.endswith("month"):
             widget = "month"
-        controls.append(Control(field.name, widget, field.required, choices or {}))
+        # A choice that has a default is not one that can be "none".
+        required = field.required or (widget == "choice" and field.default is not None)
+        controls.append(Control(field.name, widget, required, choices or {}))
     return controls
 
 

@@ -86,6 +86,7 @@ def _facts(change: Change[Any, Any]) -> dict[str, object]:
         name: value
         for name, value in msgspec.structs.asdict(change).items()
         if value is not None
+        and value is not False
         and name not in _IDS
         and not isinstance(value, list | Struct)
         and len(str(value)) < _LONGEST_FACT

@@ -80,7 +80,8 @@ async def _days_to_pay_by(request: Call, view: ContractView) -> dict[str, dt.dat
 async def show_history(request: Call) -> Page:
     wanted = asked(request.query_params, _Asked)
     past = await load_past(request.store, wanted.id)
-    words = NamedWords(phrases_for(request))
+    names = fact_names(past)
+    words = NamedWords(phrases_for(request), names)
     told = replay(past, words=words)
     number = wanted.step or len(told.steps)
     if number > len(told.steps):
@@ -95,7 +96,7 @@ async def show_history(request: Call) -> Page:
         steps=told.steps,
         current=told.steps[number - 1],
         known=known,
-        names=fact_names(past),
+        names=names,
         retracted=retracted_ids(then.events),
         reason_of=partial(reference_reason, words, past.reference, senders=senders_of(past)),
         **_drawings(request, known),

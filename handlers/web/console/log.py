@@ -12,6 +12,7 @@ from msgspec.structs import asdict, replace
 
 from handlers import clock
 from handlers.files import Format
+from handlers.usecases.policy import policy_in_words
 from handlers.web.common.access import STAFF
 from handlers.web.common.call import Call
 from handlers.web.common.downloads import rows_file
@@ -28,12 +29,13 @@ from projections.audit.action_log import LogEntry, LogFilter
 from projections.audit.deeds import latest_deeds
 from projections.history.naming import names_in, prices_name
 from projections.paging import every_item
+from projections.queue.approvals import SET_POLICY, Policy
 
 _AT_ONCE = 1000
 # What a person needs of an entry. A download as JSON Lines has the rest, such as a tariff's text.
 _DETAILS = (
     *("difference", "increases", "decreases", "approved_by", "approver_reason", "asked_by"),
-    *("date", "bill_month", "plan", "option", "in_force_from", "reading", "lng", "lpg"),
+    *("date", "month", "bill_month", "plan", "option", "in_force_from", "reading", "lng", "lpg"),
     *("subsidy_per_m3", "amount", "reason", "waive_fee", "verdict", "reasons", "rows", "rejected"),
     *("estimated", "electricity_never_supplied", "electricity_contract_id", "delayed_by_retailer"),
     *("number", "sent_to", "over_yen", *PriceLimits.__struct_fields__),
@@ -77,7 +79,13 @@ async def show_log(request: Call) -> Page:
     found = await latest_deeds(store, wanted.filter(), page * PAGE_ROWS + 1)
     place = paging(request, page, len(found))
     deeds = found[place.offset :][:PAGE_ROWS]
-    names = await names_in(store, (fact.contract for deed in deeds for fact in deed.facts))
+    entries = [entry for deed in deeds for entry in (deed.line, *deed.facts) if entry]
+    names = await names_in(store, (entry.contract for entry in entries))
+    letters = [entry.subject or "" for entry in entries if entry.kind.endswith("dead_letter")]
+    names[""] = {
+        letter.id: Sentence("named.letter", place=letter.place or "", cause=letter.cause)
+        for letter in await store.dead_letters.read(letters)
+    }
     return render(
         request,
         "log",
@@ -91,10 +99,14 @@ async def show_log(request: Call) -> Page:
 
 
 def _told(names: dict[str, dict[str, Sentence]], reference: Reference, entry: LogEntry) -> _Told:
-    """An entry in values, where the journal has ids."""
+    """An entry in values, where the journal has ids. The names of no contract are letters'."""
     given = entry.details.get("change", {}) | entry.details  # a request holds what it asks for
     details = {n: given[n] for n in _DETAILS if given.get(n) is not None and n not in _IN_COLUMNS}
     contract = entry.contract or given.get("contract")
+    if entry.kind.endswith("dead_letter"):
+        return _Told(None, names[""].get(entry.subject or ""), {})
+    if entry.kind == SET_POLICY:
+        return _Told(None, policy_in_words(Policy(given["on"], given["over_yen"])), {})
     if name := names.get(contract or "", {}).get(entry.id):
         return _Told(contract, name, {n: details[n] for n in _NOT_IN_NAMES if n in details})
     if entry.kind in ("fuel_prices", "waiting_prices"):
@@ -104,7 +116,7 @@ def _told(names: dict[str, dict[str, Sentence]], reference: Reference, entry: Lo
         return _Told(None, Sentence("named.verdict", verdict=given["verdict"], what=prices), {})
     if "change" in given:
         return _Told(contract, Sentence(f"enter.{given['change']['type']}"), details)
-    is_id = entry.contract or entry.subject in (entry.id, *details.values())
+    is_id = entry.contract or entry.subject in (entry.id, *map(str, details.values()))
     return _Told(contract, None if is_id else entry.subject, details)
 
 

@@ -9,7 +9,7 @@ from msgspec.structs import asdict
 from lifecycle.alerts import ALERTS, HOLDS, alert_message
 from lifecycle.explain.lines import Words
 from lifecycle.reference import Reference
-from lifecycle.wording import Language, Phrases, catalogue
+from lifecycle.wording import Language, Phrases, Sentence, catalogue
 
 Fields = dict[str, object]
 
@@ -88,13 +88,16 @@ class PagePhrases(Phrases):
 
 
 class NamedWords(Words):
-    """The history's wording, with names where it would give a plan's id or a problem's code."""
+    """The history's wording, with names where it would give an id or a problem's code."""
 
-    def __init__(self, phrases: PagePhrases) -> None:
+    def __init__(self, phrases: PagePhrases, events: Mapping[str, Sentence]) -> None:
         super().__init__(phrases.language)
         self._names = phrases
+        self._events = events
 
     def __call__(self, key: str, /, **values: object) -> str:
         for name in values.keys() & {*_PLAN_FIELDS, "code"}:
             values[name] = self._names.named(name, values[name])
+        if event := self._events.get(str(values.get("event"))):
+            values["event"] = self._names("named.quoted", what=event)
         return super().__call__(key, **values)

@@ -18,6 +18,7 @@ from handlers.web.console.rendering import ROOT, Page, asked, render
 from lifecycle.errors import NotFoundError, RefusedError
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
+from projections.history.naming import names_in
 from projections.lists.queries import get_contract
 from projections.queue.items import Kind, QueueFilter, QueuePage
 from projections.queue.listing import queue_counts, queue_page
@@ -102,6 +103,7 @@ async def show_queue(request: Call) -> Page:
         for name, count in counts.items()
         if count and shown.only in (None, name)
     }
+    problems = sections["problems"].items if "problems" in sections else []
     return render(
         request,
         "queue",
@@ -109,6 +111,7 @@ async def show_queue(request: Call) -> Page:
         counts=counts,
         causes=causes,
         sections=sections,
+        names=await names_in(store, (item.contract for item in problems)),
         paging=place,
         order=order,
     )

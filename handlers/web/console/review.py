@@ -16,7 +16,7 @@ from handlers.web.console.queue import SECTIONS, QueueFields, Section
 from handlers.web.console.rendering import Page, asked, link
 from lifecycle.errors import InvalidEventError
 from lifecycle.wording import Sentence
-from projections.history.known_history import load_past
+from projections.history.naming import names_in
 from projections.queue.items import BulkAction, QueueFilter, QueueItem, Target
 from projections.queue.listing import queue_page
 
@@ -47,12 +47,8 @@ async def review_one(request: Call) -> Page:
     one = asked(request.query_params, _One)
     target = Target(one.contract, one.subject)
     rows = await _queued(request, one.action, [target])
-    events = []
-    if one.action == "retract" and one.contract:
-        past = await load_past(request.store, one.contract)
-        events = [event for event in past.events if event.id == one.subject]
     targets = [Target.of_ticket(row.ticket) for row in rows] or [target]
-    return await _review(request, _Many(action=one.action, back=one.back), targets, rows, events)
+    return await _review(request, _Many(action=one.action, back=one.back), targets, rows)
 
 
 @post("/queue/review", opt=OPERATOR, status_code=200)
@@ -91,7 +87,6 @@ async def _review(
     form: _Many,
     selection: list[Target] | QueueFilter,
     rows: Sequence[QueueItem],
-    events: Sequence[object] = (),
 ) -> Page:
     change = ActOnQueue(form.action, selection)
     plan = await plan_change(request.store, change)
@@ -105,7 +100,7 @@ async def _review(
         bulk=change.previewed(plan),
         section=_SECTION_OF[form.action],
         rows=rows,
-        events=events,
+        names=await names_in(request.store, (r.contract for r in rows if r.kind == "problem")),
         by_filter=isinstance(selection, QueueFilter),
     )
 

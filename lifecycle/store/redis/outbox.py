@@ -161,8 +161,12 @@ class DeadLetters:
         ids = await self._server.call(
             "ZRANGEBYLEX", keys.OPEN_DEAD_LETTERS, low, "+", "LIMIT", 0, limit
         )
+        return await self.read(ids)
+
+    async def read(self, ids: Sequence[str]) -> list[DeadLetter]:
+        """These letters, whether open or closed."""
         records = await self._server.call("HMGET", keys.DEAD_LETTERS, *ids) if ids else []
-        return [msgspec.msgpack.decode(record, type=DeadLetter) for record in records]
+        return [msgspec.msgpack.decode(record, type=DeadLetter) for record in records if record]
 
     async def find_open(self, letter_id: str) -> DeadLetter | None:
         if await self._server.call("ZSCORE", keys.OPEN_DEAD_LETTERS, letter_id) is None:
