@@ -32,3 +32,8 @@ def rounded_up(numerator: int, denominator: int) -> int:
 def half_up(numerator: int, denominator: int) -> int:
     """四捨五入 of a non-negative fraction."""
     return (2 * numerator + denominator) // (2 * denominator)
+
+
+def tax_within(yen: int, percent: int) -> int:
+    """The consumption tax that an amount includes (消費税等相当額), cut to the yen."""
+    return yen * percent // (100 + percent)

@@ -15,7 +15,7 @@ from lifecycle.errors import NotFoundError
 from lifecycle.interface.events import Month
 from lifecycle.interface.limits import checked_month
 from lifecycle.journal.records import Action
-from lifecycle.rules.subsidy import forgotten_subsidy
+from lifecycle.rules.prices import forgotten_subsidy
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 from projections.audit.sealing import Seal, log_digest, make_seal

@@ -48,9 +48,8 @@ from lifecycle.reference import (
 )
 from lifecycle.rules.amendments import Amendment, target_of
 from lifecycle.rules.difference import difference
-from lifecycle.rules.fold import advance, fold
+from lifecycle.rules.fold import advance, can_resume, fold, resume
 from lifecycle.rules.old_bills import recorded_old_bills
-from lifecycle.rules.resuming import can_resume, resume
 from lifecycle.rules.state import NeedsHistoryError, Outcome
 
 __all__ = [

@@ -28,7 +28,7 @@ from lifecycle.journal.decisions import (
 from lifecycle.journal.records import Action, CodeAssigned, Entry, Repriced
 from lifecycle.reference import Reference
 from lifecycle.rules.difference import difference
-from lifecycle.rules.resuming import resume
+from lifecycle.rules.fold import resume
 from lifecycle.rules.state import NeedsHistoryError, Outcome, Supply
 
 ENTRIES_APART = 3  # two are kept, so the older lies three to five entries back

@@ -20,6 +20,7 @@ from lifecycle.interface.events import (
     Takeover,
 )
 from lifecycle.pricing.period import PASSED_BY_FLAG
+from lifecycle.reference import Reference
 from lifecycle.rules.state import Outcome
 from lifecycle.wording import Sentence
 
@@ -39,13 +40,16 @@ def target_of(amendment: Amendment) -> str:
     return amendment.retracts if isinstance(amendment, Retraction) else amendment.confirms
 
 
-def standing_events(events: Sequence[ContractEvent], outcome: Outcome) -> list[ContractEvent]:
+def standing_events(
+    events: Sequence[ContractEvent], outcome: Outcome | None = None
+) -> list[ContractEvent]:
     """The events that still count, in recorded order. Notes in `outcome` what was confirmed."""
     amendments = [event for event in events if isinstance(event, Amendment)]
     if not amendments:
         return list(events)
+    outcome = outcome or Outcome(Reference())
     by_id = {event.id: event for event in events}
-    void = _settle_retractions({e.id: e for e in amendments if isinstance(e, Retraction)}, outcome)
+    void = _settle_retractions(amendments, outcome)
     confirmed: defaultdict[_Subject, set[ConfirmableReason]] = defaultdict(set)
     for amendment in amendments:
         if amendment.id in void:
@@ -99,14 +103,15 @@ def _note_confirmed(
 
 def retracted_ids(events: Sequence[ContractEvent]) -> set[str]:
     """The ids of the events that are retracted, among a contract's."""
-    return _settle_retractions({e.id: e for e in events if isinstance(e, Retraction)}, Outcome())
+    return _settle_retractions(events, Outcome(Reference()))
 
 
-def _settle_retractions(retractions: dict[str, Retraction], outcome: Outcome) -> set[str]:
+def _settle_retractions(events: Sequence[ContractEvent], outcome: Outcome) -> set[str]:
     """The ids of the events that are retracted.
 
     A retraction can itself be retracted, so each is settled after all that are aimed at it.
     """
+    retractions = {event.id: event for event in events if isinstance(event, Retraction)}
     aimed_at = Counter(retraction.retracts for retraction in retractions.values())
     ready = [name for name in retractions if not aimed_at[name]]
     void: set[str] = set()

@@ -51,7 +51,7 @@ class _Export:
     def __init__(self, events: Sequence[ContractEvent], reference: Reference) -> None:
         self._events = events
         self._reference = reference
-        self._standing = {event.id: event for event in standing_events(events, Outcome())}
+        self._standing = {event.id: event for event in standing_events(events)}
         self._places = {event.id: place for place, event in enumerate(events)}
         self._retracted_at = {
             event.retracts: place

@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from lifecycle.interface.events import FuelPrices
 from lifecycle.journal.decisions import Bill, Charges, Doubt, HeldReason
+from lifecycle.money import tax_within
 from lifecycle.pricing.discounts import with_first_discounts
 from lifecycle.pricing.gas import GasCharge, price_gas
 from lifecycle.pricing.period import Clawback, Fee, FirstDiscounted, Period
@@ -173,7 +174,7 @@ def _issued(
         termination_fee=period.termination_fee,
         total=taxable + period.termination_fee,
         tax_percent=percent,
-        tax_included=taxable * percent // (100 + percent),
+        tax_included=tax_within(taxable, percent),
         due_on=reference.due_on(period.closed_on, tariff.due.days, tariff.due.more_holidays),
         volumetric_sen=gas.volumetric_sen if gas and was_cut and reference.edition > 1 else None,
     )

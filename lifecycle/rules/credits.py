@@ -4,10 +4,9 @@ from datetime import date
 
 from msgspec.structs import replace
 
-from lifecycle.dates import month_of
 from lifecycle.interface.events import Credit
 from lifecycle.journal.decisions import Bill, Charges, Credited, Doubt
-from lifecycle.pricing.period import Period
+from lifecycle.money import tax_within
 from lifecycle.rules.state import Priced, Run
 
 
@@ -25,30 +24,19 @@ def give_back(
     `termination_fee` is the part of the amount that gives such a fee back, and so has no tax.
     """
     run.outcome.need_history()  # it is judged against every bill
-    stay = run.supply.stay
-    period = Period(
-        plan=stay.plan,
-        stay_start=stay.start,
-        start=day,
-        end=day,
-        days=0,
-        closed_on=day,
-        bill_month=month_of(day),
-        regular=False,
-        usage=0,
-        events=[credit.event],
-        confirmed_for=("doubtful_credit",) if confirmed else (),
-    )
+    period = run.supply.period_of_no_days(day)
+    period.events = [credit.event]
+    period.confirmed_for = ("doubtful_credit",) if confirmed else ()
     tariff = run.tariff(day)
     percent = tariff.tax.percent
-    tax = (credit.amount - termination_fee) * percent // (100 + percent)
+    tax = tax_within(credit.amount - termination_fee, percent)
     charges = Charges.of_nothing(tariff.in_force_from, tax_percent=percent, due_on=day)
     bill = Bill(
         start=day,
         end=day,
         days=0,
         bill_month=period.bill_month,
-        plan=stay.plan,
+        plan=period.plan,
         usage=0,
         held_because=None,
         charges=replace(

@@ -33,13 +33,14 @@ from lifecycle.rules.takeovers import give_back_old_charge
 from lifecycle.wording import Sentence
 
 _id = attrgetter("id")
+_Rider = ServiceFee | SupplySuspension | Credit | Takeover  # these close no period
 
 
 class _DayEvents(Struct, gc=False):
     """One day's events by the rule that takes them, each list in recorded order."""
 
     reads: list[MeterRead] = []
-    riders: list[ServiceFee | SupplySuspension | Credit | Takeover] = []  # close no period
+    riders: list[_Rider] = []
     exchanges: list[MeterExchange] = []
     plan_changes: list[PlanChange] = []
     option_changes: list[OptionChange] = []
@@ -128,18 +129,22 @@ def _alert_on_far_dates(run: Run, events: Sequence[ContractEvent], unread_days: 
 def _before_the_read(run: Run, today: _DayEvents) -> bool:
     """Apply the events that close no period, and say whether the meter was exchanged."""
     for event in sorted(today.riders, key=_id):
-        match event:
-            case ServiceFee():
-                fees_and_suspensions.add_fee(run, event)
-            case SupplySuspension():
-                fees_and_suspensions.add_outage(run, event)
-            case Credit():
-                add_credit(run, event)
-            case Takeover():
-                give_back_old_charge(run, event)
-            case _:
-                assert_never(event)
+        _apply_rider(run, event)
     return metering.exchange_meter(run, today.exchanges)
+
+
+def _apply_rider(run: Run, event: _Rider) -> None:
+    match event:
+        case ServiceFee():
+            fees_and_suspensions.add_fee(run, event)
+        case SupplySuspension():
+            fees_and_suspensions.add_outage(run, event)
+        case Credit():
+            add_credit(run, event)
+        case Takeover():
+            give_back_old_charge(run, event)
+        case _:
+            assert_never(event)
 
 
 def _change_plans(run: Run, today: _DayEvents, *, has_read: bool) -> bool:
@@ -172,12 +177,8 @@ def _change_plans(run: Run, today: _DayEvents, *, has_read: bool) -> bool:
 def _after_the_end(run: Run, events: Sequence[ContractEvent]) -> None:
     """Apply a day after the contract has ended, when only fees and credits count."""
     for event in sorted(events, key=_id):
-        if isinstance(event, ServiceFee):
-            fees_and_suspensions.add_fee(run, event)
-        elif isinstance(event, Credit):
-            add_credit(run, event)
-        elif isinstance(event, Takeover):
-            give_back_old_charge(run, event)
+        if isinstance(event, ServiceFee | Credit | Takeover):
+            _apply_rider(run, event)
         else:
             run.outcome.refuse(event, "after_move_out", Sentence("stored.problem.after_move_out"))
     fees_and_suspensions.bill_fees_alone(run)

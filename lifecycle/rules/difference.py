@@ -19,7 +19,6 @@ from lifecycle.journal.decisions import (
     Standing,
     bill_key,
 )
-from lifecycle.reference import EDITION
 from lifecycle.rules.codes import code_decisions
 from lifecycle.rules.editions import says_the_same, sparing_issued
 from lifecycle.rules.rebilling import is_back_bill, with_rebilling
@@ -52,14 +51,14 @@ def difference(ledger: Ledger, outcome: Outcome, cause: str) -> list[Decision]:
         decisions += code_decisions(held, outcome, cause)
     if alerts:
         decisions += [alert for alert in alerts if _is_new(ledger.get(alert.key), alert)]
-    if outcome.reference and outcome.reference.edition >= 3:
+    if outcome.reference.edition >= 3:
         return with_rebilling(ledger, decisions, outcome.reference)
     return decisions
 
 
 def _alerts(outcome: Outcome, ledger: Ledger, bills: dict[str, Bill]) -> list[Alert]:
     """The fold's alerts and those about what it revises, as far as the edition has them."""
-    edition = outcome.reference.edition if outcome.reference else EDITION
+    edition = outcome.reference.edition
     alerts = list(outcome.alerts)
     if not outcome.resumed:
         if edition < SEAM_EDITION:
@@ -88,7 +87,7 @@ def _plain_rows(outcome: Outcome, ledger: Ledger) -> list[Row]:
 def _pending(outcome: Outcome, ledger: Ledger) -> Standing:
     """The row of a contract with no signup. It keeps the last holder, to tell of a change."""
     before = ledger.get("standing")
-    if not isinstance(before, Standing) or (outcome.reference and outcome.reference.edition == 1):
+    if not isinstance(before, Standing) or outcome.reference.edition == 1:
         return Standing("pending")
     holder = before.customer, before.supply_point
     return Standing("pending", last_holder=holder if any(holder) else before.last_holder)

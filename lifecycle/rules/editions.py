@@ -36,7 +36,7 @@ def sparing_issued(outcome: Outcome, ledger: Ledger) -> Outcome:
         for position, priced in enumerate(outcome.priced[: len(outcome.periods)])
         if priced.if_issued and _predates_doubt(ledger.get(bill_key(priced.bill)), priced)
     ]
-    if not spared or outcome.reference is None:
+    if not spared:
         return outcome
     priced = price_periods(outcome.periods, outcome.reference, set(spared))
     alerts = [_issued_in_doubt(priced[position]) for position in spared]

@@ -1,4 +1,4 @@
-"""The move-out: the final bill and 期中解約金."""
+"""The move-out: the final bill, 期中解約金 and cooling-off (クーリング・オフ)."""
 
 from datetime import date
 
@@ -6,7 +6,6 @@ from lifecycle.interface.events import MeterRead, MoveOut
 from lifecycle.journal.decisions import Term, Termination
 from lifecycle.pricing.period import Period, ReadingFault
 from lifecycle.rules import metering
-from lifecycle.rules.cooling_off import cool_off
 from lifecycle.rules.fees_and_suspensions import bill_fees_alone
 from lifecycle.rules.state import Run
 from lifecycle.rules.stays import leave_plan
@@ -39,7 +38,7 @@ def move_out(run: Run, event: MoveOut, read: MeterRead | None, *, exchanged: boo
     supply.last_day, supply.waiting = last_day, None
     _terminate(run, event, period, last_day)
     if event.reason == "cooling_off":
-        cool_off(run, event)
+        _cool_off(run, event)
     bill_fees_alone(run)
 
 
@@ -125,3 +124,19 @@ def _why_waived(
     if in_fee_free_window(term, event.date):
         return "fee_free_window"
     return "waived" if event.waive_fee else None
+
+
+def _cool_off(run: Run, event: MoveOut) -> None:
+    """Undo the contract: take back its codes and fees. Its gas is then shown and not charged."""
+    supply, outcome = run.supply, run.outcome
+    outcome.need_history()
+    outcome.cooled_off = True
+    outcome.code_terms.clear()
+    supply.fees = ()
+    for period in outcome.periods:
+        period.fees = period.clawbacks = ()
+        period.termination_fee = 0
+    # The CRM checks the 8 days, but the wrong reason on an old contract would forgo all its bills.
+    days = (event.date - supply.first_day).days
+    if days > run.tariff(event.date).holds.cooling_off_days:
+        run.alert(event, "late_cooling_off", days)

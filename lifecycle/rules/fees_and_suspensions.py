@@ -4,9 +4,9 @@ from itertools import groupby
 
 from msgspec.structs import replace
 
-from lifecycle.dates import DAY, month_of
+from lifecycle.dates import DAY
 from lifecycle.interface.events import ServiceFee, SupplySuspension
-from lifecycle.pricing.period import Fee, Outage, Period
+from lifecycle.pricing.period import Fee, Outage
 from lifecycle.rules.state import Run
 from lifecycle.wording import Sentence
 
@@ -50,20 +50,9 @@ def bill_fees_alone(run: Run) -> None:
     """Make a bill of each day's fees that come after the last period."""
     supply = run.supply
     for day, fees in groupby(supply.fees, key=lambda fee: fee.date):
-        period = Period(
-            plan=supply.stay.plan,
-            stay_start=supply.stay.start,
-            start=day,
-            end=day,
-            days=0,
-            closed_on=day,
-            bill_month=month_of(day),
-            regular=False,
-            usage=0,
-            events=[],
-            fees=tuple(fees),
-            historical=supply.is_billed_elsewhere(day, day),
-        )
+        period = supply.period_of_no_days(day)
+        period.fees = tuple(fees)
+        period.historical = supply.is_billed_elsewhere(day, day)
         run.outcome.periods.append(period)
     supply.fees = ()
 

@@ -16,7 +16,6 @@ from lifecycle.journal.decisions import (
     OldBill,
     OldBills,
 )
-from lifecycle.reference import Reference
 from lifecycle.rules.amendments import standing_events
 from lifecycle.rules.as_exported import as_old_system_billed, exported_events
 from lifecycle.rules.state import Outcome
@@ -41,13 +40,13 @@ def recorded_old_bills(ledger: Ledger) -> OldBills:
     return row if isinstance(row, OldBills) else OldBills()
 
 
-def old_bills(outcome: Outcome, ledger: Ledger, reference: Reference) -> OldBills:
+def old_bills(outcome: Outcome, ledger: Ledger) -> OldBills:
     """Every bill of the old system. Once the store is live, no event adds to them."""
     recorded, known = recorded_old_bills(ledger), _in_ledger(ledger)
     current = [as_old_bill(priced.bill) for priced in outcome.priced if priced.bill.historical]
-    if reference.is_live:
+    if outcome.reference.is_live:
         return replace(recorded, bills=tuple(_completed(old, current) for old in known))
-    exported, watched_through = _as_exported(outcome, reference, current)
+    exported, watched_through = _as_exported(outcome, current)
     bills = tuple(_completed(_at_first_amount(old, known, current), current) for old in exported)
     return replace(recorded, bills=bills, watched_through=watched_through)
 
@@ -72,19 +71,17 @@ def _in_ledger(ledger: Ledger) -> list[OldBill]:
     return known
 
 
-def _as_exported(
-    outcome: Outcome, reference: Reference, current: list[OldBill]
-) -> tuple[list[OldBill], date | None]:
+def _as_exported(outcome: Outcome, current: list[OldBill]) -> tuple[list[OldBill], date | None]:
     """The bills that the exported events give, and the last day on which those may differ."""
-    exported = exported_events(outcome.events, reference)
-    standing = standing_events(outcome.events, Outcome())
+    exported = exported_events(outcome.events, outcome.reference)
+    standing = standing_events(outcome.events)
     # All that stands is in the export, unless it is dated later or mends something there.
     is_mended = not {event.id for event in exported} <= {event.id for event in standing} or any(
         isinstance(event, Takeover) for event in standing
     )
     if not (is_mended or any(getattr(event, "estimated", None) for event in exported)):
         return current, None
-    then = as_old_system_billed(exported, reference)
+    then = as_old_system_billed(exported, outcome.reference)
     bills = [as_old_bill(priced.bill) for priced in then.priced if priced.bill.historical]
     billed_through = then.supply.billed_through if then.supply else None
     if billed_through and (is_mended or bills != current):

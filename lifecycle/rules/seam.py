@@ -80,10 +80,9 @@ class Mismatch(Struct):
 
 def check_seam(outcome: Outcome, ledger: Ledger, *, cause: str = "") -> Outcome:
     """Add the seam's holds, alerts and record to a whole fold. `cause` is the fact decided."""
-    reference = outcome.reference
-    if reference is None or reference.edition < SEAM_EDITION or not _has_moved_in(outcome):
+    if outcome.reference.edition < SEAM_EDITION or not _has_moved_in(outcome):
         return outcome
-    known = old_bills(outcome, ledger, reference)
+    known = old_bills(outcome, ledger)
     found = _mismatches(outcome, known)
     spared = _spared(found, ledger, on_event=any(event.id == cause for event in outcome.events))
     held: dict[str, list[Mismatch]] = {}
@@ -111,17 +110,17 @@ def check_seam(outcome: Outcome, ledger: Ledger, *, cause: str = "") -> Outcome:
 
 def mismatches(outcome: Outcome, ledger: Ledger) -> list[Mismatch]:
     """Where a whole fold and the old system's bills disagree, oldest first."""
-    if outcome.reference is None or outcome.supply is None or not _has_moved_in(outcome):
+    if outcome.supply is None or not _has_moved_in(outcome):
         return []
-    return _mismatches(outcome, old_bills(outcome, ledger, outcome.reference))
+    return _mismatches(outcome, old_bills(outcome, ledger))
 
 
 def touches_seam(outcome: Outcome, open_rows: Ledger) -> bool:
     """Whether a fold that went on from a snapshot came too near the seam to be trusted."""
-    supply, reference = outcome.supply, outcome.reference
-    if supply is None or reference is None:
+    supply = outcome.supply
+    if supply is None:
         return False
-    if reference.is_live and any(period.historical for period in outcome.periods):
+    if outcome.reference.is_live and any(period.historical for period in outcome.periods):
         return True
     if OLD_BILLS_KEY not in open_rows:
         return False
@@ -150,11 +149,10 @@ def _is_unconfirmed(period: Period) -> bool:
 
 def _mismatches(outcome: Outcome, known: OldBills) -> list[Mismatch]:
     unsettled = [old for old in known.bills if not _is_taken_over(old, outcome)]
-    is_live = outcome.reference is not None and outcome.reference.is_live
     found = []
     for run in _sharing_days(unsettled, outcome.priced):
         if not run.old:
-            if is_live:
+            if outcome.reference.is_live:
                 found += [Mismatch(historical=[bill]) for bill in run.historical]
         elif run.taking_over or {*run.old} != {*map(as_old_bill, run.historical)}:
             run.taking_over += [p for p in _with_its_gas(run, outcome) if p not in run.taking_over]

@@ -5,6 +5,7 @@ from datetime import date
 
 from msgspec import Struct, field
 
+from lifecycle.dates import month_of
 from lifecycle.interface.events import ContractEvent
 from lifecycle.journal.decisions import (
     Alert,
@@ -134,6 +135,21 @@ class Supply(Struct, array_like=True, omit_defaults=True, gc=False):
             return False
         return not any(first <= end and start <= last for first, last in self.taken_over)
 
+    def period_of_no_days(self, day: date) -> Period:
+        """The period of a bill that charges no gas: one of fees alone, or a credit."""
+        return Period(
+            plan=self.stay.plan,
+            stay_start=self.stay.start,
+            start=day,
+            end=day,
+            days=0,
+            closed_on=day,
+            bill_month=month_of(day),
+            regular=False,
+            usage=0,
+            events=[],
+        )
+
 
 class ClawedBill(Struct, frozen=True):
     """One S bill beside its price on the plain plan. `plain` is None while either is missing."""
@@ -159,6 +175,7 @@ class Priced(Struct, frozen=True, gc=False):
 class Outcome(Struct, gc=False):
     """All that a fold decided; for a fold resumed from a snapshot, only what is new."""
 
+    reference: Reference  # on which it was priced
     resumed: bool = False
     supply: Supply | None = None
     stays: list[Stay] = field(default_factory=list)
@@ -173,7 +190,6 @@ class Outcome(Struct, gc=False):
     alerts: list[Alert] = field(default_factory=list)
     code_waits: dict[date, CodeWait] = field(default_factory=dict)  # by the term's start
     confirmed_for: dict[str, tuple[HeldReason, ...]] = field(default_factory=dict)  # by event id
-    reference: Reference | None = None  # on which it was priced
     events: Sequence[ContractEvent] = ()  # all of them, if it is a whole fold
     old_bills: OldBills | None = None
     credits: list[Priced] = field(default_factory=list)  # as if issued; they end `priced`

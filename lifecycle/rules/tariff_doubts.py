@@ -63,7 +63,7 @@ def sample_bills(
     if prices is None:
         base = tariffs[0].adjustment.base_price
         prices = FuelPrices(id="base", bill_month=month_of(after.in_force_from), lng=base, lpg=base)
-    options = sorted({rule.option for each in tariffs for rule in each.discounts if rule.option})
+    options = sorted({option for each in tariffs for option in each.options})
     year = [shift_month(month_of(after.in_force_from), ahead) for ahead in range(12)]
     bills = []
     for option in (None, *options):

@@ -7,8 +7,7 @@ from msgspec import Struct
 
 from lifecycle.interface.views import BillView, ProblemView
 from lifecycle.journal.decisions import PARKED_KEY
-from lifecycle.rules.amendments import Amendment, standing_events
-from lifecycle.rules.state import Outcome
+from lifecycle.rules.amendments import Amendment, retracted_ids
 from projections.history.known_history import KnownHistory
 from projections.history.replay import ChangeView, replay
 
@@ -28,15 +27,11 @@ class EventOutcome(Struct, frozen=True):
     bills: list[BillView]
 
 
-def retracted_ids(past: KnownHistory) -> set[str]:
-    """The events, other than amendments, that no longer count."""
-    standing = {event.id for event in standing_events(past.events, Outcome())}
-    return {e.id for e in past.events if not isinstance(e, Amendment)} - standing
-
-
 def outcomes(past: KnownHistory, event_ids: Collection[str]) -> dict[str, EventOutcome]:
     """What became of each of these events that the journal holds."""
-    told, retracted = replay(past), retracted_ids(past)
+    told = replay(past)
+    amendments = {event.id for event in past.events if isinstance(event, Amendment)}
+    retracted = retracted_ids(past.events) - amendments
     changes: dict[str, list[ChangeView]] = {e.id: [] for e in past.events if e.id in event_ids}
     for step in told.steps:
         if step.id in changes and (step.date or step.type == "code_assigned"):

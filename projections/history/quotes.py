@@ -25,6 +25,7 @@ from lifecycle.reference import Reference
 from lifecycle.rules.amendments import CONFIRMABLE, standing_events
 from lifecycle.rules.fold import fold
 from lifecycle.rules.state import Outcome, Priced
+from lifecycle.rules.tariff_doubts import latest_prices
 from lifecycle.tariffs.model import Tariff
 from lifecycle.wording import Sentence
 from projections.contracts.bills import bill_view
@@ -86,7 +87,7 @@ def quote(
         raise RefusedError(Sentence("refused.no_signup", contract=past.contract))
     # Without what cannot apply, so that dropping one event never lets a refused one in.
     refused = {problem.event for problem in actual.problems}
-    events = [e for e in standing_events(past.events, Outcome()) if e.id not in refused]
+    events = [e for e in standing_events(past.events) if e.id not in refused]
     events += _confirmations(actual, events)
     leaving = _leaving(past, events, leaving_on, reason, reading) if leaving_on else None
     return Quote(past.contract, leaving, _other_plans(past.reference, events, actual))
@@ -135,8 +136,8 @@ def _leaving(
     awaits_prices = None
     if final and "awaiting_prices" in final.bill.held_for and not final.bill.historical:
         awaits_prices = final.bill.bill_month
-    if final and final.bill.held_because == "awaiting_prices" and past.reference.prices:
-        latest = past.reference.prices[max(past.reference.prices)]
+    latest = latest_prices(past.reference)
+    if final and final.bill.held_because == "awaiting_prices" and latest:
         prices = replace(latest, id=_QUOTE, bill_month=final.bill.bill_month, subsidy_per_m3=None)
         final = _final(fold(events, past.reference.plus([prices])))
         estimated.append("prices")

@@ -17,7 +17,7 @@ from lifecycle.reference import (
     ReferenceItem,
     WaitingPrices,
 )
-from lifecycle.rules.subsidy import omitted_subsidy
+from lifecycle.rules.prices import omitted_subsidy
 from lifecycle.store.redis.logs import Logged
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence

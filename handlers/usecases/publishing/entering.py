@@ -29,7 +29,6 @@ from lifecycle.interface.parsing import event_from_fields
 from lifecycle.interface.refusals import refuse_slips
 from lifecycle.journal.decisions import PARKED_KEY
 from lifecycle.rules.amendments import standing_events
-from lifecycle.rules.state import Outcome
 from lifecycle.store.store import Store
 from lifecycle.tariffs.model import Tariff
 from lifecycle.wording import Sentence
@@ -143,7 +142,7 @@ class ContractEntry(ManualEntry, frozen=True):
 def correctable_readings(events: Iterable[Event]) -> list[WithReading]:
     """The events that count and have a reading, or may be given one; latest first."""
     of_contract = [event for event in events if not isinstance(event, FuelPrices)]
-    found = [e for e in standing_events(of_contract, Outcome()) if isinstance(e, WithReading)]
+    found = [e for e in standing_events(of_contract) if isinstance(e, WithReading)]
     found = [e for e in found if e.reading is not None or not isinstance(e, PlanChange)]
     return sorted(found, key=lambda event: event.date, reverse=True)
 

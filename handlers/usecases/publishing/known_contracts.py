@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterable, Sequence
 
 from lifecycle.interface.events import ContractEvent, Event, FuelPrices, MoveOut, Retraction, Signup
 from lifecycle.rules.amendments import standing_events
-from lifecycle.rules.state import Outcome
 from lifecycle.store.scratch import Scratch
 from lifecycle.store.sql.database import Database
 from lifecycle.store.store import Store
@@ -90,7 +89,7 @@ class KnownContracts:
 
 def _tenancy(events: Sequence[ContractEvent]) -> Tenancy | None:
     """When a contract held its supply point. Of two signups or move-outs, the first stands."""
-    standing = standing_events(events, Outcome())
+    standing = standing_events(events)
     signup = next((event for event in standing if isinstance(event, Signup)), None)
     if not (signup and signup.supply_point):
         return None

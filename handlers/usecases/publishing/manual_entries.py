@@ -35,7 +35,7 @@ from lifecycle.interface.events import (
     Text,
     YenPerTonne,
 )
-from lifecycle.rules.subsidy import omitted_subsidy
+from lifecycle.rules.prices import omitted_subsidy
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 from projections.contracts.upcoming import upcoming

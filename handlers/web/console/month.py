@@ -27,7 +27,7 @@ from handlers.web.console.rendering import Page, asked, link, phrases_for, redir
 from handlers.web.console.session import FORM_BYTES
 from lifecycle.dates import month_of, shift_month
 from lifecycle.interface.limits import checked_month
-from lifecycle.rules.subsidy import forgotten_subsidy
+from lifecycle.rules.prices import forgotten_subsidy
 from projections.audit.sample import Sample, draw_sample
 from projections.follower.following import caught_up
 from projections.months.closed import closed_months

@@ -7,6 +7,7 @@ from datetime import date, timedelta
 import pytest
 
 from lifecycle import parse_event
+from lifecycle.reference import Reference
 from lifecycle.rules.amendments import standing_events
 from lifecycle.rules.state import Outcome
 from tests.support.events import as_bytes, event, read
@@ -18,7 +19,7 @@ def calls_to_amend(count, days_apart):
     confirmations = [
         event("confirmation", "2026-01-01", id=f"c{n}", confirms=f"r{n}") for n in range(count)
     ]
-    events, outcome = list(map(parse_event, as_bytes(reads + confirmations))), Outcome()
+    events, outcome = list(map(parse_event, as_bytes(reads + confirmations))), Outcome(Reference())
     with cProfile.Profile() as profile:
         standing = standing_events(events, outcome)
     assert [each.confirmed for each in standing] == [True] * count

@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 from lifecycle.reference import PricesVerdict, WaitingPrices, shipped_reference
-from lifecycle.rules.subsidy import forgotten_subsidy, omitted_subsidy
+from lifecycle.rules.prices import forgotten_subsidy, omitted_subsidy
 from tests.lifecycle.rules.support import Driver
 from tests.lifecycle.rules.test_editions import on_edition_2, upgrade
 from tests.lifecycle.rules.test_fuel_prices import fuel
