@@ -91,11 +91,14 @@ class Screening:
         store, reference = self._store, await self._store.reference.current()
         if self._replace:
             self._resend_prices(reference)
+        if self.rows.spool.valid == len(self.rows.spool.prices):
+            return
+        database = await caught_up(store)
         for batch in self.rows.spool.batches():
             by_contract = {c: list(rows) for c, rows in groupby(batch, attrgetter("contract")) if c}
             if not by_contract:
                 continue
-            known = await positions(await caught_up(store), by_contract)
+            known = await positions(database, by_contract)
             suspects = await self._suspects(by_contract, known)
             for contract in by_contract.keys() - suspects:
                 self.stale.add_rows(_events(by_contract[contract]), known.get(contract))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -120,17 +121,20 @@ class UndoImport(Change[Undoing, int], frozen=True, tag=UNDO_IMPORT):
             for name in events
             if name in own
         }
-        restored = retracted_ids(past.events) - retracted_ids([*past.events, *retractions.values()])
+        void = retracted_ids(past.events)
+        restored = void - retracted_ids([*past.events, *retractions.values()])
         if restored:
-            outcome = fold([*past.events, *retractions.values()], past.reference)
-            void = retracted_ids(past.events)
-            # An event stays retracted if the row that replaced it was itself replaced since.
-            if own & void:
-                outdated = restored & {n for pair in conflicts_in(outcome.problems) for n in pair}
-                for name in own & events.keys():
-                    if getattr(events[name], "retracts", None) in outdated:
-                        del retractions[name]
-                restored -= outdated
+            # An event stays retracted if it would contradict one that has taken over since.
+            problems = fold([*past.events, *retractions.values()], past.reference).problems
+            later = set(takewhile(lambda name: name not in own, reversed(events)))
+            outdated: set[str] = set()
+            for pair in conflicts_in(problems):
+                if own & void or later.intersection(pair):
+                    outdated |= restored.intersection(pair)
+            for name in own & events.keys():
+                if getattr(events[name], "retracts", None) in outdated:
+                    del retractions[name]
+            restored -= outdated
         new = [each for each in retractions.values() if each.id not in events]
         return new, [events[name] for name in restored if name in events]
 

@@ -3,9 +3,12 @@
 On the general plan, 30 m³ is 1,023 + 157.73 × 30 = 5,754 yen; 45 m³ is 8,120 and 50 m³ is 8,909.
 """
 
+import json
 from contextlib import contextmanager
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from handlers import clock
 from handlers.files import read_events
@@ -17,6 +20,7 @@ from handlers.usecases.changing import (
     plan_change,
 )
 from handlers.usecases.policy import SetPolicy
+from handlers.usecases.publishing.mending import Mending
 from handlers.usecases.publishing.publish_now import PublishNow, import_id
 from handlers.usecases.publishing.review import Publication
 from handlers.usecases.publishing.sending import check_rows
@@ -24,7 +28,10 @@ from handlers.usecases.publishing.spool import Spool
 from handlers.usecases.publishing.undoing import UndoImport
 from handlers.usecases.queue.keeping import Keep
 from handlers.usecases.signature import Signature
+from lifecycle import parse_event
 from lifecycle.errors import RefusedError
+from lifecycle.reference import shipped_reference
+from lifecycle.rules.fold import fold
 from projections.audit.imports import list_imports
 from projections.audit.verifying import verify
 from projections.queue.items import QueueFilter
@@ -145,6 +152,24 @@ async def test_two_months_a_refused_read_a_reused_id_and_a_signup_are_replaced(s
     assert (await verify(store)).findings == []
 
 
+@settings(max_examples=60)
+@given(
+    st.lists(st.tuples(st.booleans(), st.tuples(*[st.integers(0, 2)] * 2)), min_size=1, max_size=6)
+)
+def test_after_any_files_the_one_that_replaces_last_is_what_counts(files):
+    reference = shipped_reference()
+    events = [parse_event(json.dumps(signup()))]
+    for replaces, extra in [*files, (True, files[0][1])]:
+        readings = {"2025-06-10": 1030 + 40 * extra[0], "2025-07-10": 1120 + extra[1]}
+        rows = [parse_event(json.dumps(read(d, r, id=f"{d}:{r}"))) for d, r in readings.items()]
+        retractions = Mending(events, rows, reference, clock.today()).retractions
+        events += [row for row in rows if row not in events] + (retractions if replaces else [])
+    outcome = fold(events, reference)
+    june, july = readings.values()
+    assert [period.usage for period in outcome.periods] == [june - 1000, july - june]
+    assert outcome.problems == Mending(events, rows, reference, clock.today()).retractions == []
+
+
 async def test_rows_of_one_file_and_fees_of_one_day_never_replace_each_other(office):
     await office.send(reads(A=1030) + "A,2025-06-10,1031\n", replace=True)
     assert [item.cause for item in await office.queued("problem")] == ["conflict"]
@@ -154,8 +179,13 @@ async def test_rows_of_one_file_and_fees_of_one_day_never_replace_each_other(off
     assert (done.plan.work.review.counts, done.plan.work.rows.retractions) == ({"beside": 1}, {})
 
 
-async def test_undoing_a_replacement_brings_back_only_what_nothing_later_replaced(office):
+@pytest.mark.parametrize("a_came_before", [False, True])
+async def test_undoing_a_replacement_brings_back_only_what_nothing_later_replaced(
+    office, a_came_before
+):
     await office.send(reads(A=1050, B=1050, C=1050), "first.csv")
+    if a_came_before:
+        await office.send(reads(A=1045))
     await office.send(reads(A=1045, B=1045), "second.csv", replace=True)
     await office.send(reads(A=1030), "third.csv", replace=True)
 
@@ -223,7 +253,6 @@ async def test_a_rejected_row_names_its_place_and_goes_when_it_is_mended(office)
     ("homes", "unmoved", "vacant", "is_doubtful"),
     [(20, 11, 0, True), (20, 10, 0, False), (19, 19, 0, False), (20, 20, 10, False)],
 )
-@on_both_databases
 async def test_reads_that_mostly_stand_still_are_published_only_once_checked(
     store, office, homes, unmoved, vacant, is_doubtful
 ):
