@@ -53,8 +53,9 @@ from lifecycle.interface.messages import (
     TerminationFeeCharged,
     TerminationFeeWithdrawn,
     TermRenewed,
+    outbox_decoder,
+    parse_message,
 )
-from lifecycle.interface.outbox_reading import outbox_decoder, parse_message
 from lifecycle.interface.parsing import parse_event
 from lifecycle.interface.views import AlertView, BillView, ContractView, NoticeView
 

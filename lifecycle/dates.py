@@ -35,6 +35,10 @@ def month_of(day: date) -> str:
     return day.isoformat()[:7]
 
 
+def first_day_of(month: str) -> date:
+    return date.fromisoformat(f"{month}-01")
+
+
 def shift_month(month: str, months: int) -> str:
     year, index = divmod(int(month[:4]) * 12 + int(month[5:]) - 1 + months, 12)
     return f"{year:04}-{index + 1:02}"

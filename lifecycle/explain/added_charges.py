@@ -95,13 +95,7 @@ def total_lines(say: Words, period: Period, charges: Charges, tariff: Tariff) ->
     """Explain the total, the tax that it includes and the due date."""
     how = sum_of(say, {"gas_charge": charges.gas_charge * SEN_PER_YEN, **added_to_gas(charges)})
     yield say.line("total", say("yen", yen=charges.total), how)
-    taxed = say("yen", yen=charges.total)
-    if charges.termination_fee:
-        taxed = say("tax_included.less_fee", total=charges.total, fee=charges.termination_fee)
-    percent = charges.tax_percent
-    how = say("tax_included.how", taxed=taxed, percent=percent, gross=100 + percent)
-    value, source = say("yen", yen=charges.tax_included), cite(tariff, "tax", tariff.tax)
-    yield say.line("tax_included", value, how, source, rounding=say("round.yen"))
+    yield tax_line(say, charges, tariff)
     moved = (charges.due_on - period.closed_on).days != tariff.due.days
     how = say("due_on.moved" if moved else "due_on.how", day=period.closed_on, days=tariff.due.days)
     if moved and tariff.due.more_holidays:
@@ -111,3 +105,14 @@ def total_lines(say: Words, period: Period, charges: Charges, tariff: Tariff) ->
         )
         how = say.sentences(how, say("due_on.more_holidays", days=say.listed(days)))
     yield say.line("due_on", say.day(charges.due_on), how, cite(tariff, "due", tariff.due))
+
+
+def tax_line(say: Words, charges: Charges, tariff: Tariff) -> Line:
+    """Explain the tax that a total includes. A termination fee bears none."""
+    taxed = say("yen", yen=charges.total)
+    if charges.termination_fee:
+        taxed = say("tax_included.less_fee", total=charges.total, fee=charges.termination_fee)
+    percent = charges.tax_percent
+    how = say("tax_included.how", taxed=taxed, percent=percent, gross=100 + percent)
+    value, source = say("yen", yen=charges.tax_included), cite(tariff, "tax", tariff.tax)
+    return say.line("tax_included", value, how, source, rounding=say("round.yen"))

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from msgspec.structs import replace
 
-from lifecycle.explain.citing import cite
+from lifecycle.explain.added_charges import tax_line
 from lifecycle.explain.lines import Line, Words
 from lifecycle.rules.state import Priced
 from lifecycle.tariffs.model import Tariff
@@ -23,13 +23,7 @@ def credit_lines(say: Words, priced: Priced, tariff: Tariff) -> Iterator[Line]:
         yield say.line("held", say.hold("doubtful_credit"), how)
         return
     yield say.line("total", value, say("credit.total"))
-    percent = bill.charges.tax_percent
-    if fee := bill.charges.termination_fee:
-        value = say("tax_included.less_fee", total=bill.total, fee=fee)
-    how = say("tax_included.how", taxed=value, percent=percent, gross=100 + percent)
-    value, source = say("yen", yen=bill.charges.tax_included), cite(tariff, "tax", tariff.tax)
-    tax = say.line("tax_included", value, how, source, rounding=say("round.yen"))
-    yield replace(tax, assumed=say("credit.tax_assumed"))
+    yield replace(tax_line(say, bill.charges, tariff), assumed=say("credit.tax_assumed"))
 
 
 def cooling_off_line(say: Words, events: Sequence[str]) -> Line:

@@ -17,8 +17,7 @@ from lifecycle.errors import (
     UnavailableError,
 )
 from lifecycle.interface.events import Event
-from lifecycle.interface.messages import Message
-from lifecycle.interface.outbox_reading import parse_message
+from lifecycle.interface.messages import Message, parse_message
 from lifecycle.interface.parsing import parse_event
 from lifecycle.interface.views import BillView, ContractView, ProblemView
 

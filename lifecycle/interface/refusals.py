@@ -4,6 +4,7 @@ import re
 import unicodedata
 from datetime import date
 
+from lifecycle.dates import first_day_of
 from lifecycle.errors import refusal
 from lifecycle.interface.events import Event, FuelPrices, MeterExchange, MoveOut
 from lifecycle.interface.limits import MAX_DAYS_AHEAD, MAX_DAYS_BILLED_AHEAD
@@ -35,7 +36,7 @@ def refuse_slips(event: Event, today: date) -> None:
     for field, limit in _DAYS_AHEAD.items():
         if (value := getattr(event, field, None)) is None:
             continue
-        day = date.fromisoformat(f"{value}-01") if isinstance(value, str) else value
+        day = first_day_of(value) if isinstance(value, str) else value
         if (day - today).days > limit:
             raise refusal(
                 field, Sentence("stored.event.far_ahead", given=value, days=limit, today=today)

@@ -1,12 +1,11 @@
 """A tariff version beside the one before it: sample bills on both, and what is doubtful."""
 
 from collections.abc import Iterator, Sequence
-from datetime import date
 from typing import Literal
 
 from msgspec import Struct
 
-from lifecycle.dates import month_length, month_of, shift_month
+from lifecycle.dates import first_day_of, month_length, month_of, shift_month
 from lifecycle.interface.events import FuelPrices
 from lifecycle.pricing.gas import price_gas
 from lifecycle.pricing.period import ChosenOption, Period
@@ -148,7 +147,7 @@ def _table_ends(tariffs: Sequence[Tariff], month: str) -> list[int]:
 
 
 def _whole_month(tariff: Tariff, month: str, option: str | None) -> Period:
-    start = date.fromisoformat(f"{month}-01")
+    start = first_day_of(month)
     end = start.replace(day=month_length(start))
     return Period(
         plan=tariff.id,

@@ -4,8 +4,7 @@ from dataclasses import dataclass, field
 from datetime import timedelta
 
 from lifecycle.store.store import Store
-from projections.audit.action_log import LogEntry, LogFilter, log_entry
-from projections.audit.action_search import find_actions
+from projections.audit.action_log import LogEntry, LogFilter, find_actions, log_entry
 from projections.follower.following import caught_up
 
 _AT_ONCE = 1000

@@ -47,10 +47,10 @@ def outcomes(past: KnownHistory, event_ids: Collection[str]) -> dict[str, EventO
 
     return {
         event_id: EventOutcome(
-            state_of(event_id),
-            problems.get(event_id),
-            made,
-            [bill for bill in told.view.bills if any(c.bill == bill.id for c in made)],
+            state=state_of(event_id),
+            problem=problems.get(event_id),
+            changes=made,
+            bills=[bill for bill in told.view.bills if any(c.bill == bill.id for c in made)],
         )
         for event_id, made in changes.items()
     }

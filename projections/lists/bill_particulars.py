@@ -19,7 +19,7 @@ class Particulars(NamedTuple):
 
 
 async def particulars_of(store: Store, bills: Sequence[BillView]) -> list[Particulars]:
-    """One for each bill. The database must have caught up with them."""
+    """Find the particulars of each bill. The database must have caught up with them."""
     contracts = sorted({bill.contract for bill in bills})
     holders = await contract_rows(store.database, contracts)
     sql = """

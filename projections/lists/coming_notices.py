@@ -2,21 +2,30 @@
 
 from datetime import date
 
-from lifecycle.dates import DAY, add_months, month_of
+from lifecycle.dates import DAY, add_months, first_day_of, month_of
 from lifecycle.interface.limits import FIRST_DAY
 from lifecycle.interface.views import NoticeView
 from lifecycle.journal.decisions import Term
 from lifecycle.reference import Reference
 from lifecycle.store.store import Store
-from projections.lists.ending_terms import EndingTerms
 from projections.lists.listings import Filter
 from projections.reference.notices import RENEWAL_NOTICE, plan_notices, renewal_notice
+
+_WILL_RENEW = (
+    'FROM terms t JOIN contracts c ON c.contract = t.contract WHERE t."end" BETWEEN ? AND ? '
+    'AND COALESCE(t.fee_free_from, t."end") BETWEEN ? AND ? '
+    "AND c.pending_plan IS NULL "
+    'AND (c.last_day IS NULL OR c.last_day > t."end") AND NOT EXISTS ('
+    "SELECT 1 FROM stays s WHERE s.contract = t.contract AND s.cause <> 'signup' "
+    'AND s."start" > t."start" AND s."start" <= t."end")'
+)
 
 
 async def count_coming_notices(store: Store, wanted: Filter, today: date) -> int:
     reference = await store.reference.current()
-    renewals = await _ending_terms(reference, wanted, today).count(store.database)
-    return len(_for_plans(reference, wanted)) + renewals
+    terms, params = _ending_terms(reference, wanted, today)
+    ((renewals,),) = await store.database.rows(f"SELECT COUNT(*) {terms}", *params)
+    return len(_for_plans(reference, wanted)) + int(renewals)
 
 
 async def coming_notices(
@@ -36,40 +45,42 @@ async def coming_renewals(
 
     The caller has caught the database up.
     """
-    terms = _ending_terms(await store.reference.current(), wanted, today)
+    terms, params = _ending_terms(await store.reference.current(), wanted, today)
+    sql = f"""
+        SELECT t.contract, c.supply_point, t.plan, t."start", t."end", t.fee_free_from {terms}
+        ORDER BY t."end", t.contract LIMIT ? OFFSET ?"""
     notices = []
-    for contract, point, plan, *days in await terms.page(store.database, offset, limit):
+    for contract, point, plan, *days in await store.database.rows(sql, *params, limit, offset):
         start, end, free = (day and date.fromisoformat(day) for day in days)
-        notices.append(renewal_notice(contract, Term(plan, start, end, free, False), point))
+        notices.append(renewal_notice(contract, Term(plan, start, end, free, renewed=False), point))
     return notices
 
 
-def _ending_terms(reference: Reference, wanted: Filter, today: date) -> EndingTerms:
+def _ending_terms(reference: Reference, wanted: Filter, today: date) -> tuple[str, list[str]]:
+    """The FROM clause, and its values, that finds the terms whose renewal is to be announced."""
     first, last = wanted.date_from or FIRST_DAY, min(wanted.date_to or today, today)
     if wanted.month:
-        month = date.fromisoformat(f"{wanted.month}-01")
+        month = first_day_of(wanted.month)
         first, last = max(first, month), min(last, add_months(month, 1) - DAY)
     fees = (tariff.termination_fee for plan in reference.tariffs.values() for tariff in plan)
     longest_window = max((fee.free_months for fee in fees if fee), default=0)
-    return EndingTerms(
-        end=(today, add_months(today + RENEWAL_NOTICE, longest_window + 1)),
-        free=(first + RENEWAL_NOTICE, last + RENEWAL_NOTICE),
-        plan_endings=_plan_endings(reference),
-        plan=wanted.plan,
-        contract=wanted.contract,
-        customer=wanted.customer,
-        supply_point=wanted.supply_point,
-    )
-
-
-def _plan_endings(reference: Reference) -> dict[str, date]:
-    """The day from which each plan that is to end begins no term, by its newest version."""
-    endings = {}
+    ends_between = today, add_months(today + RENEWAL_NOTICE, longest_window + 1)
+    free_between = first + RENEWAL_NOTICE, last + RENEWAL_NOTICE
+    asked = {
+        "t.plan": wanted.plan,
+        "t.contract": wanted.contract,
+        "c.customer": wanted.customer,
+        "c.supply_point": wanted.supply_point,
+    }
+    given = {column: value for column, value in asked.items() if value is not None}
+    sql = _WILL_RENEW + "".join(f" AND {column} = ?" for column in given)
+    params = [*(day.isoformat() for day in (*ends_between, *free_between)), *given.values()]
     for plan, (newest, *_) in reference.tariffs.items():
-        day = newest.ending.ended_from if newest.ending else None
-        if day and reference.terms_have_ended(plan, day):
-            endings[plan] = day
-    return endings
+        ended_from = newest.ending.ended_from if newest.ending else None
+        if ended_from and reference.terms_have_ended(plan, ended_from):
+            sql += ' AND NOT (t.plan = ? AND t."end" >= ?)'
+            params += [plan, (ended_from - DAY).isoformat()]
+    return sql, params
 
 
 def _for_plans(reference: Reference, wanted: Filter) -> list[NoticeView]:

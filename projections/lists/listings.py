@@ -15,6 +15,11 @@ from projections.contracts.view_table import ViewTable
 from projections.lists.selection import Selection
 from projections.queue.tables import PROBLEMS
 
+# A contract whose every event is retracted, as a mistyped one's is, has nothing left to list.
+NOT_VOID = (
+    "(status <> 'pending' OR parked IS NOT NULL "
+    "OR EXISTS (SELECT 1 FROM problems p WHERE p.contract = contracts.contract))"
+)
 _LARGEST_AMOUNT = 10**15
 _SOMETIMES_UNSET = {
     *("plan", "customer", "supply_point", "first_day", "fee_free_from"),
@@ -87,14 +92,18 @@ class Listing:
         for name, value in self.fixed.items():
             selection.where_fixed(name, value)
         if self.shape is ParkedView:
-            selection.where_set("parked")
+            selection.where("parked IS NOT NULL")
         if self.source is None:
-            selection.where_not_void()
-            selection.where_billed_in(wanted.month)
+            selection.where(NOT_VOID)
+            if wanted.month is not None:
+                billed = "contract IN (SELECT contract FROM bills WHERE bill_month = ?)"
+                selection.where(billed, wanted.month)
         elif month := self.month or self.date:
             selection.where_in_month(month, wanted.month)
         for name in ("customer", "supply_point"):
-            selection.where_contract_has(name, getattr(wanted, name))
+            if (value := getattr(wanted, name)) is not None:
+                held_by = f"contract IN (SELECT contract FROM contracts WHERE {name} = ?)"
+                selection.where(held_by, value)
         selection.where_equal(wanted.contract, "contract")
         if self._plans:
             selection.where_equal(wanted.plan, *self._plans)

@@ -24,10 +24,8 @@ from projections.contracts.tables import TERMS, contract_rows
 from projections.contracts.view import contract_view
 from projections.follower.following import caught_up
 from projections.lists.coming_notices import coming_notices, count_coming_notices
-from projections.lists.listings import LISTINGS as LISTINGS
+from projections.lists.listings import LISTINGS, NOT_VOID, Listing
 from projections.lists.listings import Filter as Filter
-from projections.lists.listings import Listing
-from projections.lists.selection import NOT_VOID
 from projections.months.closed import closed_months, read_close
 from projections.months.totals import no_totals, stored_totals
 from projections.paging import (
@@ -114,13 +112,6 @@ async def tally(store: Store, name: str, wanted: Filter) -> Tally:
     if listing.shape is NoticeView:
         rows += await count_coming_notices(store, wanted, store.today())
     return Tally(rows, dict(zip(listing.summed, sums, strict=True)))
-
-
-async def counts(store: Store, *names: str) -> list[int]:
-    """How long each of these lists is, unfiltered."""
-    database = await caught_up(store)
-    selections = (LISTINGS[name].selection(Filter()) for name in names)
-    return [await selection.count(database) for selection in selections]
 
 
 async def contract_views(store: Store, contracts: Sequence[str]) -> list[ContractView]:

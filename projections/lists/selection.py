@@ -11,12 +11,6 @@ from lifecycle.store.sql.dialects import Values
 from lifecycle.store.sql.schema import Table
 from projections.paging import Position
 
-# A contract whose every event is retracted, as a mistyped one's is, has nothing left to list.
-NOT_VOID = (
-    "(status <> 'pending' OR parked IS NOT NULL "
-    "OR EXISTS (SELECT 1 FROM problems p WHERE p.contract = contracts.contract))"
-)
-
 
 @dataclass
 class Selection:
@@ -30,44 +24,34 @@ class Selection:
     _conditions: list[str] = field(default_factory=list)
     _params: list[object] = field(default_factory=list)
 
+    def where(self, condition: str, *params: object) -> None:
+        self._conditions.append(condition)
+        self._params += params
+
     def where_equal(self, value: object, *columns: str) -> None:
         """Keep rows with this value in any of the columns. In each filter, None keeps every row."""
         if value is not None:
             either = " OR ".join(f'"{column}" = ?' for column in columns)
-            self._where(f"({either})", *[value] * len(columns))
+            self.where(f"({either})", *[value] * len(columns))
 
     def where_between(self, column: str, low: object, high: object) -> None:
         for operator, bound in ((">=", low), ("<=", high)):
             if bound is not None:
-                self._where(f'"{column}" {operator} ?', bound)
+                self.where(f'"{column}" {operator} ?', bound)
 
     def where_in_month(self, column: str, month: str | None) -> None:
         if month is not None and self.table.columns[column] == "date":
             following = f"{shift_month(month, 1)}-01"
-            self._where(f'"{column}" >= ? AND "{column}" < ?', f"{month}-01", following)
+            self.where(f'"{column}" >= ? AND "{column}" < ?', f"{month}-01", following)
         else:
             self.where_equal(month, column)
-
-    def where_contract_has(self, column: str, value: str | None) -> None:
-        if value is not None:
-            self._where(f'contract IN (SELECT contract FROM contracts WHERE "{column}" = ?)', value)
-
-    def where_billed_in(self, month: str | None) -> None:
-        if month is not None:
-            self._where("contract IN (SELECT contract FROM bills WHERE bill_month = ?)", month)
 
     def where_fixed(self, column: str, value: str | bool) -> None:
         """Keep rows with a constant of ours. It is written out, so a partial index can serve it."""
         if isinstance(value, bool):
-            self._where(f'{"" if value else "NOT "}"{column}"')
+            self.where(f'{"" if value else "NOT "}"{column}"')
         else:
-            self._where(f"\"{column}\" = '{value}'")
-
-    def where_not_void(self) -> None:
-        self._where(NOT_VOID)
-
-    def where_set(self, column: str) -> None:
-        self._where(f'"{column}" IS NOT NULL')
+            self.where(f"\"{column}\" = '{value}'")
 
     async def page(
         self, database: Database, after: Position | None, limit: int, offset: int = 0
@@ -103,10 +87,6 @@ class Selection:
         if isinstance(value, int):
             return kind == "integer" and abs(value) < 2**63
         return value is None or kind == "text" or (kind == "date" and _is_day(value))
-
-    def _where(self, condition: str, *params: object) -> None:
-        self._conditions.append(condition)
-        self._params += params
 
     def _from(self) -> str:
         return f"FROM {self.table.name} WHERE {' AND '.join(self._conditions) or 'TRUE'}"

@@ -48,6 +48,7 @@ async def sides_of(store: Store, contracts: Iterable[str]) -> dict[tuple[str, st
     """Both sides of each conflict of these contracts, by contract and refused event."""
     pasts = await load_pasts(store, contracts)
     imports = await logged_imports(store) if pasts else {}
+    files: dict[str | None, str] = {name: each.file for name, each in imports.items()}
     found = {}
     for contract, past in pasts.items():
         entries = {entry.fact.id: entry for entry in reversed(past.entries)}
@@ -61,9 +62,7 @@ async def sides_of(store: Store, contracts: Iterable[str]) -> dict[tuple[str, st
                     stands=name == standing,
                     by=entries[name].actor,
                     at=in_japan(entries[name].at),
-                    file=imports[origin].file
-                    if (origin := entries[name].origin) in imports
-                    else None,
+                    file=files.get(entries[name].origin),
                 )
                 for name in (standing, refused)
                 if name in events

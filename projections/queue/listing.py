@@ -2,7 +2,7 @@
 
 from collections import Counter
 from datetime import date
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
 from msgspec.structs import replace
@@ -142,27 +142,32 @@ async def _letters(store: Store, search: Search, most: int | None) -> list[Queue
     return found[:most]
 
 
-def _task_item(kind: str, since: date) -> QueueItem:
+def _item_outside_sql(
+    kind: Kind, subject: str, since: date, contract: str | None = None, **more: Any
+) -> QueueItem:
+    """An item that no table holds. Its kind is its only cause."""
+    ticket = Target(None, subject).ticket
     return QueueItem(
-        kind="task",
-        cause="task",
-        contract=None,
-        subject=kind,
+        kind=kind,
+        cause=kind,
+        contract=contract,
+        subject=subject,
         since=since,
-        ticket=Target(None, kind).ticket,
-        message=str(task_in_words(kind)),
-        change=kind,
+        ticket=ticket,
+        **more,
     )
 
 
+def _task_item(kind: str, since: date) -> QueueItem:
+    return _item_outside_sql("task", kind, since, message=str(task_in_words(kind)), change=kind)
+
+
 def _approval_item(approval: Approval) -> QueueItem:
-    return QueueItem(
-        kind="approval",
-        cause="approval",
-        contract=approval.contract,
+    return _item_outside_sql(
+        "approval",
         subject=approval.id,
         since=approval.asked_at.date(),
-        ticket=Target(None, approval.id).ticket,
+        contract=approval.contract,
         message=f"{approval.asked_by}: {approval.reason}",
         yen=approval.difference,
         change=approval.change["type"],
@@ -170,26 +175,21 @@ def _approval_item(approval: Approval) -> QueueItem:
 
 
 def _prices_item(view: PricesView) -> QueueItem:
-    return QueueItem(
-        kind="prices",
-        cause="prices",
-        contract=None,
+    return _item_outside_sql(
+        "prices",
         subject=view.id,
         since=view.sent_at.date(),
-        ticket=Target(None, view.id).ticket,
         message="; ".join(doubt.message for doubt in view.doubts),
         bill_month=view.bill_month,
     )
 
 
 def _letter_item(letter: DeadLetter) -> QueueItem:
-    return QueueItem(
-        kind="dead_letter",
-        cause="dead_letter",
-        contract=letter.contract,
+    return _item_outside_sql(
+        "dead_letter",
         subject=letter.id,
         since=day_in_japan(letter.at),
-        ticket=Target(None, letter.id).ticket,
+        contract=letter.contract,
         action="dismiss",
         message=letter.cause,
         event=letter.event,

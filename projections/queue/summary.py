@@ -10,7 +10,8 @@ from lifecycle.dates import in_japan
 from lifecycle.interface.views import ContractView, ParkedView
 from lifecycle.store.redis.outbox import DeadLetter
 from lifecycle.store.store import Store
-from projections.lists.queries import contract_views, counts
+from projections.lists.listings import Filter
+from projections.lists.queries import contract_views, tally
 from projections.paging import Paged, Position, Start, page_of, wrong_cursor
 from projections.queue.approvals import waiting_approvals
 from projections.queue.items import CauseCount, Kind, QueueItem
@@ -131,5 +132,9 @@ def _parts(view: ContractView, kind: Kind) -> list[tuple[str | None, object]]:
 
 
 async def code_status(store: Store) -> CodeStatus:
-    owed, flagged = await counts(store, "owed-codes", "flagged-codes")
-    return CodeStatus(await store.pool.stock(), owed, await store.pool.given_out(), flagged)
+    return CodeStatus(
+        owed=(await tally(store, "owed-codes", Filter())).count,
+        flagged=(await tally(store, "flagged-codes", Filter())).count,
+        stock=await store.pool.stock(),
+        issued=await store.pool.given_out(),
+    )

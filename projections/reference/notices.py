@@ -8,7 +8,7 @@ from itertools import pairwise
 import msgspec
 from msgspec.structs import replace
 
-from lifecycle.dates import DAY, add_months, month_of
+from lifecycle.dates import DAY, add_months, first_day_of, month_of
 from lifecycle.interface.events import FuelPrices
 from lifecycle.interface.messages import NoticeDue
 from lifecycle.interface.views import NoticeView
@@ -37,7 +37,7 @@ def renewal_notice_day(term: Term) -> date:
 
 
 def renewal_notice(contract: str, term: Term, supply_point: str | None) -> NoticeView:
-    """`start` is the first day of the term after `term`."""
+    """The notice that `term` will renew. Its `start` is the first day of the next term."""
     about = term.plan, month_of(renewal_notice_day(term)), contract, term.end + DAY
     return NoticeView(
         "renewal_coming", *about, supply_point=supply_point, fee_free_from=term.fee_free_from
@@ -45,14 +45,14 @@ def renewal_notice(contract: str, term: Term, supply_point: str | None) -> Notic
 
 
 def notice_message(notice: NoticeView) -> NoticeDue:
-    """Named by what it says, so that only a notice that has changed is sent again."""
+    """A notice as a message. Its id comes from what it says, so only a change is sent again."""
     digest = sha256(msgspec.json.encode(notice)).hexdigest()[:12]
     name = f"{notice.contract or notice.plan}/{notice.kind}/{notice.month}/{digest}"
     return NoticeDue(name, notice.contract, None, notice)
 
 
 def plan_notices(reference: Reference) -> Iterator[NoticeView]:
-    """For everyone on a plan. They follow from the reference journal alone, so none is stored."""
+    """The notices for everyone on a plan. They follow from reference data, so none is stored."""
     yield from _adjustment_notices(reference)
     for plan, versions in sorted(reference.tariffs.items()):
         for older, tariff in pairwise(reversed(versions)):
@@ -81,7 +81,7 @@ def short_notices(tariff: Tariff, reference: Reference, today: date) -> list[Sen
 
 
 def _is_revision(older: Tariff, tariff: Tariff) -> bool:
-    """A version that only closes or ends the plan changes no terms."""
+    """Whether a version changes the terms, which only closing or ending the plan does not."""
     same = {"in_force_from": older.in_force_from, "ending": older.ending}
     return replace(tariff, **same) != older
 
@@ -104,7 +104,7 @@ def _adjustment_notices(reference: Reference) -> Iterator[NoticeView]:
 
 def _versions_charged(versions: list[Tariff], month: str) -> Iterator[tuple[Tariff, date | None]]:
     """The versions that price bills of a month, newest first, each with its last day."""
-    first_day = date.fromisoformat(f"{month}-01")
+    first_day = first_day_of(month)
     begun = [tariff for tariff in versions if tariff.in_force_from < add_months(first_day, 1)]
     if begun:
         yield begun[0], None

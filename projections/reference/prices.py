@@ -44,7 +44,7 @@ class PricesView(View, frozen=True):
 
 
 async def list_prices(store: Store) -> list[PricesView]:
-    """By bill month, and within it in the order sent."""
+    """List all the prices ever sent, by bill month and then in the order sent."""
     reference = await store.reference.current()
     return prices_views(store.reference.entries, reference)
 
@@ -70,25 +70,25 @@ def prices_views(log: Iterable[Logged[ReferenceItem]], reference: Reference) -> 
         if subsidy is None and used and status in ("standing", "waiting"):
             subsidy = used.subsidy_per_m3  # prices that give none keep the month's
         decided, verdict = verdicts.get(sent.id, (None, None))
-        views.append(
-            PricesView(
-                sent.id,
-                sent.bill_month,
-                sent.lng,
-                sent.lpg,
-                subsidy,
-                status,
-                list(dict.fromkeys(doubt.code for doubt in doubts if status == "waiting")),
-                used.id if used and status != "standing" else None,
-                logged.actor,
-                in_japan(logged.at),
-                doubts,
-                decided.actor if decided else None,
-                in_japan(decided.at) if decided else None,
-                verdict.note if verdict else None,
-                warning=str(warning) if (warning := subsidy_warning(sent.id, reference)) else None,
-            )
+        warning = subsidy_warning(sent.id, reference)
+        view = PricesView(
+            id=sent.id,
+            bill_month=sent.bill_month,
+            lng=sent.lng,
+            lpg=sent.lpg,
+            subsidy_per_m3=subsidy,
+            status=status,
+            waits_for=list(dict.fromkeys(doubt.code for doubt in doubts if status == "waiting")),
+            replaced_by=used.id if used and status != "standing" else None,
+            sent_by=logged.actor,
+            sent_at=in_japan(logged.at),
+            doubts=doubts,
+            decided_by=decided.actor if decided else None,
+            decided_at=in_japan(decided.at) if decided else None,
+            reason=verdict.note if verdict else None,
+            warning=str(warning) if warning else None,
         )
+        views.append(view)
     return sorted(views, key=lambda view: view.bill_month)
 
 
@@ -100,6 +100,7 @@ def subsidy_warning(prices_id: str, reference: Reference) -> Sentence | None:
 
 
 def unused(views: Iterable[PricesView], ids: Container[str]) -> list[PricesView]:
+    """Those of the prices with these ids that no bill uses."""
     return [view for view in views if view.id in ids and view.status != "standing"]
 
 

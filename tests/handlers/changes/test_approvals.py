@@ -14,13 +14,14 @@ from handlers.usecases.reference.prices import ApprovePrices, SetPriceLimits
 from handlers.usecases.signature import Signature
 from handlers.usecases.tokens import create_token
 from lifecycle.errors import NotFoundError, RefusedError
-from projections.audit.action_log import LogFilter, read_log
+from projections.audit.action_log import LogFilter
 from projections.audit.verifying import verify
 from projections.queue.approvals import waiting_approvals
 from tests.handlers.web.pages import JAPANESE, Form, link_to, text_of
 from tests.handlers.web.support import JUNE, WHY
 from tests.support.changes import make
 from tests.support.events import AP, prices, publish, read, signup, stored
+from tests.support.log import read_log
 
 CHIEF = Signature("chief", "seen the source")
 JULY = date(2025, 7, 10)

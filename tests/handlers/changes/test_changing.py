@@ -13,12 +13,13 @@ from handlers.usecases.changing import StalePreviewError
 from handlers.usecases.publishing.manual_entries import CorrectedReading, PricesEntry, ReadingEntry
 from handlers.usecases.queue.bulk import ActOnQueue
 from handlers.usecases.reference.prices import ApprovePrices
-from projections.audit.action_log import LogFilter, read_log
+from projections.audit.action_log import LogFilter
 from projections.queue.items import Target
 from tests.handlers.web.pages import JAPANESE, Form, link_to, text_of
 from tests.handlers.web.support import JUNE, csrf_in
 from tests.support.changes import effect_of, make
 from tests.support.events import as_bytes, prices, publish, read, signup, stored
+from tests.support.log import read_log
 
 JULY = date(2025, 7, 10)
 READING = {"type": "meter_read", "id": "e-1", "contract": "C-1", "date": "2025-07-10"}

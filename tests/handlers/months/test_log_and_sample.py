@@ -6,11 +6,12 @@ from handlers.usecases.publishing.manual_entries import CorrectedReading, Prices
 from handlers.usecases.queue.corrections import Retract
 from handlers.usecases.signature import Signature
 from handlers.usecases.tokens import create_token
-from projections.audit.action_log import LogFilter, count_log, log_page, log_people, read_log
+from projections.audit.action_log import LogFilter, log_page, log_people
 from projections.audit.sample import draw_sample
 from projections.months import reads
 from tests.support.changes import make
 from tests.support.events import prices, publish, read, signup
+from tests.support.log import read_log
 from tests.support.postgres import on_both_databases
 
 pytestmark = on_both_databases
@@ -39,7 +40,7 @@ async def test_the_log_has_what_people_did_and_not_what_a_crm_sent(store, settin
     assert (log[2].details["reading"], log[5].details["lng"]) == (1030, 90000)
     assert (log[4].details["difference"], log[2].details["difference"]) == (7332, 5754 - 7332)
     filters = LogFilter("sato"), LogFilter("ito", "retraction"), LogFilter(contract="C-1")
-    assert [await count_log(store, wanted) for wanted in filters] == [4, 1, 3]
+    assert [len(await read_log(store, wanted, 0, 100)) for wanted in filters] == [4, 1, 3]
     assert {e.by for e in await read_log(store, LogFilter(until=start), 0, 100)} == {"setup"}
     assert await log_people(store) == ["ito", "root", "sato", "setup"]
 

@@ -9,7 +9,7 @@ from handlers.usecases.tokens import create_token, revoke_token
 from lifecycle.errors import InvalidEventError, RefusedError
 from lifecycle.store.redis import keys
 from lifecycle.store.redis.tokens import Tokens
-from projections.lists.queries import LISTINGS
+from projections.lists.listings import LISTINGS
 from tests.handlers.web.support import JUNE, ROLES, WHY, act, csrf_in
 from tests.support.events import signup
 

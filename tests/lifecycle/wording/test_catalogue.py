@@ -18,7 +18,7 @@ NO_PAGE = (
     *("handlers/logs.py", "handlers/metrics_port.py", "handlers/settings.py"),
     *("handlers/web/edge.py", "handlers/web/server.py", "handlers/usecases/tokens.py"),
     *("handlers/usecases/webhooks.py", "lifecycle/interface/client.py", "lifecycle/store/"),
-    *("lifecycle/interface/outbox_reading.py", "handlers/streams/jobs.py"),
+    *("lifecycle/interface/messages.py", "handlers/streams/jobs.py"),
     *("projections/audit/rebuilding.py", "projections/audit/sealing.py"),
 )
 # English that a page only recognises: a library's, the log's default reasons, an earlier release's.
