@@ -67,17 +67,25 @@ def entries_of(journal: Journal) -> list[Entry]:
     return journal.entries
 
 
+class Histories(dict[str, KnownHistory]):
+    """Histories by contract. `gaps` are those left out, since the database has lost an entry."""
+
+    gaps: Sequence[str] = ()
+
+
 async def load_pasts(
     store: Store, contracts: Iterable[str], *, skip_gaps: bool = False
-) -> dict[str, KnownHistory]:
-    """The history of each of these contracts that exists."""
+) -> Histories:
+    """The history of each of these contracts that exists. A gap raises, unless `skip_gaps`."""
     journals = await store.journals(contracts, with_gaps=skip_gaps)
-    reference = await store.reference.current()
-    return {
-        contract: KnownHistory(contract, entries_of(journal), reference, store.reference.entries)
+    reference, log = await store.reference.current(), store.reference.entries
+    found = Histories(
+        (contract, KnownHistory(contract, entries_of(journal), reference, log))
         for contract, journal in journals.items()
         if journal.records and not journal.lacking
-    }
+    )
+    found.gaps = [contract for contract, journal in journals.items() if journal.lacking]
+    return found
 
 
 async def load_past(store: Store, contract: str, known_at: int | None = None) -> KnownHistory:

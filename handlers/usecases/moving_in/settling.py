@@ -131,9 +131,11 @@ class SettleAll(_Settle, frozen=True, tag="settle_all"):
         page = await queue_page(store, wanted, clock.today(), limit=_MOST_AT_ONCE)
         contracts = sorted({item.contract for item in page.items if item.contract})
         events: list[Settling] = []
+        gaps: list[str] = []
         left = page.count - len(page.items)
         for some in batched(contracts, _CONTRACTS_A_STEP):
-            pasts = await load_pasts(store, some)
+            pasts = await load_pasts(store, some, skip_gaps=True)
+            gaps += pasts.gaps
             for past in pasts.values():
                 found = [m for m in unsettled(past) if _cause_of(m, past.ledger) == self.cause]
                 events += takeovers_for(past, found)
@@ -141,6 +143,7 @@ class SettleAll(_Settle, frozen=True, tag="settle_all"):
         plan = await self._plan_for(store, events)
         if left:
             plan.notes.append(Sentence("moving_in.left", n=left))
+        plan.notes += [Sentence("gap.left_out", contract=contract) for contract in gaps]
         plan.subject = self.cause
         return plan
 

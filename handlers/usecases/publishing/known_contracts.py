@@ -10,7 +10,7 @@ from lifecycle.store.store import Store
 from projections.contracts import meters
 from projections.contracts.meters import LastReading, Tenancy
 from projections.follower.following import caught_up
-from projections.history.known_history import load_pasts
+from projections.history.known_history import Histories, load_pasts
 
 
 class KnownContracts:
@@ -19,6 +19,8 @@ class KnownContracts:
     def __init__(
         self, store: Store | None, events: Scratch[ContractEvent], opened: Scratch[str]
     ) -> None:
+        self.gaps: set[str] = set()  # contracts whose history the database has lost part of
+        self.unsure: dict[str, str] = {}  # supply point -> such a contract, which may hold it
         self._store = store
         self._db: Database | None = None
         self._events = events
@@ -45,8 +47,10 @@ class KnownContracts:
         ]
         moved += [tenancy.contract for tenancy in stored if tenancy.first_day is None]
         for contract, events in (await self.histories(moved)).items():
-            found.pop(contract, None)
-            if tenancy := _tenancy(events):
+            before, tenancy = found.pop(contract, None), _tenancy(events)
+            if contract in self.gaps:
+                self.unsure |= {t.supply_point: contract for t in (before, tenancy) if t}
+            elif tenancy:
                 found[contract] = tenancy
         by_point: dict[str, list[Tenancy]] = {}
         for tenancy in found.values():
@@ -61,8 +65,11 @@ class KnownContracts:
         return await meters.last_readings(await self._database(self._store), alone)
 
     async def histories(self, contracts: Sequence[str]) -> dict[str, list[ContractEvent]]:
-        """Each contract's stored events, and then those of its rows."""
-        pasts = await load_pasts(self._store, contracts) if self._store and contracts else {}
+        """Each contract's stored events, and then those of its rows. It also notes `gaps`."""
+        pasts = Histories()
+        if self._store and contracts:
+            pasts = await load_pasts(self._store, contracts, skip_gaps=True)
+        self.gaps.update(pasts.gaps)
         histories, sent = {}, self._events.under(contracts)
         for contract in contracts:
             by_id: dict[str, ContractEvent] = {}

@@ -57,6 +57,9 @@ async def disagreements(
     for row in doubtful:
         assert row.meter
         assert not isinstance(row.event, FuelPrices | None)
+        if row.contract in known.gaps:
+            warnings.append(at(row.place, "gap.unchecked", contract=quoted(row.contract)))
+            continue
         previous, usage = periods[row.contract].get(row.event.date, _Period([], None))
         name, stated = quoted(row.contract), row.meter
         if previous and stated.previous_reading not in (None, *previous):

@@ -90,13 +90,20 @@ async def _with_contracts(rows: list[Row], known: KnownContracts, language: Lang
         for row, held_by in zip(rows, holders, strict=True)
         if row.event and held_by and row.contract not in held_by
     }
-    contracts = {
-        name for name, events in (await known.histories(sorted(numbers))).items() if events
-    }
-    return [
-        _with_contract(row, held_by, language, names_another=row.contract in contracts)
-        for row, held_by in zip(rows, holders, strict=True)
-    ]
+    histories = await known.histories(sorted(numbers))
+    contracts = {name for name, events in histories.items() if events} | known.gaps
+    found = []
+    for row, held_by in zip(rows, holders, strict=True):
+        unsure = known.unsure.get(_point(row))
+        if unsure and row.contract == unsure:
+            found.append(_with_contract(row, [unsure], language, names_another=False))
+        elif unsure and row.contract not in held_by:
+            why = Sentence("gap.holder", point=_point(row), contract=quoted(unsure))
+            found.append(Row(row.place, error=why.worded(language), raw=row.raw))
+        else:
+            names_another = row.contract in contracts
+            found.append(_with_contract(row, held_by, language, names_another=names_another))
+    return found
 
 
 def _day(row: Row) -> date:

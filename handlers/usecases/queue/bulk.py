@@ -239,11 +239,12 @@ async def _choose(store: Store, action: BulkAction, selection: Selection) -> _Ch
     contracts = list(by_contract)
     for some in batched(contracts, _CONTRACTS_A_STEP):
         alerts = await open_alerts(store, some, clock.today()) if action == "acknowledge" else {}
-        pasts = await load_pasts(store, some)
+        pasts = await load_pasts(store, some, skip_gaps=True)
         for contract in some:
+            unknown: Skip = "history_lost" if contract in pasts.gaps else "not_found"
             for target in by_contract[contract]:
                 past, known = pasts.get(contract), alerts.get(contract, ())
-                if skip := _add(chosen, action, past, target, known) if past else "not_found":
+                if skip := _add(chosen, action, past, target, known) if past else unknown:
                     chosen.skipped.append(Skipped(target.contract, target.subject, skip))
             await asyncio.sleep(0)
     return chosen

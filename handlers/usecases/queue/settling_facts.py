@@ -20,7 +20,15 @@ from lifecycle.rules.fold import fold
 from projections.history.known_history import KnownHistory
 from projections.queue.items import Target
 
-Skip = Literal["not_found", "already_done", "changed", "not_confirmable", "ambiguous", "refused"]
+Skip = Literal[
+    "not_found",
+    "already_done",
+    "changed",
+    "not_confirmable",
+    "ambiguous",
+    "refused",
+    "history_lost",
+]
 
 
 def _named_bills(past: KnownHistory, name: str | None) -> list[tuple[BillDecision, str]]:

@@ -100,9 +100,9 @@ async def _work_out(store: Store, bills: Sequence[CrmBill]) -> _Work:
         if by_contract[bill.contract].setdefault(bill.bill, bill) != bill:
             raise RefusedError(Sentence("reconcile.twice", bill=bill.bill))
     for contracts in batched(sorted(by_contract), _AT_ONCE):
-        journals = await store.journals(contracts)
+        journals = await store.journals(contracts, with_gaps=True)
         for contract in contracts:
-            if journals[contract].damage:
+            if journals[contract].damage or journals[contract].lacking:
                 work.found.damaged.append(contract)
             else:
                 held = list(by_contract[contract].values())
