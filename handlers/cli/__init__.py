@@ -27,7 +27,7 @@ _COMMANDS = {
     "replay": ("history:replay", "Show a contract's timeline, or try a change."),
     "explain": ("history:explain", "Explain each figure of a bill."),
     "quote": ("history:quote", "Price leaving, and the other plans."),
-    "queue": ("corrections:queue", "List what waits for an operator."),
+    "queue": ("queue:queue", "List what waits for an operator."),
     "alerts": ("alerts:alerts", "List and acknowledge alerts."),
     "retract": ("corrections:retract", "Take back wrong events, one or many."),
     "keep": ("corrections:keep", "Settle a conflict by keeping one event."),

@@ -2,15 +2,15 @@
 
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Annotated
+from dataclasses import dataclass, replace
+from typing import Annotated, Self
 
 from cyclopts import Parameter
 from rich.console import Console
 from rich.prompt import Confirm
 
 from handlers.cli.effects import show_plan
-from handlers.cli.output import answer, complain
+from handlers.cli.output import answer, exit_for_usage
 from handlers.cli.running import AsJson, By, signed
 from handlers.usecases.change import Change, Plan, Result, Work
 from handlers.usecases.changing import (
@@ -23,6 +23,7 @@ from handlers.usecases.changing import (
 from handlers.usecases.signature import Signature
 from lifecycle.errors import RefusedError
 from lifecycle.store.store import Store
+from lifecycle.wording import Text
 
 DryRun = Annotated[bool, Parameter(help="Only show what it would change.")]
 Yes = Annotated[bool, Parameter(alias=["-y", "--confirm"], help="Go on without being asked.")]
@@ -45,12 +46,13 @@ class Acting:
     def signature(self) -> Signature:
         return signed(self.by, self.reason or "")
 
-    def lacks_reason(self) -> bool:
-        """Say so if a reason is needed and missing; the command then exits with 2."""
+    def require_reason(self) -> None:
+        """End the command if it has no --reason, unless it is a dry run."""
         if self.reason is None and not self.dry_run:
-            complain("lifecycle: say why, with --reason")
-            return True
-        return False
+            exit_for_usage("say why, with --reason")
+
+    def with_default_reason(self, reason: Text) -> Self:
+        return replace(self, reason=self.reason or str(reason))
 
 
 UNSIGNED = Acting()

@@ -1,4 +1,4 @@
-"""`alerts`."""
+"""`alerts`: listing the open alerts, and acknowledging them."""
 
 from collections.abc import Sequence
 from typing import Annotated
@@ -71,7 +71,6 @@ async def acknowledge(
         alert: Its key or its code. Without it, all the contract's alerts.
     """
     selection = many.selection("subject", [Target(contract, alert)] if contract else None)
-    if selection is None or acting.lacks_reason():
-        return 2
+    acting.require_reason()
     async with connected() as store:
         return await act_on_queue(store, "acknowledge", selection, acting, needs_yes=not contract)

@@ -8,10 +8,10 @@ from cyclopts import Parameter
 
 from handlers.cli.acting import Acting, act, has_terminal
 from handlers.cli.effects import show_plan, summary
-from handlers.cli.inputs import Column, seekable, warn
-from handlers.cli.output import complain, print_json, print_line
+from handlers.cli.inputs import TableOptions
+from handlers.cli.output import complain, exit_for_usage, print_json, print_line
 from handlers.cli.running import Month
-from handlers.files import columns_of, read_list
+from handlers.files import read_list
 from handlers.files.readers.lists import Listed
 from handlers.usecases.change import Plan
 from handlers.usecases.queue.bulk import ActOnQueue, Bulk, Selection
@@ -29,7 +29,9 @@ _SKIPS_NAMED = 20
 
 @Parameter(name="*")
 @dataclass(frozen=True, kw_only=True)
-class Many:
+class Many(TableOptions):
+    """The options that choose many items of the queue, by a filter or by a list."""
+
     every: Annotated[bool, Parameter(name="--all", help="All that are in the queue.")] = False
     cause: Annotated[str | None, Parameter(alias="--code", help="All of this cause.")] = None
     month: Month = None
@@ -42,21 +44,18 @@ class Many:
             help="A table, or -: in each row a contract and its bill, alert or event.",
         ),
     ] = None
-    column: Column = ()
 
-    def selection(self, listed: Listed, *named: Selection | None) -> Selection | None:
-        """What was chosen. None, after saying so, unless exactly one way of choosing was used."""
+    def selection(self, listed: Listed, *named: Selection | None) -> Selection:
+        """What was chosen. The command ends unless exactly one way of choosing was used."""
         ways = [way for way in named if way is not None]
         if self.every or self.cause or self.month or self.plan:
             ways.append(QueueFilter(None, self.cause, self.month, self.plan))
         if self.listed:
-            with seekable(self.listed) as (path, name):
-                columns = columns_of(self.column)
-                ways.append(read_list(path, listed, name=name, columns=columns, warn=warn))
-        if len(ways) == 1:
-            return ways[0]
-        complain("lifecycle: name one, or choose many with either a filter or a file; see --help")
-        return None
+            with self.open(self.listed) as (path, options):
+                ways.append(read_list(path, listed, **options))
+        if len(ways) != 1:
+            exit_for_usage("name one, or choose many with either a filter or a file; see --help")
+        return ways[0]
 
 
 NO_FILTER = Many()
@@ -65,7 +64,7 @@ NO_FILTER = Many()
 async def act_on_queue(
     store: Store, action: BulkAction, selection: Selection, acting: Acting, *, needs_yes: bool
 ) -> int:
-    """Exits 1 if anything that was named could not be acted on, unless it was done before."""
+    """Act on a selection. The status is 1 if any was left out, unless it was done before."""
     change = ActOnQueue(action, selection)
 
     def show(plan: Plan[Any]) -> None:

@@ -1,4 +1,4 @@
-"""`change`, `policy` and `approvals`."""
+"""Commands for any change, for the policy, and for the changes that wait for a second person."""
 
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -8,7 +8,15 @@ from cyclopts import App, Parameter
 
 from handlers.cli.acting import UNSIGNED, Acting, act, ask
 from handlers.cli.effects import show_plan
-from handlers.cli.output import answer_each, complain, print_json, print_line, print_table, say
+from handlers.cli.output import (
+    answer,
+    answer_each,
+    exit_for_usage,
+    print_json,
+    print_line,
+    print_table,
+    say,
+)
 from handlers.cli.running import AsJson, By, Reason, connected, signed
 from handlers.usecases import approving
 from handlers.usecases.change import Change, Plan, Result, Work
@@ -17,7 +25,6 @@ from handlers.usecases.changing import Made, Preview
 from handlers.usecases.policy import policy_in_words
 from handlers.usecases.signature import new_id
 from lifecycle.errors import InvalidEventError
-from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 from projections.queue.approvals import SET_POLICY, Approval, current_policy, waiting_approvals
 
@@ -34,33 +41,32 @@ async def change(kind: str | None = None, /, *fields: str, acting: Acting = UNSI
     if kind not in CHANGE_TYPES:
         _list_kinds()
         return 0 if kind is None else 2
-    if acting.lacks_reason():
-        return 2
     given = {"id": new_id("entry")} if "id" in CHANGE_TYPES[kind].__struct_fields__ else {}
     for field in fields:
         name, equals, value = field.partition("=")
         if not equals:
             raise InvalidEventError(f"write {field} as NAME=VALUE")
         given[name] = value
-    async with connected() as store:
-        await run_change(store, change_from({**given, "type": kind}), acting, needs_yes=True)
+    await run_change(change_from({**given, "type": kind}), acting, needs_yes=True)
     return 0
 
 
 async def run_change(
-    store: Store,
     change: Change[Work, Result],
     acting: Acting,
     *,
     needs_yes: bool | Callable[[Plan[Work]], bool],
 ) -> Result | None:
-    """All of a command that has no output of its own. A dry run has no result."""
-    plan, result = await act(store, change, acting, needs_yes=needs_yes)
-    _report(plan, result, acting)
+    """Open the store, make a change and say how it ended. A dry run has no result."""
+    acting.require_reason()
+    async with connected() as store:
+        plan, result = await act(store, change, acting, needs_yes=needs_yes)
+    report_change(plan, result, acting)
     return result
 
 
-def _report(plan: Plan[Any], result: object, acting: Acting) -> None:
+def report_change(plan: Plan[Any], result: object, acting: Acting) -> None:
+    """Say how a change ended, or that it was only a dry run."""
     if acting.as_json:
         print_json(Preview.of(plan) if acting.dry_run else Made.of(plan, result))
     elif acting.dry_run:
@@ -83,7 +89,7 @@ async def policy(
     off: bool = False,
     over_yen: Annotated[int | None, Parameter(alias="--over")] = None,
     acting: Acting = UNSIGNED,
-) -> int:
+) -> None:
     """Show whether a second operator must approve large or sensitive changes, or set that.
 
     The command line's names (--by) are not authenticated; the API's and the console's are.
@@ -94,19 +100,14 @@ async def policy(
         over_yen: What counts as large: rises and falls added together. Turns the policy on.
     """
     if on and off:
-        complain("lifecycle: give --on or --off, not both")
-        return 2
+        exit_for_usage("give --on or --off, not both")
+    if on or off or over_yen is not None:
+        asked = change_from({"type": SET_POLICY, "on": not off, "over_yen": over_yen})
+        await run_change(asked, acting, needs_yes=False)
+        return
     async with connected() as store:
-        if on or off or over_yen is not None:
-            if acting.lacks_reason():
-                return 2
-            asked = change_from({"type": SET_POLICY, "on": not off, "over_yen": over_yen})
-            await run_change(store, asked, acting, needs_yes=False)
-        elif acting.as_json:
-            print_json(await current_policy(store))
-        else:
-            say(str(policy_in_words(await current_policy(store))))
-    return 0
+        found = await current_policy(store)
+    answer(found, lambda: say(str(policy_in_words(found))), as_json=acting.as_json)
 
 
 @approvals.default
@@ -132,13 +133,12 @@ def _show_request(approval: Approval) -> None:
 
 
 @approvals.command
-async def approve(approval_id: str, /, *, acting: Acting = UNSIGNED) -> int:
+async def approve(approval_id: str, /, *, acting: Acting = UNSIGNED) -> None:
     """Carry out another person's change, after showing what it would do now.
 
     With --yes and no --fingerprint, it must still do what its author saw.
     """
-    if acting.lacks_reason():
-        return 2
+    acting.require_reason()
     async with connected() as store:
         approval, _ = await approving.find_approval(store, approval_id)
         plan, result = await approving.plan_approval(store, approval_id), None
@@ -152,8 +152,7 @@ async def approve(approval_id: str, /, *, acting: Acting = UNSIGNED) -> int:
                 fingerprint = plan.effect.fingerprint
             done = await approving.approve(store, approval_id, acting.signature, fingerprint)
             plan, result = done.plan, done.result
-    _report(plan, result, acting)
-    return 0
+    report_change(plan, result, acting)
 
 
 @approvals.command(name=["decline", "reject"])

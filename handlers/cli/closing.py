@@ -1,4 +1,4 @@
-"""`close` and `report`."""
+"""Commands that close a bill month, and report on one."""
 
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
@@ -11,16 +11,9 @@ from msgspec.structs import asdict
 
 from handlers import clock
 from handlers.cli.acting import UNSIGNED, Acting, act
-from handlers.cli.output import (
-    format_of,
-    print_json,
-    print_line,
-    print_table,
-    say,
-    written_whole,
-)
+from handlers.cli.inputs import rows_written
+from handlers.cli.output import print_json, print_line, print_table, say, written_whole
 from handlers.cli.running import AsJson, BillMonth, connected
-from handlers.files import open_writer
 from handlers.usecases.change import Plan
 from handlers.usecases.changing import figures_of
 from handlers.usecases.closing import CloseMonth, ToClose
@@ -70,7 +63,7 @@ async def close(
     *,
     seal_file: Annotated[Path | None, Parameter(name="--seal", alias="-o")] = None,
     acting: Acting = UNSIGNED,
-) -> int:
+) -> None:
     """Say what is still open, fix the month's totals for good, and seal the journal.
 
     Later bills and corrections are adjustments. Closing again changes nothing.
@@ -79,13 +72,12 @@ async def close(
         month: The bill month, YYYY-MM.
         seal_file: Write the seal here, for `verify --seal`; also of a month closed earlier.
     """
-    if acting.lacks_reason():
-        return 2
+    acting.require_reason()
     async with connected() as store:
         plan, closing = await act(store, CloseMonth(month), acting, show=_show_to_close)
     if closing is None:
         _report_dry_run(plan, as_json=acting.as_json)
-        return 0
+        return
     if acting.as_json:
         print_json(closing)
     else:
@@ -99,11 +91,10 @@ async def close(
             out.write(msgspec.json.encode(closing.seal) + b"\n")
     elif not acting.as_json:
         print_line("It is sealed; add --seal FILE for a copy to keep elsewhere.")
-    return 0
 
 
 def _show_to_close(plan: Plan[ToClose]) -> None:
-    """What a close would fix. A month that is closed already has nothing to show."""
+    """Print what a close would fix. A month that is closed already has only its warnings."""
     if not plan.idle:
         _show_status(plan.work.status)
         _show_table("To be fixed", plan.work.status.this_month)
@@ -192,7 +183,7 @@ def _worded(row: MissingRead | AdjustedBill) -> str:
 
 
 def _write(path: Path, columns: Sequence[str], rows: Iterable[dict[str, object]]) -> None:
-    with written_whole(path) as out, open_writer(format_of(path), out, columns) as writer:
+    with rows_written(path, columns) as writer:
         for row in rows:
             writer.write(row)
 

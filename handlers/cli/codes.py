@@ -3,11 +3,12 @@
 from typing import Annotated
 
 from cyclopts import App, Parameter
+from msgspec.structs import asdict
 
-from handlers.cli.inputs import Column, Encoding, SkipInvalid, seekable, warn
-from handlers.cli.output import answer, complain, print_line
+from handlers.cli.inputs import AS_DETECTED, SkipInvalid, TableOptions, name_bad_row
+from handlers.cli.output import answer, print_line
 from handlers.cli.running import AsJson, By, Day, Reason, actor, connected, signed
-from handlers.files import columns_of, read_codes
+from handlers.files import read_codes
 from handlers.settings import Settings
 from handlers.streams.applying import apply_all
 from handlers.usecases.codes import abandon_key, import_codes, reveal_code
@@ -27,8 +28,7 @@ async def import_file(
     *,
     dry_run: bool = False,
     skip_invalid: SkipInvalid = False,
-    encoding: Encoding = None,
-    column: Column = (),
+    table: TableOptions = AS_DETECTED,
     by: By = None,
     as_json: AsJson = False,
 ) -> int:
@@ -38,20 +38,19 @@ async def import_file(
         file: A list, CSV, TSV, xlsx or JSON; - for standard input.
         dry_run: Only check the file.
     """
-    with seekable(file) as (path, name):
+    with table.open(file) as (path, options):
         good = bad = 0
-        for row in read_codes(
-            path, name=name, encoding=encoding, columns=columns_of(column), warn=warn
-        ):
-            good, bad = good + bool(row.code), bad + bool(row.error)
+        for row in read_codes(path, **options):
             if row.error:
-                complain(f"{row.place}: {row.error}")
+                bad += 1
+                name_bad_row(row)
+            else:
+                good += 1
         if dry_run or (bad and not skip_invalid):
             _report({"valid": good, "rejected": bad, "added": 0}, as_json)
             return int(bad > 0)
-        rows = read_codes(
-            path, name=name, encoding=encoding, columns=columns_of(column), warn=lambda _: None
-        )
+        options["warn"] = lambda _: None  # the first reading has given the warnings
+        rows = read_codes(path, **options)
         async with connected() as store:
             found = (row.code for row in rows if row.code)
             result = await import_codes(store, Settings.from_environment(), found, actor(by))
@@ -67,7 +66,7 @@ async def status(*, as_json: AsJson = False) -> None:
     """Show the stock, and the backlog of codes owed."""
     async with connected() as store:
         pool = await code_status(store)
-    _report({name: getattr(pool, name) for name in pool.__struct_fields__}, as_json)
+    _report(asdict(pool), as_json)
 
 
 @codes.command
@@ -116,6 +115,7 @@ async def abandon(*, reason: Reason, yes: bool = False, by: By = None) -> None:
 
 
 async def _ref_of(store: Store, which: str, term: Day) -> str:
+    """The reference that was given, or else that of the contract's latest code."""
     if await store.pool.holders([which]) != [None]:
         return which
     try:

@@ -8,19 +8,10 @@ from typing import Annotated
 import msgspec
 from cyclopts import Parameter
 
-from handlers.cli.inputs import Column, Encoding, seekable, warn
-from handlers.cli.output import (
-    answer,
-    complain,
-    print_line,
-    print_table,
-    progress_bar,
-    say,
-    written_whole,
-)
+from handlers.cli.inputs import AS_DETECTED, TableOptions, name_bad_row, rows_written
+from handlers.cli.output import answer, print_line, print_table, progress_bar, say
 from handlers.cli.running import AsJson, connected
-from handlers.files import Format, columns_of, open_writer
-from handlers.files.readers.bills import BillRow, read_bills
+from handlers.files.readers.bills import read_bills
 from handlers.usecases.comparing.report import Comparison, Difference, Group, Mending
 from handlers.usecases.comparing.run import compare_bills
 
@@ -31,7 +22,6 @@ _KINDS = {
     "only_ours": "missing in the file",
 }
 _LISTED = 50
-_FORMATS: dict[str, Format] = {".csv": "csv", ".xlsx": "xlsx"}
 
 
 async def compare(
@@ -39,8 +29,7 @@ async def compare(
     /,
     *,
     output: Annotated[Path | None, Parameter(alias="-o")] = None,
-    encoding: Encoding = None,
-    column: Column = (),
+    table: TableOptions = AS_DETECTED,
     as_json: AsJson = False,
 ) -> int:
     """Compare another system's bills with ours, and store nothing. Exit 1 if any differs.
@@ -50,17 +39,13 @@ async def compare(
             input.
         output: Write every difference here: .csv, .xlsx, or else JSON Lines.
     """
-    with seekable(file) as (path, name), _differences_to(output) as on_difference:
-        rows = read_bills(path, name=name, encoding=encoding, columns=columns_of(column), warn=warn)
+    with table.open(file) as (path, options), _differences_to(output) as on_difference:
+        rows = read_bills(path, **options)
         async with connected() as store:
             with progress_bar("Comparing", None) as advance:
-                found = await compare_bills(store, rows, _name_row, on_difference, advance)
+                found = await compare_bills(store, rows, name_bad_row, on_difference, advance)
     answer(found, lambda: _show(found), as_json=as_json)
     return int(not found.agrees)
-
-
-def _name_row(row: BillRow) -> None:
-    complain(f"{row.place}: {row.error}")
 
 
 @contextmanager
@@ -68,14 +53,15 @@ def _differences_to(path: Path | None) -> Iterator[Callable[[Difference], None]]
     if path is None:
         yield lambda _: None
         return
-    kind = _FORMATS.get(path.suffix.lower(), "jsonl")
-    with written_whole(path) as out, open_writer(kind, out, Difference.__struct_fields__) as writer:
+    with rows_written(path, Difference.__struct_fields__) as writer:
         yield lambda difference: writer.write(msgspec.structs.asdict(difference))
 
 
 def _show(found: Comparison) -> None:
     counts = [f"{getattr(found, kind).bills:,} {words}" for kind, words in _KINDS.items()]
-    print_line(", ".join(counts + [f"{found.rejected:,} rejected"] * bool(found.rejected)))
+    if found.rejected:
+        counts.append(f"{found.rejected:,} rejected")
+    print_line(", ".join(counts))
     if not found.months:
         return
     tallies = ((words, getattr(found, kind)) for kind, words in _KINDS.items())
@@ -133,7 +119,7 @@ def _example(group: Group) -> str:
 
 
 def _settings(mending: Mending) -> str:
-    """As a tariff file spells them."""
+    """The settings, as a tariff file spells them."""
     return " and ".join(
         f"no {setting}" if value is None else f"{setting} = {msgspec.json.encode(value).decode()}"
         for setting, value in mending.settings.items()

@@ -7,10 +7,9 @@ from cyclopts import App
 from handlers.cli.acting import UNSIGNED, Acting, act
 from handlers.cli.bulk import NO_FILTER, Many, act_on_queue
 from handlers.cli.changes import run_change
-from handlers.cli.inputs import Encoding, EventType, event_rows, warn
-from handlers.cli.output import answer_each, complain, print_json, print_line, say
+from handlers.cli.inputs import EventType, TableOptions, event_rows
+from handlers.cli.output import answer_each, exit_for_usage, print_json, print_line, say, warn
 from handlers.cli.queue import Limit, show_letters
-from handlers.cli.queue import queue as queue
 from handlers.cli.running import AsJson, By, Reason, connected, signed
 from handlers.usecases.changing import Preview
 from handlers.usecases.publishing.supply_points import matched
@@ -37,7 +36,6 @@ async def retract(
     *,
     events: str | None = None,
     event_type: EventType = None,
-    encoding: Encoding = None,
     many: Many = NO_FILTER,
     acting: Acting = UNSIGNED,
 ) -> int:
@@ -50,15 +48,13 @@ async def retract(
         events: A file that was published by mistake: retract all its events.
     """
     if contract is not None and event is None:
-        complain("lifecycle: name the event too; `lifecycle replay` lists them")
-        return 2
+        exit_for_usage("name the event too; `lifecycle replay` lists them")
     one = None if contract is None else [Target(contract, event)]
     selection = many.selection("event", one, [] if events else None)
-    if selection is None or acting.lacks_reason():
-        return 2
+    acting.require_reason()
     async with connected() as store:
         if events:
-            selection = await _events_in(store, events, event_type, encoding, many.column)
+            selection = await _events_in(store, events, event_type, many)
         if not (contract and event) or acting.dry_run or acting.as_json:
             return await act_on_queue(store, "retract", selection, acting, needs_yes=one is None)
         await _amend(store, corrections.Retract(contract, event), acting)
@@ -66,10 +62,11 @@ async def retract(
 
 
 async def _events_in(
-    store: Store, name: str, event_type: str | None, encoding: str | None, column: tuple[str, ...]
+    store: Store, name: str, event_type: str | None, table: TableOptions
 ) -> list[Target]:
+    """The stored events that a file's rows are."""
     reference, targets = await store.reference.current(), []
-    rows = event_rows([name], reference, event_type, encoding, column)
+    rows = event_rows([name], reference, event_type, table)
     async for chunk in matched(rows, reference, store, warn=warn):
         sent = [(row.place, row.event) for row in chunk if row.event]
         for place, event in sent:
@@ -98,8 +95,7 @@ async def confirm(
         only: Pass only this reason of the one bill. May be repeated.
     """
     selection = many.selection("bill", [Target(contract, bill, only or None)] if contract else None)
-    if selection is None or acting.lacks_reason():
-        return 2
+    acting.require_reason()
     async with connected() as store:
         if contract is None or acting.dry_run or acting.as_json:
             return await act_on_queue(
@@ -109,13 +105,9 @@ async def confirm(
     return 0
 
 
-async def keep(contract: str, event: str, /, *, acting: Acting = UNSIGNED) -> int:
+async def keep(contract: str, event: str, /, *, acting: Acting = UNSIGNED) -> None:
     """Keep one event of a conflict, and retract those that contradict it. `queue` shows both."""
-    if acting.lacks_reason():
-        return 2
-    async with connected() as store:
-        await run_change(store, Keep(contract, event), acting, needs_yes=False)
-    return 0
+    await run_change(Keep(contract, event), acting, needs_yes=False)
 
 
 async def retry(contract: str, /, *, reason: Reason, by: By = None) -> None:
@@ -153,25 +145,22 @@ async def list_letters(*, limit: Limit = 50, as_json: AsJson = False) -> None:
 
 
 @dead_letters.command(name="retry")
-async def retry_letter(letter: str, /, *, acting: Acting = UNSIGNED) -> int:
+async def retry_letter(letter: str, /, *, acting: Acting = UNSIGNED) -> None:
     """Send a letter's bytes in again, and close it if they are taken."""
-    if acting.lacks_reason():
-        return 2
+    acting.require_reason()
     async with connected() as store:
         plan, receipt = await act(store, corrections.RetryDeadLetter(letter), acting)
     if acting.as_json:
         print_json(receipt or Preview.of(plan))
     elif receipt:
         print_line(f"{receipt.id}: {receipt.status}")
-    return 0
 
 
 @dead_letters.command
 async def dismiss(*letters: str, many: Many = NO_FILTER, acting: Acting = UNSIGNED) -> int:
     """Take letters off the queue: those named, or --all. Their bytes are kept."""
     selection = many.selection("subject", [Target(None, letter) for letter in letters] or None)
-    if selection is None or acting.lacks_reason():
-        return 2
+    acting.require_reason()
     async with connected() as store:
         if len(letters) != 1 or acting.dry_run or acting.as_json:
             return await act_on_queue(store, "dismiss", selection, acting, needs_yes=not letters)

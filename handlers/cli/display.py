@@ -85,8 +85,8 @@ def _bill_row(bill: BillView) -> tuple[object, ...]:
         if isinstance(bill.total_if_issued, int):
             notes.append(f"{bill.total_if_issued:,} yen if issued")
         return *period, "held", None, notes
-    extras = {"fees": bill.service_fees, "clawback": bill.clawback, "解約金": bill.termination_fee}
-    notes += [f"{name} {yen:,}" for name, yen in extras.items() if yen]
+    charges = {"fees": bill.service_fees, "clawback": bill.clawback, "解約金": bill.termination_fee}
+    notes += [f"{name} {yen:,}" for name, yen in charges.items() if yen]
     notes += [f"revision {bill.revision}"] if bill.revision not in (0, 1) else []
     return *period, bill.total, None if bill.historical or bill.credit else bill.due_on, notes
 

@@ -52,9 +52,11 @@ def in_words(values: Mapping[str, object]) -> str:
 
 
 def summary(effect: Effect) -> str:
+    """An effect's counts and yen, on one line."""
     idle = f" ({effect.without_usage:,} for 0 m³)" if effect.without_usage else ""
     parts = [f"{effect.issued:,} bills issued{idle}", f"{effect.corrected:,} corrected"]
-    parts += [f"{effect.withdrawn:,} withdrawn"] if effect.withdrawn else []
+    if effect.withdrawn:
+        parts.append(f"{effect.withdrawn:,} withdrawn")
     text = f"{', '.join(parts)}, {effect.held:,} held; {effect.difference:+,} yen"
     if effect.increases and effect.decreases:
         text += f" ({effect.increases:+,} and {-effect.decreases:+,})"

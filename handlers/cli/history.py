@@ -35,7 +35,7 @@ KnownAt = Annotated[
 ]
 
 
-async def _past(contract: str, known_at: str | None = None) -> KnownHistory:
+async def _history(contract: str, known_at: str | None = None) -> KnownHistory:
     async with connected() as store:
         return await load_past(store, contract, clock.parse_instant(known_at) if known_at else None)
 
@@ -58,7 +58,7 @@ async def replay(
         with_files: Try the events in this file as well.
         without: Try it without the event of this id.
     """
-    past = await _past(contract, known_at)
+    past = await _history(contract, known_at)
     adding = _events_in(with_files, past.reference)
     result = replaying.replay(
         past, through=through, adding=adding, without=without, language=language
@@ -117,7 +117,7 @@ async def explain(
         bill: A bill's id, first day or bill month. Without it: every bill, fallback and fee.
         revision: An earlier revision of that bill.
     """
-    past = await _past(contract, known_at)
+    past = await _history(contract, known_at)
     if bill is None and revision is not None:
         raise RefusedError("--revision needs a bill")
     found = (
@@ -151,7 +151,7 @@ async def quote(
         reason: Why the customer would leave.
         reading: The final reading; estimated from the last period by default.
     """
-    past = await _past(contract)
+    past = await _history(contract)
     result = quotes.quote(past, on or quotes.default_day(past, clock.today()), reason, reading)
     if as_json:
         print_json(result)

@@ -1,4 +1,4 @@
-"""`doctor`, `compact`, `repair`, `backup` and `restore`."""
+"""Commands that check, copy and mend a store."""
 
 import os
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ import msgspec
 from cyclopts import Parameter, validators
 
 from handlers import clock
-from handlers.cli.output import complain, print_json, print_line, progress_bar
+from handlers.cli.output import answer, complain, print_json, print_line, progress_bar, warn
 from handlers.cli.running import AsJson, By, Reason, connected, signed
 from handlers.maintenance import compacting, repairing, restoring
 from handlers.maintenance.doctor import examine
@@ -33,11 +33,8 @@ async def doctor(*, as_json: AsJson = False) -> int:
     """Check Redis, the database, the code key, the lag and the tariffs. Exits 1 on a failure."""
     checks = await examine(Settings.from_environment())
     ok = all(check.status != "failure" for check in checks)
-    if as_json:
-        print_json({"ok": ok, "checks": checks})
-    else:
-        for check in checks:
-            print_line(f"{check.status:<8} {check.name:<12} {check.detail}")
+    lines = (f"{check.status:<8} {check.name:<12} {check.detail}" for check in checks)
+    answer({"ok": ok, "checks": checks}, *lines, as_json=as_json)
     return int(not ok)
 
 
@@ -45,13 +42,10 @@ async def compact(*, as_json: AsJson = False) -> None:
     """Move now the history that is due to leave Redis. Workers also do it by themselves."""
     hot_days = Settings.from_environment().hot_days
     if hot_days == 0:
-        complain(f"warning: {compacting.NOTHING_KEPT_HOT}")
+        warn(compacting.NOTHING_KEPT_HOT)
     async with connected() as store:
         moved = await compacting.compact(store, hot_days)
-    if as_json:
-        print_json({"moved": moved})
-    else:
-        print_line(f"{moved:,} entries moved from Redis to the database")
+    answer({"moved": moved}, f"{moved:,} entries moved from Redis to the database", as_json=as_json)
 
 
 async def repair(contract: str, /, *, reason: Reason, by: By = None) -> None:
@@ -73,10 +67,7 @@ async def backup(file: Path, /, *, as_json: AsJson = False) -> int:
         total = await store.count_contracts()
         with _private_file(file) as out, progress_bar("Backing up", total) as advance:
             contents = await back_up(store, out, clock.now(), advance)
-    if as_json:
-        print_json(contents)
-    else:
-        print_line(f"{file}: {_worded(contents)}")
+    answer(contents, f"{file}: {_worded(contents)}", as_json=as_json)
     return _report_damage(contents.damaged)
 
 
@@ -128,6 +119,7 @@ async def _load(saved: Archive, settings: Settings, choices: restoring.Choices) 
 
 
 async def _refill(settings: Settings, partitions: int | None, dry_run: bool, as_json: bool) -> int:
+    """Restore from the database, and say what may be missing."""
     async with open_both(settings) as (server, database_for):
         await refuse_unfit(server)
         with progress_bar("Restoring", None) as advance:
@@ -189,7 +181,7 @@ def _report_damage(contracts: list[str]) -> int:
 
 @contextmanager
 def _private_file(path: Path) -> Iterator[BinaryIO]:
-    """Readable by its owner alone, and on the disk before it takes its name."""
+    """Write a file that only its owner can read, and that is on disk before it takes its name."""
     if path.exists() and not path.is_file():
         raise LifecycleError(f"{path} is not a regular file")
     try:

@@ -1,4 +1,4 @@
-"""`go-live` and `settle`."""
+"""Commands for moving in from another system: `go-live` and `settle`."""
 
 from typing import Annotated
 
@@ -6,21 +6,16 @@ from cyclopts import Parameter
 
 from handlers.cli.acting import UNSIGNED, Acting
 from handlers.cli.changes import run_change
-from handlers.cli.output import complain, print_line
-from handlers.cli.running import connected
+from handlers.cli.output import exit_for_usage, print_line
 from handlers.usecases.change import Plan
 from handlers.usecases.change_types import change_from
 from handlers.usecases.moving_in.going_live import DeclareLive, Readiness
 from handlers.usecases.moving_in.settling import SeamCause, SettleAll
 
 
-async def go_live(*, acting: Acting = UNSIGNED) -> int:
+async def go_live(*, acting: Acting = UNSIGNED) -> None:
     """Journal that the history is complete, after listing contracts that lack billed_through."""
-    if acting.lacks_reason():
-        return 2
-    async with connected() as store:
-        await run_change(store, DeclareLive(), acting, needs_yes=_looks_wrong)
-    return 0
+    await run_change(DeclareLive(), acting, needs_yes=_looks_wrong)
 
 
 def _looks_wrong(plan: Plan[Readiness]) -> bool:
@@ -36,7 +31,7 @@ async def settle(
     in_full: bool = False,
     acknowledged: bool = False,
     acting: Acting = UNSIGNED,
-) -> int:
+) -> None:
     """Bill here what the old system missed or got wrong, and give back what it charged for that.
 
     Args:
@@ -47,18 +42,14 @@ async def settle(
     """
     for_one = charged is not None or in_full or acknowledged
     if (contract is None) == (cause is None) or (cause and for_one):
-        complain("lifecycle: name one contract, or give --all CAUSE alone")
-        return 2
-    if acting.lacks_reason():
-        return 2
+        exit_for_usage("name one contract, or give --all CAUSE alone")
     fields = {"charged": charged, "in_full": in_full, "acknowledged": acknowledged}
     change = (
         SettleAll(cause)
         if cause
         else change_from({"type": "settle", "contract": contract, **fields})
     )
-    async with connected() as store:
-        sent = await run_change(store, change, acting, needs_yes=True)
-    for event in sent if sent and contract and not acting.as_json else ():
-        print_line(f"To undo it: lifecycle retract {contract} {event}")
-    return 0
+    sent = await run_change(change, acting, needs_yes=True)
+    if sent and contract and not acting.as_json:
+        for event in sent:
+            print_line(f"To undo it: lifecycle retract {contract} {event}")

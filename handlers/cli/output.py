@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from secrets import token_hex
-from typing import BinaryIO, Literal, TypeVar
+from typing import BinaryIO, NoReturn, TypeVar
 
 import msgspec
 from rich import box
@@ -22,28 +22,39 @@ T = TypeVar("T")
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 _LEAST_WRAPPED = 8
-
 _out = Console()
 _err = Console(stderr=True)
 
 
 def printable(value: object) -> str:
+    """A value as text, with each control character escaped."""
     return _UNPRINTABLE.sub(lambda found: repr(found[0])[1:-1], str(value))
 
 
 def say(text: str = "", style: str = "", indent: int = 0) -> None:
-    """A paragraph, wrapped to the terminal."""
+    """Print a paragraph, wrapped to the terminal."""
     line = Text(printable(text), style)
     _out.print(Padding(line, (0, 0, 0, indent), expand=False) if indent else line)
 
 
 def print_line(text: str) -> None:
-    """One line, never wrapped, so that scripts and `grep` get it whole."""
+    """Print one line, never wrapped, so that scripts and `grep` get it whole."""
     print(printable(text))
 
 
 def complain(text: str) -> None:
+    """Print one line on standard error."""
     print(printable(text), file=sys.stderr)
+
+
+def warn(text: str) -> None:
+    complain(f"warning: {text}")
+
+
+def exit_for_usage(advice: str) -> NoReturn:
+    """End a command whose options do not fit together, with status 2."""
+    complain(f"lifecycle: {advice}")
+    raise SystemExit(2)
 
 
 def print_json(value: object) -> None:
@@ -76,7 +87,7 @@ def answer_each(
 
 
 def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """A column named `>x` is right-aligned, and one named `~x` may wrap. No rows, no table."""
+    """Print rows, if there are any. A column named `>x` is right-aligned, and `~x` may wrap."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     for column in columns:
         table.add_column(
@@ -105,12 +116,14 @@ def _least_width(column: Column) -> int:
 def _cell(value: object) -> Text:
     if isinstance(value, list):
         return Text("\n".join(map(printable, value)))
-    return Text("" if value is None else f"{value:,}" if type(value) is int else printable(value))
+    if type(value) is int:
+        return Text(f"{value:,}")
+    return Text("" if value is None else printable(value))
 
 
 @contextmanager
 def progress_bar(label: str, total: int | None) -> Iterator[Callable[[int], None]]:
-    """Gives a function to call with each step's count. Drawn only on a terminal."""
+    """Draw a bar on a terminal, and give the function to call with each step's count."""
     columns = label, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
     hidden = not _err.is_terminal
     with Progress(
@@ -118,11 +131,6 @@ def progress_bar(label: str, total: int | None) -> Iterator[Callable[[int], None
     ) as progress:
         task = progress.add_task(label, total=total)
         yield lambda count: progress.advance(task, count)
-
-
-def format_of(path: Path | None) -> Literal["csv", "xlsx", "jsonl"]:
-    suffix = path.suffix.lower() if path else ""
-    return "csv" if suffix == ".csv" else "xlsx" if suffix == ".xlsx" else "jsonl"
 
 
 @contextmanager

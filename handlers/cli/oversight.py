@@ -1,4 +1,4 @@
-"""`log` and `sample`."""
+"""Commands for auditors: the log of what people did, and a sample of a month's bills."""
 
 from functools import partial
 from secrets import token_hex
@@ -62,7 +62,7 @@ def _worded(entry: LogEntry) -> str:
 
 
 async def _say_what_there_is(store: Store, wanted: LogFilter) -> None:
-    """A misspelt name must not pass for a person who did nothing."""
+    """List the people or kinds in the log, so that a misspelt name is noticed."""
     complain("Nothing in the log matches.")
     if wanted.by is not None:
         complain(f"People: {', '.join(await log_people(store))}")

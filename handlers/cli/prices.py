@@ -1,4 +1,4 @@
-"""`prices`."""
+"""`prices`: listing, approving and rejecting fuel prices, and setting their limits."""
 
 from collections.abc import Sequence
 
@@ -54,20 +54,19 @@ def _show_prices(views: Sequence[PricesView]) -> None:
 
 
 @prices.command
-async def approve(prices_id: str, /, *, acting: Acting = UNSIGNED) -> int:
+async def approve(prices_id: str, /, *, acting: Acting = UNSIGNED) -> None:
     """Use prices that wait, after showing the bills and yen that they change."""
-    return await _decide(ApprovePrices(prices_id), acting)
+    await _decide(ApprovePrices(prices_id), acting)
 
 
 @prices.command
-async def reject(prices_id: str, /, *, acting: Acting = UNSIGNED) -> int:
+async def reject(prices_id: str, /, *, acting: Acting = UNSIGNED) -> None:
     """Reject prices that wait, or take back prices in use: the month returns to those before."""
-    return await _decide(RejectPrices(prices_id), acting)
+    await _decide(RejectPrices(prices_id), acting)
 
 
-async def _decide(change: ApprovePrices | RejectPrices, acting: Acting) -> int:
-    if acting.lacks_reason():
-        return 2
+async def _decide(change: ApprovePrices | RejectPrices, acting: Acting) -> None:
+    acting.require_reason()
     async with connected() as store:
         plan, view = await act(store, change, acting)
     if acting.as_json:
@@ -75,7 +74,6 @@ async def _decide(change: ApprovePrices | RejectPrices, acting: Acting) -> int:
     elif view:
         status = "approved" if view.status == "standing" else view.status.replace("_", " ")
         print_line(f"{status.capitalize()}.")
-    return 0
 
 
 @prices.command

@@ -1,6 +1,5 @@
-"""`publish` and `simulate`."""
+"""Commands that take files of events: `publish` stores them, and `simulate` only bills them."""
 
-import dataclasses
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -10,15 +9,15 @@ from handlers.cli.acting import UNSIGNED, Acting, act, has_terminal
 from handlers.cli.display import show_contract
 from handlers.cli.effects import in_words, show_plan, show_problems, summary
 from handlers.cli.inputs import (
-    Column,
-    Encoding,
+    AS_DETECTED,
     EventType,
     SkipInvalid,
+    TableOptions,
     event_rows,
+    name_bad_row,
     read_tariff,
-    warn,
 )
-from handlers.cli.output import complain, print_json, print_line, progress_bar, say
+from handlers.cli.output import complain, print_json, print_line, progress_bar, say, warn
 from handlers.cli.running import AsJson, connected
 from handlers.files import Row
 from handlers.usecases.change import Plan
@@ -49,8 +48,7 @@ async def publish(
     checked: bool = False,
     skip_invalid: SkipInvalid = False,
     event_type: EventType = None,
-    encoding: Encoding = None,
-    column: Column = (),
+    table: TableOptions = AS_DETECTED,
     acting: Acting = UNSIGNED,
 ) -> int:
     """Send events into the streams. If any row is bad, nothing is sent.
@@ -62,14 +60,12 @@ async def publish(
         checked: Publish reads even though most of their bills would be for 0 m³.
     """
     name = ", ".join(file_name(file) for file in files if file != "-")[:128] or "standard input"
-    acting = dataclasses.replace(
-        acting, reason=acting.reason or str(Sentence("stored.import.sent"))
-    )
+    acting = acting.with_default_reason(Sentence("stored.import.sent"))
     async with connected() as store:
-        rows = event_rows(files, await store.reference.current(), event_type, encoding, column)
+        rows = event_rows(files, await store.reference.current(), event_type, table)
         with Spool() as spool:
             with progress_bar("Checking", None) as advance:
-                await check_rows(store, rows, spool, _name_row, advance, warn=warn)
+                await check_rows(store, rows, spool, name_bad_row, advance, warn=warn)
             if spool.bad and not (skip_invalid or acting.dry_run):
                 return _refuse(spool, as_json=acting.as_json)
             origin = await import_id(store, name, spool, acting.signature.who)
@@ -88,10 +84,6 @@ async def publish(
             return await _report(store, change, plan, published, as_json=acting.as_json)
 
 
-def _name_row(row: Row) -> None:
-    complain(f"{row.place}: {row.error}")
-
-
 class _RowNamer:
     """Names each bad row once, though every preview and then the sending finds it."""
 
@@ -101,7 +93,7 @@ class _RowNamer:
     def __call__(self, row: Row) -> None:
         if row.place not in self._named:
             self._named.add(row.place)
-            _name_row(row)
+            name_bad_row(row)
 
 
 def _unsent(valid: int, bad: int) -> dict[str, object]:
@@ -202,8 +194,7 @@ async def simulate(
     tariff: tuple[Path, ...] = (),
     skip_invalid: SkipInvalid = False,
     event_type: EventType = None,
-    encoding: Encoding = None,
-    column: Column = (),
+    table: TableOptions = AS_DETECTED,
     as_json: AsJson = False,
 ) -> int:
     """Apply the same rules with no server, and store nothing.
@@ -219,14 +210,16 @@ async def simulate(
     simulation, valid, bad = Simulation(reference), 0, 0
     today = clock.today()
     early: str | None = None
-    rows = event_rows(files, reference, event_type, encoding, column)
+    rows = event_rows(files, reference, event_type, table)
     async for chunk in matched(rows, reference, None, warn=warn):
         for row in chunk:
             if error := _add(simulation, row):
                 complain(f"{row.place}: {error}")
-            elif not early and row.event and (why := _slip(row.event, today)):
+                bad += 1
+                continue
+            valid += 1
+            if not early and row.event and (why := _slip(row.event, today)):
                 early = f"{row.place}: {why}"
-            valid, bad = valid + (not error), bad + bool(error)
     if bad and not skip_invalid:
         complain(f"{bad} rejected. {_advice(valid)}")
         return 1

@@ -1,4 +1,4 @@
-"""`queue`."""
+"""`queue`: listing all that waits for a person."""
 
 from collections.abc import Sequence
 from typing import Annotated, Literal
@@ -8,10 +8,8 @@ from msgspec.structs import replace
 
 from handlers import clock
 from handlers.cli.effects import in_words
-from handlers.cli.inputs import warn
-from handlers.cli.output import print_json, print_table, say
+from handlers.cli.output import print_json, print_table, say, warn
 from handlers.cli.running import AsJson, Month, connected
-from lifecycle.interface.views import BillView
 from lifecycle.reference import EDITION
 from projections.queue.items import CauseCount, Kind, QueueFilter, QueueItem
 from projections.queue.listing import queue_counts, queue_page
@@ -136,13 +134,6 @@ def _why_held(item: QueueItem) -> list[str]:
 def _show_counts(counts: Sequence[CauseCount]) -> None:
     rows = ((count.kind, count.cause, count.count, count.yen or None) for count in counts)
     print_table("By cause", ["Kind", "Cause", ">Count", ">Yen"], rows)
-
-
-def show_held(title: str, bills: Sequence[BillView]) -> None:
-    rows = (
-        (b.contract, b.id, b.usage, b.usual_usage, b.total_if_issued, [*b.held_for]) for b in bills
-    )
-    print_table(title, _HELD_COLUMNS, rows)
 
 
 def show_letters(letters: Sequence[DeadLetterView], count: int) -> None:

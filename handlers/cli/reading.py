@@ -1,4 +1,4 @@
-"""`show`, `totals` and `export`."""
+"""Commands that read what is stored: `show`, `totals` and `export`."""
 
 import sys
 from itertools import groupby
@@ -9,18 +9,17 @@ from cyclopts import Parameter
 from msgspec import to_builtins
 
 from handlers.cli.display import show_contract
+from handlers.cli.inputs import format_of, rows_written
 from handlers.cli.output import (
     answer,
     answer_each,
     complain,
-    format_of,
+    exit_for_usage,
     print_json,
     print_table,
-    written_whole,
 )
 from handlers.cli.running import AsJson, Day, Month, connected
 from handlers.cli.statements import StatementOptions, export_statements
-from handlers.files import open_writer
 from lifecycle.errors import NotFoundError, RefusedError
 from lifecycle.interface.views import TotalsView
 from lifecycle.store.store import Store
@@ -131,20 +130,17 @@ async def export(
     name = what.replace("_", "-")
     chosen = format or format_of(output)
     if chosen == "xlsx" and output is None and sys.stdout.isatty():
-        complain("lifecycle: xlsx is not text; name a file with -o")
-        return 2
+        exit_for_usage("xlsx is not text; name a file with -o")
     ranges = date_from, date_to, amount_from, amount_to
     wanted = Filter(month, plan, status, customer, supply_point, contract, *ranges, sort)
     if name == "statements":
         if month is None or count or wanted != Filter(month):
-            complain("lifecycle: statements need --month, and take no other filter but --since")
-            return 2
+            exit_for_usage("statements need --month, and take no other filter but --since")
         async with connected() as store:
             await export_statements(store, month, format, output, statements)
             return await _report_incomplete(store)
     if chosen == "html" or statements != _NO_OPTIONS:
-        complain("lifecycle: html, --addressees, --since and the like are only for statements")
-        return 2
+        exit_for_usage("html, --addressees, --since and the like are only for statements")
     async with connected() as store:
         await _filter(store, month, plan)
         checked_for(name, wanted)
@@ -153,7 +149,7 @@ async def export(
                 raise RefusedError(f"--count is for the lists: {', '.join(LISTINGS)}")
             print_json(await tally(store, name, wanted))
             return 0
-        with written_whole(output) as out, open_writer(chosen, out, columns_of(name)) as writer:
+        with rows_written(output, columns_of(name), chosen) as writer:
             async for row in export_rows(store, name, wanted):
                 writer.write(row)
         return await _report_incomplete(store)

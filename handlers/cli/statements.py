@@ -1,4 +1,4 @@
-"""`export statements`."""
+"""`export statements`: a month's statements, to print or as a data file."""
 
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
@@ -8,9 +8,9 @@ from typing import BinaryIO, Literal
 from cyclopts import Parameter
 
 from handlers import clock
-from handlers.cli.inputs import Column, Encoding, seekable, warn
-from handlers.cli.output import complain, format_of, written_whole
-from handlers.files import Format, columns_of, open_writer
+from handlers.cli.inputs import TableOptions, format_of, rows_written
+from handlers.cli.output import complain, warn, written_whole
+from handlers.files import Format
 from handlers.settings import Settings
 from handlers.usecases.statements.addressees import open_address_book
 from handlers.usecases.statements.batches import COLUMNS, Batch, data_rows, write_documents
@@ -20,7 +20,7 @@ from lifecycle.wording import Language
 
 @Parameter(name="*", group="Statements")
 @dataclass(frozen=True)
-class StatementOptions:
+class StatementOptions(TableOptions):
     """What only `export statements` takes.
 
     Args:
@@ -34,8 +34,6 @@ class StatementOptions:
     since: str | None = None
     unaddressed: bool = False
     lang: Language = "ja"
-    encoding: Encoding = None
-    column: Column = ()
 
 
 async def export_statements(
@@ -59,20 +57,19 @@ async def export_statements(
     chosen: Format | Literal["html"] = format or ("html" if is_html else format_of(output))
     with ExitStack() as stack:
         if options.addressees:
-            path, name = stack.enter_context(seekable(options.addressees))
+            path, reading = stack.enter_context(options.open(options.addressees))
             batch.address_book = book = stack.enter_context(open_address_book())
-            columns = columns_of(options.column)
-            await book.read(path, name=name, encoding=options.encoding, columns=columns, warn=warn)
+            await book.read(path, **reading)
         if chosen == "html":
             await _write_html(batch, output)
             return
-        with written_whole(output) as out, open_writer(chosen, out, COLUMNS) as writer:
+        with rows_written(output, COLUMNS, chosen) as writer:
             async for row in data_rows(batch):
                 writer.write(row)
 
 
 async def _write_html(batch: Batch, output: Path | None) -> None:
-    """The first part takes the name given, and the others are numbered beside it."""
+    """Write the documents. The first takes the name given, and the others are numbered."""
     if output is None:
         await write_documents(batch, lambda _: written_whole(None), split=False)
         return

@@ -1,7 +1,6 @@
-"""`plans` and `tariffs`."""
+"""Commands that list the plans, and check, publish and withdraw tariff versions."""
 
 import sys
-from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -11,8 +10,8 @@ from msgspec.structs import asdict, astuple
 from handlers.cli.acting import UNSIGNED, Acting, act
 from handlers.cli.changes import run_change
 from handlers.cli.effects import show_plan
-from handlers.cli.inputs import read_tariff, warn
-from handlers.cli.output import print_json, print_line, print_table
+from handlers.cli.inputs import read_tariff
+from handlers.cli.output import print_json, print_line, print_table, warn
 from handlers.cli.running import AsJson, By, actor, connected
 from handlers.usecases.change import Plan
 from handlers.usecases.changing import StalePreviewError, figures_of, plan_change
@@ -83,7 +82,7 @@ async def publish(file: Path, /, *, checked: bool = False, acting: Acting = UNSI
         checked: Publish it though it is doubtful. --yes does not say this.
     """
     change = PublishTariff(read_tariff(file).text, checked)
-    acting = replace(acting, reason=acting.reason or NO_REASON)
+    acting = acting.with_default_reason(NO_REASON)
     async with connected() as store:
         try:
             plan, _ = await act(store, change, acting, needs_yes=_needs_confirming, show=_show)
@@ -102,9 +101,8 @@ async def publish(file: Path, /, *, checked: bool = False, acting: Acting = UNSI
 @tariffs.command
 async def withdraw(plan: str, day: date, /, *, acting: Acting = UNSIGNED) -> None:
     """Take back the version in force from a day, and correct the bills that it priced."""
-    acting = replace(acting, reason=acting.reason or NO_REASON)
-    async with connected() as store:
-        await run_change(store, WithdrawTariff(plan, day), acting, needs_yes=True)
+    acting = acting.with_default_reason(NO_REASON)
+    await run_change(WithdrawTariff(plan, day), acting, needs_yes=True)
 
 
 @tariffs.command
@@ -126,29 +124,29 @@ def _print_impact(plan: Plan[TariffVersion]) -> None:
 def _show(plan: Plan[TariffVersion]) -> None:
     show_plan(plan)
     if plan.details.forecast:
-        _show_forecast(plan.details.forecast)
+        _show_revenue(plan.details.forecast)
 
 
-def _show_forecast(forecast: RevenueForecast) -> None:
-    say = Phrases("en")
+def _show_revenue(forecast: RevenueForecast) -> None:
+    english = Phrases("en")
     if not forecast.bills:
-        print_line(say("forecast.none"))
+        print_line(english("forecast.none"))
         return
     print_line("")
-    print_line(say("forecast.title"))
+    print_line(english("forecast.title"))
     months = {"first": forecast.first_month, "last": forecast.last_month}
-    print_line(say("forecast.covers", bills=forecast.bills, **months))
+    print_line(english("forecast.covers", bills=forecast.bills, **months))
     if forecast.sample:
-        print_line(say("forecast.sample", **asdict(forecast.sample)))
+        print_line(english("forecast.sample", **asdict(forecast.sample)))
     most = max((band.contracts for band in forecast.spread), default=1)
     rows = (
         (
-            say("forecast.band", low=band.from_percent, high=band.to_percent),
+            english("forecast.band", low=band.from_percent, high=band.to_percent),
             band.contracts,
             "█" * rounded_up(_LONGEST_BAR * band.contracts, most),
         )
         for band in forecast.spread
     )
-    print_table(say("forecast.spread"), [say("forecast.change"), ">Contracts", ""], rows)
+    print_table(english("forecast.spread"), [english("forecast.change"), ">Contracts", ""], rows)
     columns = ["~Contract", ">Bills", ">Before", ">After", ">Difference"]
-    print_table(say("forecast.hardest_hit"), columns, map(astuple, forecast.hardest_hit))
+    print_table(english("forecast.hardest_hit"), columns, map(astuple, forecast.hardest_hit))

@@ -1,6 +1,4 @@
-"""`upgrade`."""
-
-from dataclasses import replace
+"""`upgrade`: adopting the rules and tariffs of the installed release."""
 
 from handlers.cli.acting import UNSIGNED, Acting, act
 from handlers.cli.effects import show_plan
@@ -13,8 +11,7 @@ from handlers.usecases.reference.upgrading import AdoptUpgrade, Upgrade
 
 async def upgrade(*, acting: Acting = UNSIGNED) -> None:
     """Adopt the installed rules and shipped tariff settings, after showing what would change."""
-    if acting.reason is None:
-        acting = replace(acting, reason="upgrade")
+    acting = acting.with_default_reason("upgrade")
     async with connected() as store:
         plan, _ = await act(store, AdoptUpgrade(), acting, needs_yes=True, show=_show)
     if acting.as_json:

@@ -1,4 +1,4 @@
-"""`worker` and `renew`."""
+"""Commands that run the worker, or publish the renewals once."""
 
 from contextlib import AsyncExitStack
 from typing import Annotated

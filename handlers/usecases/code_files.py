@@ -3,12 +3,11 @@
 import asyncio
 import base64
 from itertools import islice
-from pathlib import Path
-from tempfile import NamedTemporaryFile
+from typing import Unpack
 
 from msgspec import Struct
 
-from handlers.files import CodeRow, Columns, read_codes
+from handlers.files import CodeRow, Columns, ReadOptions, on_disk, read_codes
 from handlers.settings import Settings
 from handlers.streams.applying import apply_all
 from handlers.usecases.codes import Imported, import_codes, open_cipher
@@ -24,7 +23,7 @@ MAX_CODES = 10_000
 
 
 class CodeFile(Struct, frozen=True):
-    """`ticket` is the valid codes, encrypted. `owed` is how many customers wait for a code."""
+    """A checked file. `ticket` is its valid codes, encrypted; `owed` customers wait for one."""
 
     new: int
     duplicates: int
@@ -42,12 +41,15 @@ async def check_code_file(
     language: Language = "en",
     columns: Columns | None = None,
 ) -> CodeFile:
+    """Count the new codes and name the bad rows, and store nothing."""
     if len(data) > MAX_CODE_FILE_BYTES:
         raise InvalidEventError(
             Sentence("refused.file_too_large", size=len(data), limit=MAX_CODE_FILE_BYTES)
         )
     warnings: list[str] = []
-    rows = await asyncio.to_thread(_read, file_name(name), data, warnings, language, columns)
+    rows = await asyncio.to_thread(
+        _read, data, name=file_name(name), columns=columns, warn=warnings.append, language=language
+    )
     if len(rows) > MAX_CODES:
         raise InvalidEventError(Sentence("refused.file_too_long", limit=MAX_CODES))
     codes = [row.code for row in rows if row.code]
@@ -55,17 +57,17 @@ async def check_code_file(
     new = sum([await store.pool.sealed(ref) is None for ref in set(map(cipher.ref, codes))])
     text = "\n".join(codes)
     return CodeFile(
-        new,
-        len(codes) - new,
-        (await code_status(store)).owed,
-        [BadRow(row.place, row.error) for row in rows if row.error],
-        warnings,
-        f"{cipher.ref(text)}.{base64.urlsafe_b64encode(cipher.seal(text)).decode()}",
+        new=new,
+        duplicates=len(codes) - new,
+        owed=(await code_status(store)).owed,
+        bad_rows=[BadRow(row.place, row.error) for row in rows if row.error],
+        warnings=warnings,
+        ticket=f"{cipher.ref(text)}.{base64.urlsafe_b64encode(cipher.seal(text)).decode()}",
     )
 
 
 async def import_code_file(store: Store, settings: Settings, ticket: str, who: str) -> Imported:
-    """Adds the codes, and issues those that are owed. A second time, all are duplicates."""
+    """Add a checked file's codes, and issue those that are owed. Safe to repeat."""
     cipher = await open_cipher(store, settings)
     ref, _, sealed = ticket.partition(".")
     try:
@@ -77,16 +79,10 @@ async def import_code_file(store: Store, settings: Settings, ticket: str, who: s
     return imported
 
 
-def _read(
-    name: str, data: bytes, warnings: list[str], language: Language, columns: Columns | None
-) -> list[CodeRow]:
-    with NamedTemporaryFile() as file:
-        file.write(data)
-        file.flush()
-        rows = read_codes(
-            Path(file.name), name=name, columns=columns, warn=warnings.append, language=language
-        )
+def _read(data: bytes, **options: Unpack[ReadOptions]) -> list[CodeRow]:
+    """The file's rows, up to one more than is allowed."""
+    with on_disk(data) as path:
         try:
-            return list(islice(rows, MAX_CODES + 1))
+            return list(islice(read_codes(path, **options), MAX_CODES + 1))
         except LifecycleError as error:
             raise InvalidEventError(str(error)) from None

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import NamedTemporaryFile
 from typing import BinaryIO, TextIO
 
 from handlers.files.faults import FileError, Report, at
@@ -63,6 +64,15 @@ def open_source(
                 yield sheets
         else:
             yield _text_source(file, name, encoding, warn, header_score)
+
+
+@contextmanager
+def on_disk(content: bytes) -> Iterator[Path]:
+    """A temporary file with this content, since the readers take a path."""
+    with NamedTemporaryFile() as file:
+        file.write(content)
+        file.flush()
+        yield Path(file.name)
 
 
 def _text_source(

@@ -4,14 +4,13 @@ from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Unpack
 
 from msgspec import Struct
 
 from handlers.files.faults import Warn, at
-from handlers.files.readers.named_fields import TableKind, read_table
+from handlers.files.readers.named_fields import ReadOptions, TableKind, read_table
 from handlers.files.rows import quoted
-from handlers.files.tables.headings import Columns
 from lifecycle.errors import LifecycleError
 from lifecycle.wording import Language
 
@@ -61,22 +60,12 @@ _BILLS = TableKind(
 )
 
 
-def read_bills(
-    path: Path,
-    *,
-    name: str | None = None,
-    encoding: str | None = None,
-    columns: Columns | None = None,
-    warn: Warn,
-    language: Language = "en",
-) -> Iterator[BillRow]:
+def read_bills(path: Path, **options: Unpack[ReadOptions]) -> Iterator[BillRow]:
     """Each bill or bad row, in constant memory. Raises LifecycleError for a whole file."""
-    rows = read_table(
-        path, _BILLS, name=name, encoding=encoding, columns=columns, warn=warn, language=language
-    )
-    totals = _TotalsSeen(warn, language)
+    language = options.get("language", "en")
+    totals = _TotalsSeen(options["warn"], language)
     is_empty = True
-    for place, values, error in rows:
+    for place, values, error in read_table(path, _BILLS, **options):
         is_empty = False
         if error:
             yield BillRow(place, error=error)
@@ -85,7 +74,7 @@ def read_bills(
             totals.add(bill, place)
             yield BillRow(place, bill)
     if is_empty:
-        raise LifecycleError(at(name or str(path), "file.no_bills").worded(language))
+        raise LifecycleError(at(options.get("name") or str(path), "file.no_bills").worded(language))
 
 
 class _TotalsSeen:

@@ -3,13 +3,12 @@
 import re
 from contextlib import suppress
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Unpack
 
-from handlers.files.faults import CellError, Warn
-from handlers.files.readers.named_fields import TableKind, read_table
+from handlers.files.faults import CellError
+from handlers.files.readers.named_fields import ReadOptions, TableKind, read_table
 from handlers.files.tables.cells import read_id
 from handlers.files.tables.dates import read_day, read_month
-from handlers.files.tables.headings import Columns
 from lifecycle.errors import InvalidEventError
 from projections.queue.items import Target
 
@@ -25,9 +24,7 @@ _ID_WITH_LETTER = re.compile(r"(?=.*[A-Za-z])[\w-]+", re.ASCII)
 _BAD_ROWS_NAMED = 20
 
 
-def read_list(
-    path: Path, listed: Listed, *, name: str, columns: Columns | None = None, warn: Warn
-) -> list[Target]:
+def read_list(path: Path, listed: Listed, **options: Unpack[ReadOptions]) -> list[Target]:
     """The items of a list, with or without a header. Raises LifecycleError if any row is bad."""
     if path.is_file() and path.stat().st_size < 8 and not path.read_bytes().strip():
         return []  # a script found nothing to list
@@ -37,7 +34,7 @@ def read_list(
         positional=("contract", "subject"),
     )
     targets, faults = [], []
-    for place, values, error in read_table(path, kind, name=name, columns=columns, warn=warn):
+    for place, values, error in read_table(path, kind, **options):
         try:
             if error:
                 faults.append(f"{place}: {error}")

@@ -7,7 +7,7 @@ from functools import partial
 from itertools import groupby
 from operator import attrgetter
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Required, TypedDict
 
 import msgspec
 
@@ -102,6 +102,16 @@ class TableRow(NamedTuple):
     place: str
     values: Values
     error: str | None = None
+
+
+class ReadOptions(TypedDict, total=False):
+    """How a file is read: what every reader takes besides its path."""
+
+    name: str | None  # what to call it in messages
+    encoding: str | None
+    columns: Columns | None
+    warn: Required[Warn]
+    language: Language
 
 
 def read_table(

@@ -1,21 +1,20 @@
 """From a CRM's list of all its bills to the change that names only those that may differ."""
 
 import asyncio
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
-from tempfile import NamedTemporaryFile
-from typing import Any
+from typing import Unpack
 
 import msgspec
 
-from handlers.files import Columns, TableKind, TableRow, read_table
+from handlers.files import ReadOptions, TableKind, TableRow, on_disk, read_table
 from handlers.streams.applying import apply_all
 from handlers.usecases.reconciling.levelling import CrmBill
 from handlers.usecases.reconciling.reconcile import Reconcile
 from lifecycle.errors import InvalidEventError, LifecycleError
 from lifecycle.interface.limits import checked_month
 from lifecycle.store.store import Store
-from lifecycle.wording import Language, Sentence, Text
+from lifecycle.wording import Sentence, Text
 from projections.contracts.charged import charged_bills, withdrawn_bills
 
 MAX_CRM_FILE_BYTES = 32 * 1024 * 1024  # over HTTP
@@ -25,27 +24,11 @@ _FAULTS_NAMED = 10
 
 
 async def reconcile_from(
-    store: Store,
-    path: Path,
-    *,
-    name: str,
-    warn: Callable[[str], None],
-    from_month: str | None = None,
-    encoding: str | None = None,
-    columns: Columns | None = None,
-    language: Language = "en",
+    store: Store, path: Path, from_month: str | None = None, **options: Unpack[ReadOptions]
 ) -> Reconcile:
     """Compare the file with our bills. With `from_month`, earlier ones need not be in it."""
     first_month = checked_month(from_month) if from_month else ""
-    rows = read_table(
-        path,
-        _CRM_BILLS,
-        name=name,
-        encoding=encoding,
-        columns=columns,
-        warn=warn,
-        language=language,
-    )
+    rows = read_table(path, _CRM_BILLS, **options)
     try:
         held = await asyncio.to_thread(_checked, rows)
     except LifecycleError as error:  # the sender's fault, not the service's
@@ -60,18 +43,19 @@ async def reconcile_from(
                 held[key] = CrmBill(ours.contract, ours.id, revision=0, total=0)
         elif (held[key].revision, held[key].total) == (ours.revision, ours.total):
             del held[key]
-    return Reconcile(bills=[held[key] for key in sorted(held)], file=name)
+    return Reconcile(bills=[held[key] for key in sorted(held)], file=options.get("name"))
 
 
-async def reconcile_from_upload(store: Store, data: bytes, **options: Any) -> Reconcile:
+async def reconcile_from_upload(
+    store: Store, data: bytes, from_month: str | None = None, **options: Unpack[ReadOptions]
+) -> Reconcile:
     """`reconcile_from`, for a file that came over HTTP."""
-    with NamedTemporaryFile() as file:
-        await asyncio.to_thread(Path(file.name).write_bytes, data)
-        return await reconcile_from(store, Path(file.name), **options)
+    with on_disk(data) as path:
+        return await reconcile_from(store, path, from_month, **options)
 
 
 def _checked(rows: Iterable[TableRow]) -> dict[tuple[str, str], CrmBill]:
-    """Any bad row refuses the file, since a bill that is left out would count as never sent."""
+    """The bills by contract and id. A bad row refuses the file: its bill would be sent again."""
     held: dict[tuple[str, str], CrmBill] = {}
     faults: list[Sentence] = []
     for place, values, error in rows:

@@ -2,16 +2,17 @@
 
 import asyncio
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Unpack
 from unicodedata import normalize
 
 from msgspec import Struct
 
-from handlers.files import Columns, TableKind, read_table
+from handlers.files import ReadOptions, TableKind, read_table
 from lifecycle.store.scratch import Scratch, open_scratch
-from lifecycle.wording import Language, Phrases
+from lifecycle.wording import Phrases
 
 _TABLE = TableKind(
     one_of=("contract", "customer"), required=("name",), optional=("postal_code", "address")
@@ -43,34 +44,17 @@ class AddressBook:
         self._rows = rows
         self.warnings: list[str] = []
 
-    async def read(
-        self,
-        path: Path,
-        *,
-        name: str,
-        encoding: str | None = None,
-        columns: Columns | None = None,
-        language: Language = "en",
-        warn: Callable[[str], None] | None = None,
-    ) -> None:
+    async def read(self, path: Path, **options: Unpack[ReadOptions]) -> None:
         """Take in a table. A bad row is only a warning: its bill is then listed as unaddressed."""
 
         def note(text: str) -> None:
             if len(self.warnings) < _MOST_WARNINGS:
                 self.warnings.append(text)
-            if warn:
-                warn(text)
+            options["warn"](text)
 
-        t = Phrases(language)
-        rows = read_table(
-            path,
-            _TABLE,
-            name=name,
-            encoding=encoding,
-            columns=columns,
-            warn=note,
-            language=language,
-        )
+        t = Phrases(options.get("language", "en"))
+        noting: ReadOptions = {**options, "warn": note}
+        rows = read_table(path, _TABLE, **noting)
         for number, (place, values, error) in enumerate(rows):
             if error:
                 note(f"{place}: {error}")

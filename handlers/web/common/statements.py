@@ -2,14 +2,13 @@
 
 import shutil
 from contextlib import ExitStack
-from pathlib import Path
-from tempfile import NamedTemporaryFile, TemporaryFile
+from tempfile import TemporaryFile
 from typing import BinaryIO, Literal, cast
 from zipfile import ZIP_DEFLATED, ZipFile
 
 from litestar.response import Stream
 
-from handlers.files import Columns
+from handlers.files import Columns, on_disk
 from handlers.usecases.statements.addressees import AddressBook, open_address_book
 from handlers.usecases.statements.batches import COLUMNS, Batch, data_rows, write_documents
 from handlers.web.common.downloads import MEDIA_TYPES, attachment, rows_file, saved_file
@@ -55,11 +54,11 @@ async def statements_file(
 async def _read_into(
     book: AddressBook, name: str, content: bytes, columns: Columns | None, language: Language
 ) -> None:
-    with NamedTemporaryFile() as copy:
-        copy.write(content)
-        copy.flush()
+    with on_disk(content) as path:
         try:
-            await book.read(Path(copy.name), name=name, columns=columns, language=language)
+            await book.read(
+                path, name=name, columns=columns, language=language, warn=lambda _: None
+            )
         except LifecycleError as error:
             raise InvalidEventError(error.sentence, "file") from None
 
