@@ -82,6 +82,7 @@ ALERTS = {
     "back_billed": AlertKind(edition=3, yen="found", remedies=[FORGO]),
     "suspension_ignored": AlertKind(edition=3, remedies=[GIVE_CREDIT]),
     "late_cooling_off": AlertKind(edition=1),
+    "forgone_too_much": AlertKind(edition=3, yen="found"),
     "read_overdue": AlertKind(edition=1, watched=True, lasting=True, remedies=[SEND_READ]),
     "supply_point_shared": AlertKind(edition=1, watched=True, lasting=True),
     "handover_mismatch": AlertKind(edition=1, watched=True, remedies=[CORRECT_READING]),

@@ -146,12 +146,14 @@ class Credit(_ContractEvent, frozen=True, kw_only=True, tag="credit"):
     """Money is given back (値引き), on a bill of its own in the month of `date`.
 
     `period_start` and `period_end` are the days of supply that its statement says it is for.
+    `first_billed` is what they came to before a back-bill that the credit forgoes.
     """
 
     amount: CreditYen
     reason: CreditReason
     period_start: dt.date | None = None
     period_end: dt.date | None = None
+    first_billed: Annotated[int, Meta(ge=0, le=10**12, description="Whole yen")] | None = None
 
 
 class Takeover(_ContractEvent, frozen=True, kw_only=True, tag="takeover"):

@@ -1,5 +1,6 @@
 """Credits (値引き): money given back, each as a bill of its own with a negative total."""
 
+from collections.abc import Iterable
 from datetime import date
 
 from msgspec.structs import replace
@@ -67,6 +68,31 @@ def issue_or_hold_credits(run: Run) -> None:
         else:
             outcome.priced.append(_held(priced))
             run.supply.credit_waits |= is_usual
+    _alert_on_forgone(run)
+
+
+def billed_for(bills: Iterable[Bill], first_day: date, last_day: date) -> int:
+    """The yen of our bills whose middle day is among these days."""
+    return sum(
+        bill.total
+        for bill in bills
+        if bill.days and not bill.historical
+        if first_day <= bill.start + (bill.end - bill.start) / 2 <= last_day
+    )
+
+
+def _alert_on_forgone(run: Run) -> None:
+    """Alert on a credit that forgoes more than is left of its back-bill."""
+    outcome = run.outcome
+    standing = {priced.period.events[0] for priced in outcome.credits}
+    for event in outcome.events:
+        if not isinstance(event, Credit) or event.id not in standing or event.first_billed is None:
+            continue
+        bills = ((priced.if_issued or priced).bill for priced in outcome.priced)
+        billed = billed_for(bills, event.period_start or date.min, event.period_end or date.max)
+        too_much = event.amount - max(billed - event.first_billed, 0)
+        if too_much > 0:
+            run.alert(event, "forgone_too_much", too_much)
 
 
 def _held(priced: Priced) -> Priced:

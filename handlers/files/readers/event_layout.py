@@ -39,7 +39,7 @@ NO_CONTRACT = "?"  # of a row that names only its supply point
 _IDS = ("id", "contract", "customer", "electricity_contract_id", "retracts", "confirms")
 _NUMBERS = (
     *("reading", "old_reading", "new_reading", "meter_digits", "expected_usage"),
-    *("amount", "lng", "lpg"),
+    *("amount", "first_billed", "termination_fee", "lng", "lpg"),
 )
 _DAYS = (
     *("date", "previous_read_on", "next_read_on"),

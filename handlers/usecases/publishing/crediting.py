@@ -16,8 +16,9 @@ from handlers.usecases.signature import Signature
 from lifecycle.errors import NotFoundError, RefusedError, refusal
 from lifecycle.interface.events import Confirmation, Credit, CreditReason, CreditYen, Event, Name
 from lifecycle.interface.limits import contract_full
-from lifecycle.journal.decisions import Alert, BillDecision
+from lifecycle.journal.decisions import Alert, Bill, BillDecision
 from lifecycle.journal.records import Action
+from lifecycle.rules.credits import billed_for
 from lifecycle.rules.rebilling import is_back_bill
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
@@ -91,7 +92,7 @@ class ForgoBackBill(Change[_Forgoing | None, Entered], frozen=True, tag="forgo_b
                 raise NotFoundError(Sentence("refused.no_back_bill", contract=self.contract))
             return Plan(work=None, idle=True, contract=self.contract)
         # Some of the bills may have been withdrawn since the alert was raised.
-        most = min(alert.found or 0, _billed(past))
+        most = min(alert.found or 0, sum(bill.total for bill in _charged(past)))
         amount = self.amount or alert.found or 0
         if amount > most:
             raise refusal("amount", Sentence("refused.over_back_bill", yen=most))
@@ -99,7 +100,7 @@ class ForgoBackBill(Change[_Forgoing | None, Entered], frozen=True, tag="forgo_b
         return Plan(
             work=work,
             effect=await preview(store, [work.confirmation, work.credit]),
-            notes=[Sentence("enter.forgoing", yen=amount, of=alert.found)],
+            notes=[Sentence("enter.forgoing", yen=amount, of=alert.found), *_earlier_credits(past)],
             binds=alert.found,
             guards={"credit"},
             done="enter",
@@ -131,9 +132,9 @@ def _last_forgone(past: KnownHistory) -> str | None:
     return next((name for name in reversed(ids) if name.startswith("forgone-")), None)
 
 
-def _billed(past: KnownHistory) -> int:
+def _charged(past: KnownHistory) -> list[Bill]:
     rows = (row for row in past.ledger.values() if isinstance(row, BillDecision))
-    return sum(row.charged.total for row in rows if row.charged)
+    return [row.bill for row in rows if row.charged]
 
 
 def _back_billed_days(past: KnownHistory, alert: Alert) -> tuple[dt.date, dt.date]:
@@ -164,6 +165,7 @@ def _forgoing(past: KnownHistory, alert: Alert, amount: int) -> _Forgoing:
     name = actions[0].id.replace("acknowledgement-", "forgone-")
     reason = Sentence("enter.forgone_reason").worded("ja")  # as statements are
     first_day, last_day = _back_billed_days(past, alert)
+    billed = billed_for(_charged(past), first_day, last_day)
     return _Forgoing(
         credit=Credit(
             id=name,
@@ -174,6 +176,7 @@ def _forgoing(past: KnownHistory, alert: Alert, amount: int) -> _Forgoing:
             reason=reason,
             period_start=first_day,
             period_end=last_day,
+            first_billed=max(billed - (alert.found or 0), 0),
         ),
         confirmation=Confirmation(
             id=f"{name}-checked", contract=contract, date=today, confirms=name

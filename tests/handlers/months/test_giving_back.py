@@ -103,6 +103,23 @@ async def test_a_back_bill_is_forgone_once_in_one_action_and_that_can_be_undone(
         await make(store, ForgoBackBill("C-1"))
 
 
+@pytest.mark.parametrize(("amount", "usage", "too_much"), [(None, 20, 75708), (20000, 30, 1076)])
+async def test_a_forgone_back_bill_that_is_undone_is_alerted(
+    store, back_billed, amount, usage, too_much
+):
+    async def alerted():
+        alerts = (await stored(store))["alerts"]
+        return [alert["found"] for alert in alerts if alert["code"] == "forgone_too_much"]
+
+    credit = await make(store, ForgoBackBill("C-1", amount))
+    assert await alerted() == []
+    await publish(store, *retracting(year(60, "right")), *year(usage, "again"))
+    assert (await alerted(), await owed(store)) == ([too_much], 12 * 4177 - too_much)
+    assert (await verify(store)).findings == []
+    await make(store, Retract("C-1", credit.id))
+    assert await alerted() == []
+
+
 async def test_part_of_a_back_bill_can_be_forgone_but_no_more_than_all(store, back_billed):
     with pytest.raises(InvalidEventError, match="at most 75,708"):
         await make(store, ForgoBackBill("C-1", 75709))
