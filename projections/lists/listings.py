@@ -82,7 +82,8 @@ class Listing:
         }
         return [each.name for each in fields(Filter) if not lacks.get(each.name)]
 
-    def selection(self, wanted: Filter) -> Selection:
+    def selection(self, wanted: Filter, *, whole: bool = False) -> Selection:
+        """`whole`, as for an export, keeps the contracts whose every event is retracted."""
         sort = wanted.sort or self.sorts[0]
         column = sort.removeprefix("-")
         if column not in self.sorts:
@@ -94,7 +95,8 @@ class Listing:
         if self.shape is ParkedView:
             selection.where("parked IS NOT NULL")
         if self.source is None:
-            selection.where(NOT_VOID)
+            if not whole:
+                selection.where(NOT_VOID)
             if wanted.month is not None:
                 billed = "contract IN (SELECT contract FROM bills WHERE bill_month = ?)"
                 selection.where(billed, wanted.month)

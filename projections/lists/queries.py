@@ -95,7 +95,7 @@ async def every(store: Store, name: str, wanted: Filter) -> AsyncIterator[View]:
     """Every view of a filtered list."""
     await caught_up(store)
     size = 2 * JOURNALS_AT_ONCE if LISTINGS[name].shape is ContractView else _AT_ONCE
-    async for view in every_item(partial(_page, store, name, wanted), size):
+    async for view in every_item(partial(_page, store, name, wanted, whole=True), size):
         yield view
 
 
@@ -143,9 +143,11 @@ async def _contract_view(store: Store, journal: Journal, reference: Reference) -
     return contract_view(contract, ledger.values())
 
 
-async def _page(store: Store, name: str, wanted: Filter, start: Start, limit: int) -> Paged[View]:
+async def _page(
+    store: Store, name: str, wanted: Filter, start: Start, limit: int, *, whole: bool = False
+) -> Paged[View]:
     listing = LISTINGS[name]
-    selection = listing.selection(wanted)
+    selection = listing.selection(wanted, whole=whole)
     after, offset = position_and_offset(start)
     if after and after.contract == "\n" and isinstance(after.value, int):
         # Release 0.2 counted from the end of the table, for the notices that are not in it.

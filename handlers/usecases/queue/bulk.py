@@ -112,13 +112,13 @@ class ActOnQueue(Change[_Chosen, Bulk], frozen=True, tag="bulk"):
         bills = [chosen.bills[name] for name in sorted(chosen.bills)]
         largest = nlargest(EXAMPLES, bills, key=lambda bill: bill.total_if_issued or 0)
         facts = sorted((contract, sorted(ids)) for contract, ids in chosen.facts.items())
-        notes = [Sentence(f"review.would_{self.action}", n=chosen.count), *chosen.going]
+        notes = [Sentence(f"review.would_{self.action}", n=chosen.count)]
         if chosen.came_second:
             notes.append(Sentence("bulk.came_second", n=chosen.came_second))
         return Plan(
             work=chosen,
             effect=await _effect(store, chosen),
-            notes=notes,
+            notes=[*notes, *chosen.going],
             tables=[held_table("review.largest", largest[:_LARGEST_SHOWN])],
             details=largest,
             binds=(facts, sorted(chosen.letters), bills),

@@ -2,7 +2,7 @@
 
 from handlers.usecases.queue.corrections import Retract
 from projections.history.known_history import load_past
-from projections.lists.queries import Filter, get_contract, page, search_contracts, tally
+from projections.lists.queries import Filter, every, get_contract, page, search_contracts, tally
 from tests.support.changes import make
 from tests.support.events import publish, read, signup
 from tests.support.postgres import on_both_databases
@@ -53,6 +53,7 @@ async def test_a_mistyped_contract_leaves_the_lists_with_its_last_event(store):
     await make(store, Retract("C-l", "meter_read-2025-06-10"))
     retraction = await make(store, Retract("C-I", "signup-2025-05-11"))
     assert await listed() == ["C-1"]
+    assert len([view async for view in every(store, "contracts", Filter())]) == 3  # an export
     assert (await get_contract(store, "C-l")).status == "pending"
     assert len((await load_past(store, "C-l")).entries) == 2
 
