@@ -16,8 +16,9 @@ from handlers.usecases.publishing.supply_points import matched
 from handlers.usecases.queue import corrections
 from handlers.usecases.queue.bulk import stored_as_sent
 from handlers.usecases.queue.keeping import Keep
+from lifecycle.alerts import ConfirmableReason
 from lifecycle.errors import RefusedError
-from lifecycle.interface.events import ConfirmableReason, FuelPrices
+from lifecycle.interface.events import FuelPrices
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 from projections.history.known_history import load_past

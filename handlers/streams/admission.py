@@ -15,6 +15,7 @@ from handlers.streams.price_admission import admit_prices
 from lifecycle.errors import InvalidEventError
 from lifecycle.interface.events import ContractEvent, Event, FuelPrices
 from lifecycle.interface.limits import MAX_EVENT_BYTES, contract_full, id_reused
+from lifecycle.interface.messages import EventRejected
 from lifecycle.interface.parsing import parse_event
 from lifecycle.interface.refusals import refuse_slips
 from lifecycle.store.concurrency import finish_all
@@ -22,7 +23,6 @@ from lifecycle.store.redis.outbox import DEAD_LETTER_BYTES, DeadLetter
 from lifecycle.store.redis.partition import Admission, Partition
 from lifecycle.store.store import Store
 from lifecycle.wording import Text
-from projections.contracts.messages import EventRejected
 
 log = structlog.get_logger()
 

@@ -10,7 +10,7 @@ from handlers.usecases.changing import Done, carry_out, is_as_shown, plan_change
 from handlers.usecases.signature import Signature
 from lifecycle.errors import NotFoundError, RefusedError
 from lifecycle.journal.records import Action
-from lifecycle.store.redis.turns import turn_to_change
+from lifecycle.store.redis.leases import turn_to_change
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 from projections.queue.approvals import SETTLES, Approval, waiting_approvals

@@ -17,7 +17,7 @@ from handlers.usecases.signature import Signature, new_id
 from lifecycle.errors import LifecycleError, NotFoundError, RefusedError
 from lifecycle.interface.events import EVENT_TYPES
 from lifecycle.journal.records import Action
-from lifecycle.store.redis.turns import turn_to_change
+from lifecycle.store.redis.leases import turn_to_change
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 from projections.audit.imports import BULK

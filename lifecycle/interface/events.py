@@ -6,7 +6,7 @@ from typing import Annotated, Literal, get_args
 
 from msgspec import Meta, Struct
 
-from lifecycle.alerts import ConfirmableReason as ConfirmableReason
+from lifecycle.alerts import ConfirmableReason
 from lifecycle.interface.limits import MONTH_PATTERN
 from lifecycle.interface.pydantic_hooks import KnownToPydantic
 

@@ -7,14 +7,12 @@ under their tag: a new field goes last and has a default.
 import datetime as dt
 from typing import Literal
 
-from lifecycle.alerts import AlertCode as AlertCode
+from lifecycle.alerts import AlertCode
 from lifecycle.alerts import HeldReason as HeldReason
 from lifecycle.journal.bills import Bill as Bill
 from lifecycle.journal.bills import Charges as Charges
-from lifecycle.journal.bills import Credited as Credited
 from lifecycle.journal.bills import Doubt as Doubt
-from lifecycle.journal.bills import Stored
-from lifecycle.journal.bills import bill_name as bill_name
+from lifecycle.journal.bills import Stored, bill_name
 
 ProblemCode = Literal[
     "after_move_out",
@@ -294,6 +292,17 @@ def code_key(number: int) -> str:
 
 def bill_id(contract: str, bill: Bill) -> str:
     return f"{contract}-{bill.name}"
+
+
+def standing_in(ledger: Ledger) -> Standing:
+    """A contract's standing, which is `pending` until one has been decided."""
+    row = ledger.get("standing")
+    return row if isinstance(row, Standing) else Standing("pending")
+
+
+def standing_bills(ledger: Ledger) -> list[Bill]:
+    """The bills whose periods still exist, be they issued, held or historical."""
+    return [row.bill for row in ledger.values() if isinstance(row, BillDecision) and row.stands]
 
 
 def post(ledger: Ledger, decision: Decision) -> Row | None:

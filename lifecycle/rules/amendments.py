@@ -7,9 +7,8 @@ from typing import Literal
 
 from msgspec.structs import replace
 
-from lifecycle.alerts import HOLDS
+from lifecycle.alerts import HOLDS, ConfirmableReason
 from lifecycle.interface.events import (
-    ConfirmableReason,
     Confirmation,
     ContractEvent,
     Credit,

@@ -11,10 +11,10 @@ from lifecycle.journal.decisions import (
     OLD_BILLS_KEY,
     Alert,
     Bill,
-    BillDecision,
     Ledger,
     OldBill,
     OldBills,
+    standing_bills,
 )
 from lifecycle.rules.amendments import standing_events
 from lifecycle.rules.as_exported import as_old_system_billed, exported_events
@@ -55,10 +55,10 @@ def _in_ledger(ledger: Ledger) -> list[OldBill]:
     """Those that were recorded when they changed, and the historical bills that never have."""
     changed = recorded_old_bills(ledger).bills
     known = list(changed)
-    for row in ledger.values():
-        if not (isinstance(row, BillDecision) and row.stands and row.bill.historical):
+    for bill in standing_bills(ledger):
+        if not bill.historical:
             continue
-        bill, old = row.bill, as_old_bill(row.bill)
+        old = as_old_bill(bill)
         if any(other.start <= bill.end and bill.start <= other.end for other in changed):
             continue
         unbilled = ledger.get(Alert("not_billed_by_either", bill.end, bill.name).key)

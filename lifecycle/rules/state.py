@@ -5,11 +5,11 @@ from datetime import date
 
 from msgspec import Struct, field
 
+from lifecycle.alerts import AlertCode
 from lifecycle.dates import month_of
 from lifecycle.interface.events import ContractEvent
 from lifecycle.journal.decisions import (
     Alert,
-    AlertCode,
     Bill,
     CodeWait,
     Fallback,

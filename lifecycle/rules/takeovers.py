@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from lifecycle.interface.events import ContractEvent, Takeover
-from lifecycle.journal.decisions import Credited
+from lifecycle.journal.bills import Credited
 from lifecycle.rules.credits import give_back
 from lifecycle.rules.state import Run
 

@@ -19,7 +19,6 @@ from lifecycle.interface.messages import (
     ContractResumed,
     CustomerChanged,
     DecisionWithdrawn,
-    EventRejected,
     Message,
     PlanChanged,
     PlanFellBack,
@@ -53,8 +52,6 @@ from lifecycle.reference import Reference
 from lifecycle.rules.editions import as_first_edition
 from projections.contracts.bills import bill_view, payable_by
 from projections.queue.rule_alerts import alert_view
-
-__all__ = ["EventRejected", "Message", "messages"]
 
 
 class _Envelope(NamedTuple):

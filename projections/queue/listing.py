@@ -19,12 +19,16 @@ from projections.lists.queries import contract_views
 from projections.queue.alerts import message_of, search_for
 from projections.queue.approvals import Approval, waiting_approvals
 from projections.queue.conflicts import sides_of
-from projections.queue.items import CAUSES, BulkAction, Target
-from projections.queue.items import CauseCount as CauseCount
-from projections.queue.items import Kind as Kind
-from projections.queue.items import QueueFilter as QueueFilter
-from projections.queue.items import QueueItem as QueueItem
-from projections.queue.items import QueuePage as QueuePage
+from projections.queue.items import (
+    CAUSES,
+    BulkAction,
+    CauseCount,
+    Kind,
+    QueueFilter,
+    QueueItem,
+    QueuePage,
+    Target,
+)
 from projections.queue.query import Search, Waiting, waiting_counts, waiting_rows
 from projections.queue.tasks import due_tasks, task_in_words
 from projections.reference.prices import PricesView, list_prices

@@ -11,7 +11,7 @@ from lifecycle.batching import batched
 from lifecycle.errors import RefusedError
 from lifecycle.explain.lines import Words
 from lifecycle.interface.views import BillView
-from lifecycle.journal.decisions import Standing, bill_id
+from lifecycle.journal.decisions import bill_id, standing_in
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 from projections.follower.following import caught_up
@@ -65,12 +65,11 @@ def paper_for(workings: Workings, recorded: Recorded, issuers: Issuers) -> Paper
         kind = "credit"
     elif printed.replaces or printed.takeover:
         kind = "correction"
-    standing = workings.past.ledger.get("standing")
     return Paper(
         kind=kind,
         bill=full_view(workings, issue),
         statement=printed,
-        customer_today=standing.customer if isinstance(standing, Standing) else None,
+        customer_today=standing_in(workings.past.ledger).customer,
         since_then=since_then,
         withdrawal=Withdrawal(recorded.day, takeover_of(workings, recorded)) if withdrawn else None,
     )

@@ -20,10 +20,10 @@ from lifecycle.interface.views import BillView
 from lifecycle.journal.decisions import (
     TERMINATION_KEY,
     Bill,
-    BillDecision,
     Ledger,
-    Standing,
     Termination,
+    standing_bills,
+    standing_in,
 )
 from lifecycle.money import from_sen
 from lifecycle.pricing.gas import Part
@@ -83,8 +83,9 @@ class Replaced(Struct, frozen=True):
 
 
 class Statement(Struct, frozen=True):
-    """What the bill itself does not hold, as it stood at the issue. `taxable` includes the tax.
+    """What a statement prints beside the bill's own figures, as it stood at the issue.
 
+    `taxable` includes the tax.
     `replaces` is this bill's earlier revision, and `takeover` has the other bills that it replaces.
     A `next_read_on` that was not announced is a month after this read. Only a credit has
     `credited_supply`, and since nothing is paid on one, its `payable_by` is just its own day.
@@ -141,7 +142,7 @@ def statement(workings: Workings, recorded: Recorded, retailer: Retailer) -> Sta
         notes.append(say("before_tax.note"))
     tariff = gas.tariff if gas else reference.rules(bill.plan, bill.end)
     ledger_then = workings.past.up_to(recorded.number).ledger
-    holder = ledger_then.get("standing")
+    holder = standing_in(ledger_then)
     next_read_on, announced = _next_read(facts, ledger_then)
     return Statement(
         retailer=retailer,
@@ -159,8 +160,8 @@ def statement(workings: Workings, recorded: Recorded, retailer: Retailer) -> Sta
         taxable=charges.total - charges.termination_fee,
         replaces=_replaced(workings, recorded),
         notes=notes,
-        customer=holder.customer if isinstance(holder, Standing) else None,
-        supply_point=holder.supply_point if isinstance(holder, Standing) else None,
+        customer=holder.customer,
+        supply_point=holder.supply_point,
         plan_name=tariff.name,
         tariff=say("word.tariff", document=tariff.document, version=tariff.in_force_from),
         next_read_on=next_read_on,
@@ -177,7 +178,7 @@ def _credited_supply(credit: Bill, facts: PeriodFacts, ledger: Ledger) -> Span:
             start, end = event.period_start, event.period_end
             if start and end:
                 return Span(start, end)
-    earlier = [bill for bill in _standing_bills(ledger) if bill.days and bill.start <= credit.start]
+    earlier = [bill for bill in standing_bills(ledger) if bill.days and bill.start <= credit.start]
     if not earlier:
         return Span(facts.period.stay_start, credit.start)
     earlier.sort(key=lambda bill: bill.start, reverse=True)
@@ -187,10 +188,6 @@ def _credited_supply(credit: Bill, facts: PeriodFacts, ledger: Ledger) -> Span:
         if left <= 0:
             break
     return Span(bill.start, earlier[0].end)
-
-
-def _standing_bills(ledger: Ledger) -> list[Bill]:
-    return [row.bill for row in ledger.values() if isinstance(row, BillDecision) and row.stands]
 
 
 def _next_read(facts: PeriodFacts, ledger: Ledger) -> tuple[dt.date | None, bool]:
@@ -228,7 +225,7 @@ def _part(part: Part) -> PricedPart:
 def _last_year(ledger: Ledger, bill: Bill) -> LastYear | None:
     """The usage of the same month a year earlier, unless a hold leaves it in doubt."""
     month = shift_month(bill.bill_month, -12)
-    bills = [other for other in _standing_bills(ledger) if other.days and other.bill_month == month]
+    bills = [other for other in standing_bills(ledger) if other.days and other.bill_month == month]
     if not (bill.days and bills) or any(_in_doubt(other) for other in bills):
         return None
     return LastYear(sum(other.usage or 0 for other in bills), sum(other.days for other in bills))

@@ -9,7 +9,7 @@ import msgspec
 from handlers.streams.admission import submit
 from handlers.streams.applying import apply_all
 from lifecycle import parse_event
-from lifecycle.journal.decisions import AlertCode
+from lifecycle.alerts import AlertCode
 from projections import simulate
 from projections.lists.queries import get_contract
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 from lifecycle.batching import batched
 from lifecycle.store.redis import keys
 from lifecycle.store.redis.partition import Partition, PartitionState, partition_state
-from lifecycle.store.redis.server import Command, Server
+from lifecycle.store.redis.primary import Command
+from lifecycle.store.redis.server import Server
 from lifecycle.store.redis.transaction import stream_position
 
 

@@ -19,8 +19,7 @@ from lifecycle.errors import UnavailableError
 from lifecycle.store.redis.address import LOOK_SECONDS, Address, Client, close_client, look_again
 from lifecycle.store.redis.keys import INBOX, META, barrier_beside
 from lifecycle.store.redis.primary import Argument as Argument
-from lifecycle.store.redis.primary import Command as Command
-from lifecycle.store.redis.primary import Primary
+from lifecycle.store.redis.primary import Command, Primary
 
 T = TypeVar("T")
 

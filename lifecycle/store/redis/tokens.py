@@ -10,7 +10,7 @@ from lifecycle.store.redis.server import Server
 
 Role = Literal["publisher", "operator", "auditor"]
 
-_SESSION = f"{keys.PREFIX}{{shared}}:session:"
+_SESSION = keys.SHARED + "session:"
 
 
 class StoredToken(Struct, frozen=True):

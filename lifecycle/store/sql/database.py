@@ -209,9 +209,8 @@ class Database:
             try:
                 result = await work(connection)
             except Exception:
-                was_cut = (
-                    was_idle and connection.is_broken
-                )  # which says nothing of the database now
+                # An idle connection that was cut says nothing of the database now.
+                was_cut = was_idle and connection.is_broken
                 connection.close()
                 if not was_cut:
                     raise

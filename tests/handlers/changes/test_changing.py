@@ -45,7 +45,11 @@ async def test_of_two_clerks_at_once_only_the_first_moves_money(store):
     answers = await asyncio.gather(*clicks, return_exceptions=True)
 
     (done,) = (e for e, a in zip(shown, answers, strict=True) if not isinstance(a, Exception))
-    assert sum(isinstance(answer, StalePreviewError) for answer in answers) == 1
+    (refusal,) = (answer for answer in answers if isinstance(answer, Exception))
+    if done is shown[0]:
+        assert isinstance(refusal, StalePreviewError)
+    else:  # the entry took its turn first, and rejected the prices that waited
+        assert "prices low do not wait: they were rejected" in str(refusal)
     assert await totals(store) == [5754 + done.difference]
 
 

@@ -19,7 +19,8 @@ from handlers.usecases.signature import Signature
 from handlers.wiring import open_store
 from lifecycle.reference import EDITION, TariffVersion, shipped_reference
 from projections.audit.verifying import verify
-from projections.queue.listing import QueueFilter, queue_page
+from projections.queue.items import QueueFilter
+from projections.queue.listing import queue_page
 from tests.support.changes import effect_of, make
 from tests.support.events import outbox, stored
 from tests.support.paths import DATA

@@ -19,7 +19,8 @@ from projections.audit.verifying import verify
 from projections.history.known_history import load_past
 from projections.lists.queries import Filter, monthly_totals, page
 from projections.months.report import month_report
-from projections.queue.listing import QueueFilter, queue_page
+from projections.queue.items import QueueFilter
+from projections.queue.listing import queue_page
 from tests.lifecycle.rules.support import PRICES, using
 from tests.lifecycle.rules.test_rebilling import retracting, year
 from tests.support.changes import make

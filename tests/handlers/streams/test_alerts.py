@@ -14,7 +14,8 @@ from handlers.usecases.signature import Signature
 from lifecycle.errors import InvalidEventError
 from lifecycle.reference import TariffVersion, shipped_reference
 from projections.audit.verifying import verify
-from projections.queue.listing import QueueFilter, queue_counts, queue_page
+from projections.queue.items import QueueFilter
+from projections.queue.listing import queue_counts, queue_page
 from projections.queue.summary import count_waiting
 from tests.support.changes import make
 from tests.support.events import AP, event, outbox, prices, publish, read, signup, stored

@@ -14,7 +14,8 @@ from lifecycle import parse_event
 from lifecycle.errors import RefusedError
 from projections.audit.verifying import verify
 from projections.history.known_history import load_past
-from projections.queue.listing import QueueFilter, queue_page
+from projections.queue.items import QueueFilter
+from projections.queue.listing import queue_page
 from projections.queue.summary import Attention, count_waiting
 from tests.support.changes import make
 from tests.support.events import as_bytes, outbox, prices, publish, read, signup, stored

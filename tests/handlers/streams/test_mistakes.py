@@ -20,7 +20,8 @@ from handlers.usecases.signature import Signature
 from lifecycle.dates import in_japan
 from lifecycle.reference import TariffVersion, shipped_reference
 from projections.audit.verifying import verify
-from projections.queue.listing import QueueFilter, queue_page
+from projections.queue.items import QueueFilter
+from projections.queue.listing import queue_page
 from projections.reference.prices import list_prices
 from tests.support.changes import effect_of, make
 from tests.support.events import outbox, stored
