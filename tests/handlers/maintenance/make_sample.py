@@ -7,6 +7,8 @@ new ones for a new format, and keep these readable.
 import asyncio
 import json
 import tarfile
+from contextlib import suppress
+from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -18,12 +20,20 @@ from handlers.maintenance.compacting import compact
 from handlers.samples import load_samples
 from handlers.settings import Settings
 from handlers.streams.admission import submit
+from handlers.usecases.changing import AwaitingApprovalError
 from handlers.usecases.closing import CloseMonth
 from handlers.usecases.codes import reveal_code
+from handlers.usecases.moving_in.going_live import DeclareLive
+from handlers.usecases.moving_in.settling import Settle
+from handlers.usecases.policy import SetPolicy
 from handlers.usecases.queue import corrections
 from handlers.usecases.queue.bulk import ActOnQueue
 from handlers.usecases.queue.corrections import Confirm
+from handlers.usecases.reconciling.levelling import CrmBill
+from handlers.usecases.reconciling.reconcile import Reconcile
 from handlers.usecases.reference.prices import RejectPrices
+from handlers.usecases.reference.tariffs import PublishTariff
+from handlers.usecases.reference.withdrawing import WithdrawTariff
 from handlers.usecases.signature import Signature
 from handlers.usecases.webhooks import add_webhook
 from handlers.wiring import open_store
@@ -41,6 +51,13 @@ from tests.support.events import AP, as_bytes, event, prices, publish, read, sig
 from tests.support.paths import DATA
 
 CLERK = Signature("clerk", "for the sample")
+ECO_DISCOUNT = """
+[[discounts]]
+name = "エコ割"
+assumed = "Invented for the sample."
+option = "eco"
+percent = "3"
+"""
 
 
 def sample(version, ending):
@@ -86,6 +103,31 @@ async def doubts(store):
     await make(store, CloseMonth("2025-04"), CLERK)
 
 
+async def options_and_credits(store):
+    """A plan with an option, a version that is withdrawn, and money given back."""
+    general = (await store.reference.current()).sources["general", date(2022, 11, 1)].text
+    text = general.replace('id = "general"', 'id = "eco"') + ECO_DISCOUNT
+    await make(store, PublishTariff(text), CLERK)
+    await make(store, PublishTariff(text.replace("2022-11-01", "2025-05-01")), CLERK)
+    asked = event("option_change", "2025-02-20", option="eco")
+    reads = read("2025-03-10", 1030), read("2025-04-10", 1060)
+    credit = event("credit", "2025-05-20", amount=500, reason="late visit")
+    await publish(store, *of("X-7", signup("2025-02-11", "eco"), asked, *reads, credit))
+    await make(store, WithdrawTariff("eco", date(2025, 5, 1)), CLERK)
+
+
+async def after_going_live(store):
+    """A settled seam, a CRM that holds a lost bill, and a change that waits for approval."""
+    await make(store, DeclareLive(), CLERK)
+    undo = event("retraction", "2025-06-01", retracts="meter_read-2025-03-10")
+    await publish(store, *of("X-6", undo, read("2025-03-11", 1030)))
+    await make(store, Settle("X-6"), CLERK)
+    await make(store, Reconcile([CrmBill("X-7", "X-7-20250411", 1, 5754)]), CLERK)
+    await make(store, SetPolicy(on=True), CLERK)
+    with suppress(AwaitingApprovalError):
+        await make(store, CloseMonth("2025-05"), CLERK)
+
+
 async def codes(store, settings):
     for contract in ("X-2", "X-3"):
         await publish(store, *of(contract, signup("2025-05-10", AP)))
@@ -122,6 +164,8 @@ async def fill(store, settings):
     await other_events(store)
     await compact(store, hot_days=0)  # so that histories lie on both sides
     await doubts(store)
+    await options_and_credits(store)
+    await after_going_live(store)
     await codes(store, settings)
     await parked(store)
     await add_webhook(store, settings, "https://crm.example/gas", CLERK)
