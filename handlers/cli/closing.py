@@ -18,7 +18,7 @@ from handlers.usecases.change import Plan
 from handlers.usecases.changing import figures_of
 from handlers.usecases.closing import CloseMonth, ToClose
 from lifecycle.errors import InvalidEventError
-from lifecycle.wording import Phrases
+from lifecycle.wording import Phrases, Sentence
 from projections.months.closed import Closed
 from projections.months.figures import ALL_PLANS, MonthTable
 from projections.months.movements import Movement
@@ -48,6 +48,7 @@ _OPEN = {
     "problems": "events that cannot apply: {count:,}",
     "dead_letters": "dead letters: {count:,}",
     "parked": "parked contracts: {count:,}",
+    "unsealed": "contracts left out of the seal: {count:,}",
 }
 _TITLES = {
     "closed": "As closed",
@@ -84,6 +85,8 @@ async def close(
         if closing.already:
             _show_open(month, closing.open_items, "Open at the close")
             _show_table(f"{month}, as closed", closing.totals)
+        for contract in closing.seal.left_out:
+            print_line(f"warning: {Sentence('gap.unsealed', contract=contract)}")
         again = " Nothing was changed now." if closing.already else ""
         print_line(f"{month} is {_closed(closing.closed)}.{again}")
     if seal_file:

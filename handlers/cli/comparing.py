@@ -9,7 +9,7 @@ import msgspec
 from cyclopts import Parameter
 
 from handlers.cli.inputs import AS_DETECTED, TableOptions, name_bad_row, rows_written
-from handlers.cli.output import answer, print_line, print_table, progress_bar, say
+from handlers.cli.output import answer, complain, print_line, print_table, progress_bar, say
 from handlers.cli.running import AsJson, connected
 from handlers.files.readers.bills import read_bills
 from handlers.usecases.comparing.report import Comparison, Difference, Group, Mending
@@ -45,6 +45,8 @@ async def compare(
             with progress_bar("Comparing", None) as advance:
                 found = await compare_bills(store, rows, name_bad_row, on_difference, advance)
     answer(found, lambda: _show(found), as_json=as_json)
+    for contract in found.incomplete:
+        complain(f"{contract}: the database lacks part of it, so the comparison may too")
     return int(not found.agrees)
 
 

@@ -12,6 +12,7 @@ from handlers.cli.history import Lang
 from handlers.cli.output import answer, complain, print_json, print_line, say
 from handlers.cli.running import AsJson, BillMonth, connected
 from lifecycle.store.store import Store
+from lifecycle.wording import Sentence
 from projections.audit.action_log import LogEntry, LogFilter, log_kinds, log_page, log_people
 from projections.audit.sample import draw_sample
 from projections.paging import every_item
@@ -78,7 +79,7 @@ async def sample(
     seed: str | None = None,
     language: Lang = "en",
     as_json: AsJson = False,
-) -> None:
+) -> int:
     """Draw a random sample of a month's issued bills, each with its explanation.
 
     Args:
@@ -90,8 +91,12 @@ async def sample(
         drawn = await draw_sample(store, month, size, seed or token_hex(4), language)
     if as_json:
         print_json(drawn)
-        return
-    for each in drawn.bills:
-        show_explanation(each.explanation, language)
-        say()
-    print_line(f"{len(drawn.bills)} of {drawn.population:,} bills of {month}; seed {drawn.seed}")
+    else:
+        for each in drawn.bills:
+            show_explanation(each.explanation, language)
+            say()
+        count = f"{len(drawn.bills)} of {drawn.population:,}"
+        print_line(f"{count} bills of {month}; seed {drawn.seed}")
+    for bill in drawn.left_out or ():
+        complain(str(Sentence("gap.unexplained", bill=bill)))
+    return int(bool(drawn.left_out))

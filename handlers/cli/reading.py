@@ -22,6 +22,7 @@ from handlers.cli.running import AsJson, Day, Month, connected
 from handlers.cli.statements import StatementOptions, export_statements
 from lifecycle.errors import NotFoundError, RefusedError
 from lifecycle.interface.views import TotalsView
+from lifecycle.progress import progress
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 from projections.lists.exports import EXPORTS, columns_of, export_rows, incomplete_in_exports
@@ -131,17 +132,18 @@ async def export(
     chosen = format or format_of(output)
     if chosen == "xlsx" and output is None and sys.stdout.isatty():
         exit_for_usage("xlsx is not text; name a file with -o")
+    show_progress = output is not None or not sys.stdout.isatty()  # or the rows would break it up
     ranges = date_from, date_to, amount_from, amount_to
     wanted = Filter(month, plan, status, customer, supply_point, contract, *ranges, sort)
     if name == "statements":
         if month is None or count or wanted != Filter(month):
             exit_for_usage("statements need --month, and take no other filter but --since")
-        async with connected() as store:
+        async with connected(show_progress=show_progress) as store:
             await export_statements(store, month, format, output, statements)
             return await _report_incomplete(store)
     if chosen == "html" or statements != _NO_OPTIONS:
         exit_for_usage("html, --addressees, --since and the like are only for statements")
-    async with connected() as store:
+    async with connected(show_progress=show_progress) as store:
         await _filter(store, month, plan)
         checked_for(name, wanted)
         if count:
@@ -149,9 +151,13 @@ async def export(
                 raise RefusedError(f"--count is for the lists: {', '.join(LISTINGS)}")
             print_json(await tally(store, name, wanted))
             return 0
-        with rows_written(output, columns_of(name), chosen) as writer:
+        with (
+            progress("Exporting rows", None) as advance,
+            rows_written(output, columns_of(name), chosen) as writer,
+        ):
             async for row in export_rows(store, name, wanted):
                 writer.write(row)
+                advance(1)
         return await _report_incomplete(store)
 
 

@@ -63,8 +63,8 @@ def run(command: Callable[..., Any], arguments: BoundArguments) -> int:
     return int(status or 0)
 
 
-def connected() -> AbstractAsyncContextManager[Store]:
-    progress.display.set(progress_bar)
+def connected(*, show_progress: bool = True) -> AbstractAsyncContextManager[Store]:
+    progress.display.set(progress_bar if show_progress else None)
     return open_for_a_command(Settings.from_environment())
 
 

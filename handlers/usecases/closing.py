@@ -19,11 +19,13 @@ from lifecycle.rules.prices import forgotten_subsidy
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 from projections.audit.sealing import Seal, log_digest, make_seal
+from projections.contracts.tables import incomplete_contracts
 from projections.months.closed import CLOSE_MONTH, Closed, closed_months, read_close
 from projections.months.figures import ALL_PLANS, MonthTable
 from projections.months.report import present_cuts
 from projections.months.status import MonthStatus, month_status
 
+_NAMED = 50
 _SHOWN = ("plan", "total", "tax_included", "contracts", "usage", "subsidised_usage", "subsidy")
 
 
@@ -58,6 +60,8 @@ class CloseMonth(Change[ToClose, Closing], frozen=True, tag=CLOSE_MONTH):
         status = await month_status(store, self.month, clock.today(), cuts)
         forgotten = forgotten_subsidy(self.month, await store.reference.current())
         warnings = [forgotten] if forgotten else []
+        if incomplete := await incomplete_contracts(store.database):
+            warnings.append(Sentence("gap.before_close", contracts=incomplete[:_NAMED]))
         totals = status.this_month
         rows = [
             {"plan": plan, **asdict(figures)}
@@ -82,7 +86,10 @@ class CloseMonth(Change[ToClose, Closing], frozen=True, tag=CLOSE_MONTH):
         sealed_at, status = in_japan(clock.now()), plan.work.status
         if not plan.idle:
             seal = await make_seal(store, sealed_at, plan.work.cuts)
-            fixed = {"totals": status.this_month, "open_items": status.open_items, "seal": seal}
+            open_items = dict(status.open_items)
+            if seal.left_out:  # only the seal reads every journal, so the plan may not have known
+                open_items["unsealed"] = len(seal.left_out)
+            fixed = {"totals": status.this_month, "open_items": open_items, "seal": seal}
             # The id is the month's, so a second close can never be recorded.
             action = Action(
                 id=f"{CLOSE_MONTH}-{self.month}",

@@ -3,6 +3,8 @@
 import heapq
 from hashlib import sha256
 
+from msgspec import UNSET, UnsetType
+
 from lifecycle.errors import refusal
 from lifecycle.explain.lines import Explanation
 from lifecycle.interface.views import BillView, View
@@ -13,7 +15,7 @@ from lifecycle.wording import Language, Sentence
 from projections.contracts.bills import bill_view
 from projections.follower.following import caught_up
 from projections.history.explaining import explain_bill
-from projections.history.known_history import load_past
+from projections.history.known_history import load_pasts
 from projections.months.reads import issued_bills
 
 LARGEST_SAMPLE = 500
@@ -25,12 +27,16 @@ class SampledBill(View, frozen=True):
 
 
 class Sample(View, frozen=True):
-    """`population` is how many issued bills the month has."""
+    """`population` is how many issued bills the month has.
+
+    `left_out` names any that were drawn but cannot be shown, since their history has a gap.
+    """
 
     month: str
     seed: str
     population: int
     bills: list[SampledBill]
+    left_out: list[str] | UnsetType = UNSET
 
 
 async def draw_sample(
@@ -44,11 +50,14 @@ async def draw_sample(
     async for page in issued_bills(await caught_up(store), month):
         lots = [(sha256(f"{seed}:{bill}".encode()).digest(), name, bill) for name, bill in page]
         drawn, population = heapq.nsmallest(size, drawn + lots), population + len(page)
-    bills = []
+    pasts = await load_pasts(store, (contract for _, contract, _ in drawn), skip_gaps=True)
+    bills, left_out = [], []
     for _, contract, bill in drawn:
-        past = await load_past(store, contract)
+        if (past := pasts.get(contract)) is None:
+            left_out.append(bill)
+            continue
         for row in with_missing_details(past.ledger, past.events, past.reference).values():
             if isinstance(row, BillDecision) and bill_id(contract, row.bill) == bill:
                 explanation = explain_bill(past, bill, None, language)
                 bills.append(SampledBill(bill_view(contract, row), explanation))
-    return Sample(month, seed, population, bills)
+    return Sample(month, seed, population, bills, left_out or UNSET)

@@ -3,7 +3,7 @@
 from datetime import datetime
 
 import msgspec
-from msgspec import Struct
+from msgspec import UNSET, Struct, UnsetType
 
 from lifecycle.dates import in_japan
 from lifecycle.interface.views import View
@@ -16,16 +16,21 @@ CLOSE_MONTH = "close_month"
 
 
 class Closed(View, frozen=True):
-    """Who closed a month, when and why. `open_items` counts what was still open then."""
+    """Who closed a month, when and why. `open_items` counts what was still open then.
+
+    `unsealed` names the contracts that the seal left out, since their history had a gap.
+    """
 
     by: str
     at: datetime
     reason: str | None
     open_items: dict[str, int]
+    unsealed: list[str] | UnsetType = UNSET
 
 
-class _Cuts(Struct):
+class _Sealed(Struct):
     cuts: list[int]
+    left_out: list[str] = []
 
 
 class Close(Struct, frozen=True):
@@ -33,13 +38,20 @@ class Close(Struct, frozen=True):
 
     totals: MonthTable
     open_items: dict[str, int]
-    seal: _Cuts
+    seal: _Sealed
 
 
 def read_close(entry: Logged[Action]) -> tuple[Closed, Close]:
     """What a close's journal entry says: who made it, and what it fixed."""
     close = msgspec.convert(entry.item.details, Close)
-    return Closed(entry.actor, in_japan(entry.at), entry.item.note, close.open_items), close
+    closed = Closed(
+        by=entry.actor,
+        at=in_japan(entry.at),
+        reason=entry.item.note,
+        open_items=close.open_items,
+        unsealed=close.seal.left_out or UNSET,
+    )
+    return closed, close
 
 
 async def closed_months(store: Store) -> dict[str, Logged[Action]]:

@@ -46,7 +46,7 @@ def values_of(event: Event) -> dict[str, Any]:
 
 async def sides_of(store: Store, contracts: Iterable[str]) -> dict[tuple[str, str], list[Side]]:
     """Both sides of each conflict of these contracts, by contract and refused event."""
-    pasts = await load_pasts(store, contracts)
+    pasts = await load_pasts(store, contracts, skip_gaps=True)
     imports = await logged_imports(store) if pasts else {}
     files: dict[str | None, str] = {name: each.file for name, each in imports.items()}
     found = {}

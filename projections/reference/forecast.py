@@ -162,7 +162,7 @@ async def _price_again(
 ) -> list[_Priced]:
     found = []
     for some in batched(contracts, _AT_ONCE):
-        for past in (await load_pasts(store, some)).values():
+        for past in (await load_pasts(store, some, skip_gaps=True)).values():
             if priced := _price_contract(past, plan, months, reference):
                 found.append(priced)
             await asyncio.sleep(0)  # lets a server answer others

@@ -21,6 +21,7 @@ from tests.bench.deployment import deployed
 from tests.bench.figures import TINY, YEAR, report
 from tests.bench.floor import run_floor
 from tests.bench.headline import from_a_file, month_end, through_a_worker
+from tests.bench.million import report_month_end
 from tests.bench.portfolio import Portfolio
 from tests.support.database import change, query
 from tests.support.postgres import missing_postgres, private_postgres
@@ -201,18 +202,20 @@ async def waiting():
 
 
 async def million():
-    """One month's billing for 1,000,000 contracts. Not run by default."""
-    async with deployed(1_000_000, 1) as ours:
+    """One month's billing for 1,000,000 contracts, and that month's end. Not run by default."""
+    count = 70 if TINY else 1_000_000
+    async with deployed(count, 1) as ours:
         before = ours.memory()
         seconds = await ours.seconds_for(list(ours.portfolio.reads()))
-        assert await ours.bills() == 1_000_000
-        report("1,000,000 bills, one worker", f"{seconds:.0f} s; {1e6 / seconds:,.0f} events/s")
+        assert await ours.bills() == count
+        report(f"{count:,} bills, one worker", f"{seconds:.0f} s; {count / seconds:,.0f} events/s")
         report(
             "Redis memory after signups, and after billing",
             f"{before / 1e9:.2f} GB, {ours.memory() / 1e9:.2f} GB",
         )
         report("worker peak", ours.peak_megabytes())
         report_reading(ours, "2014-02")
+        report_month_end(ours)
 
 
 def main():

@@ -27,9 +27,11 @@ MONTH = "2014-02"  # the first that is billed
 USUAL_PEER = "the peer as usually written"
 USUAL_PEER_SHARE = 10  # it is slow, so it gets a tenth of the contracts
 PAGES = {
-    "the month page": "/month",
-    "the month's report": "/month/report",
-    "the month's sample": "/month/sample",
+    "the overview": "/",
+    "the queue": "/queue",
+    "the month page": f"/month?month={MONTH}",
+    "the month's report": f"/month/report?month={MONTH}",
+    "the month's sample": f"/month/sample?month={MONTH}&seed=benchmark",
 }
 
 
@@ -100,14 +102,15 @@ def month_end():
     size = f"{MONTH_END_CONTRACTS:,} contracts"
     with services(MONTH_END_CONTRACTS, 1, billed=1) as releases:
         with ExitStack() as stack:
-            consoles = {name: signed_in(service, stack) for name, service in releases.items()}
+            consoles = {}
+            for name, service in releases.items():
+                _, token = service.run("tokens", "create", "bench", "--role", "operator")
+                consoles[name] = signed_in(service, token.strip(), stack)
             for title, path in PAGES.items():
                 seconds = defaultdict(list)
                 for turn in range(PAGE_TURNS):
                     for name, console in in_turn(consoles, turn):
-                        started = time.perf_counter()
-                        console.get(path, params={"month": MONTH}).raise_for_status()
-                        seconds[name].append(time.perf_counter() - started)
+                        seconds[name].append(seconds_for_page(console, path))
                 report_sides(f"{title}, {size}", seconds)
             # With `serve` running, so that the time is the close's and not the server's start.
             closing = {
@@ -117,10 +120,15 @@ def month_end():
         report_sides(f"close, {size}", closing)
 
 
-def signed_in(service, stack):
+def seconds_for_page(console, path):
+    started = time.perf_counter()
+    console.get(path).raise_for_status()
+    return time.perf_counter() - started
+
+
+def signed_in(service, token, stack):
     """Start `serve`, and return a client that is signed in to its console."""
     port = free_port()
-    token = service.run("tokens", "create", "bench", "--role", "operator")[1].strip()
     stack.enter_context(service.running("serve", "--port", port))
     console = httpx.Client(base_url=f"http://127.0.0.1:{port}/console", timeout=60, trust_env=False)
     stack.enter_context(console)

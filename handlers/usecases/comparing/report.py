@@ -87,6 +87,7 @@ class Comparison(Struct):
     suggestions: list[Suggestion] = field(default_factory=list)
     issued_here_too: Tally = field(default_factory=Tally)  # whether they match or not
     first_issued_here_too: list[BilledTwice] = field(default_factory=list)
+    incomplete: list[str] = field(default_factory=list)  # contracts whose history has a gap
 
     @property
     def agrees(self) -> bool:

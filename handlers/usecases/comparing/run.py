@@ -23,6 +23,8 @@ from lifecycle.interface.views import BillView
 from lifecycle.reference import Reference
 from lifecycle.store.scratch import Scratch, open_scratch
 from lifecycle.store.store import Store
+from projections.contracts.tables import incomplete_contracts
+from projections.follower.following import caught_up
 from projections.history.known_history import load_pasts
 from projections.lists.queries import Filter, every
 
@@ -72,6 +74,7 @@ class _Run:
         self._advance = advance
         self._result = Comparison()
         self._months: set[str] = set()
+        self._incomplete: set[str] = set()
         self._groups: dict[_GroupKey, Group] = {}
         self._sample: dict[str, _Contract] = {}
         self._sampled: Counter[object] = Counter()
@@ -103,6 +106,7 @@ class _Run:
                     self._advance(len(chunk))
                     chunk = []
         bills.add(chunk)
+        self._incomplete.update(await incomplete_contracts(await caught_up(self._store)))
 
     def compare(
         self, bills: Scratch[Billed], on_difference: Callable[[Difference], None]
@@ -206,7 +210,9 @@ class _Run:
         self, contracts: Iterable[tuple[str, _Contract]]
     ) -> AsyncIterator[tuple[Case, dict[str, _GroupKey]]]:
         for some in map(dict, batched(contracts, _CONTRACTS_AT_ONCE)):
-            for contract, past in (await load_pasts(self._store, list(some))).items():
+            pasts = await load_pasts(self._store, list(some), skip_gaps=True)
+            self._incomplete.update(pasts.gaps)
+            for contract, past in pasts.items():
                 found = some[contract]
                 case = Case(
                     contract=contract,
@@ -220,6 +226,7 @@ class _Run:
     def finish(self) -> Comparison:
         result = self._result
         result.months = sorted(self._months)
+        result.incomplete = sorted(self._incomplete)
         result.groups = sorted(self._groups.values(), key=lambda group: -group.bills)
         result.suggestions.sort(key=lambda suggestion: -suggestion.mends)
         for group in result.groups:

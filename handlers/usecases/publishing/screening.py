@@ -103,8 +103,9 @@ class Screening:
             for contract in by_contract.keys() - suspects:
                 self.stale.add_rows(_events(by_contract[contract]), known.get(contract))
             for some in batched(suspects, _HISTORIES_AT_ONCE):
-                journals = await store.journals(some)
-                for contract in sorted(c for c, journal in journals.items() if not journal.damage):
+                journals = await store.journals(some, with_gaps=True)
+                sound = [c for c, each in journals.items() if not (each.damage or each.lacking)]
+                for contract in sorted(sound):
                     stored = list(History.of(journals[contract].entries).events.values())
                     self._mend(by_contract[contract], stored, reference)
 

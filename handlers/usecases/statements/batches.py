@@ -18,6 +18,7 @@ from handlers.usecases.statements.sheets import render_document, render_sheet
 from lifecycle.dates import in_japan
 from lifecycle.explain.lines import Words
 from lifecycle.interface.views import BillView
+from lifecycle.progress import progress
 from lifecycle.store.store import Store
 from lifecycle.wording import Language
 from projections.statements.issuers import Retailer
@@ -69,15 +70,17 @@ class Batch:
 
     async def papers(self) -> AsyncIterator[tuple[Paper, Addressee | None]]:
         issuers, say = await issuers_of(self.store, self.settings), Words(self.language)
-        async for paper in papers_of_month(self.store, self.month, self.since, issuers, say):
-            book = self.address_book
-            addressee = book.find(paper.bill.contract, paper.customer_today) if book else None
-            if book and addressee is None:
-                self.unaddressed += 1
-                if self.on_unaddressed:
-                    self.on_unaddressed(paper.bill.id)
-            if addressee is None or not self.only_unaddressed:
-                yield paper, addressee
+        with progress("Writing statements", None) as advance:
+            async for paper in papers_of_month(self.store, self.month, self.since, issuers, say):
+                advance(1)
+                book = self.address_book
+                addressee = book.find(paper.bill.contract, paper.customer_today) if book else None
+                if book and addressee is None:
+                    self.unaddressed += 1
+                    if self.on_unaddressed:
+                        self.on_unaddressed(paper.bill.id)
+                if addressee is None or not self.only_unaddressed:
+                    yield paper, addressee
 
 
 async def data_rows(batch: Batch) -> AsyncIterator[dict[str, Any]]:
