@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import os
+import sys
 from collections.abc import AsyncIterator, Iterator
 from contextlib import ExitStack, asynccontextmanager, contextmanager, suppress
 from pathlib import Path
@@ -23,8 +24,11 @@ _TRIM_SECONDS = 2  # it is housekeeping, and must not hold up an exit
 
 
 def collect_less_often() -> None:
-    """Batches make many short-lived objects and few cycles."""
-    gc.set_threshold(50_000, 20, 20)
+    """Set the interpreter up for batches, which make many short-lived objects and few cycles."""
+    gc.freeze()  # what was imported stays, so no collection need go through it
+    gc.set_threshold(200_000, 20, 20)
+    # The database's thread needs the interpreter only between statements: let it have it soon.
+    sys.setswitchinterval(0.0002)
 
 
 @asynccontextmanager

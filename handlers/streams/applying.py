@@ -1,7 +1,8 @@
 """Waiting until what was published is applied, doing the work here if nobody else is."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from contextlib import asynccontextmanager
 from math import inf
 from time import monotonic
 
@@ -10,15 +11,19 @@ import structlog
 from handlers.streams.batch import BatchLimits
 from handlers.streams.consumer import Consumer
 from handlers.streams.inbox import InboxConsumer
+from handlers.streams.jobs import repeat
 from handlers.streams.partition_consumer import PartitionConsumer
 from lifecycle.errors import DatabaseUnavailableError
 from lifecycle.store.concurrency import finish_all
 from lifecycle.store.redis.partition import Partition
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
+from projections.follower.following import Follower
 from projections.follower.health import STALL_SECONDS
 
 _OWNER_SECONDS = 4
+_WORTH_COPYING = 1000  # entries
+_LOOK_SECONDS = 0.01
 
 log = structlog.get_logger()
 
@@ -33,6 +38,25 @@ async def apply_all(store: Store) -> int:
     await _until(inbox, lambda: inbox.has_consumed(last))
     await _apply(store, store.partitions, (await store.reference.current()).version)
     return await store.count_waiting()
+
+
+@asynccontextmanager
+async def copying_meanwhile(store: Store) -> AsyncIterator[None]:
+    """While the block applies much work, copy its commits, so that both cores are busy."""
+    follower, stop = Follower(store), asyncio.Event()
+
+    async def one_round() -> None:
+        if store.handover.entries >= _WORTH_COPYING:
+            await follower.copy_some(own_first=True)
+
+    copying = asyncio.create_task(repeat(one_round, stop, every=_LOOK_SECONDS))
+    try:
+        yield
+        stop.set()
+        await copying
+    finally:
+        copying.cancel()
+        await asyncio.wait([copying])
 
 
 async def apply_queued(store: Store, contracts: Iterable[str]) -> None:

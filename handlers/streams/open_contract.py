@@ -82,6 +82,18 @@ class OpenContract:
         checkpoints = self.snapshot.checkpoints
         return checkpoints[0].entries if checkpoints else None
 
+    def new_entries(self, head: Head) -> Journal:
+        """The entries recorded here, which lead to `head`."""
+        follows = self.head.link if self.head else first_link(self.contract)
+        return Journal.as_committed(
+            self.contract,
+            head,
+            self.snapshot,
+            records=self.records,
+            entries=[recorded.entry for recorded in self.recorded],
+            follows=b"" if self.relinked else follows,  # a repaired journal follows no copy
+        )
+
     def restarted_as_parked(self, error: Exception) -> "OpenContract":
         """Return this contract as it was opened, to record the same facts and decide nothing."""
         log.error("contract parked", contract=self.contract, exc_info=error)

@@ -199,6 +199,7 @@ class PartitionConsumer(Consumer):
             commit.relayed = self._trimmed = self._relayed
         await commit.write(self._partition, self.fenced(), before, after)
         self._state = after
+        self.store.handover.add(self._partition.number, before.clock, after.clock, batch.journals())
         if commit.messages:
             await self.store.outbox.relay(self._partition.number, after.clock, commit.messages)
             self._relayed = after.clock

@@ -43,7 +43,11 @@ class Worker:
     def __init__(self, store: Store, settings: Settings, jobs: Sequence[Job] = ()) -> None:
         self.name = f"{socket.gethostname()}-{token_hex(4)}"
         self.broker = broker_for(
-            store.server.address, logger=BrokerLog(), apply_types=False, graceful_timeout=60
+            store.server.address,
+            logger=BrokerLog(),
+            apply_types=False,
+            serializer=None,  # or each new subscriber would build a pydantic model
+            graceful_timeout=60,
         )
         self._store, self._settings, self._jobs = store, settings, jobs
         self._failures = FailureLog()

@@ -84,6 +84,22 @@ class Effect(Struct):
             _keep_largest(self.first_contracts, ContractChange(contract, difference))
         return bool(changes)
 
+    @property
+    def least_example(self) -> int:
+        """The yen below which a change is too small to be among the examples."""
+        if min(len(self.first_bills), len(self.first_contracts)) < EXAMPLES:
+            return 0
+        return min(abs(self.first_bills[-1].difference), abs(self.first_contracts[-1].difference))
+
+    def add_issued(self, bill_month: str, bills: int, yen: int) -> None:
+        """Count new bills for some gas, one a contract, that are too small to be examples."""
+        self.contracts += bills
+        self.bills += bills
+        self.issued += bills
+        self.difference += yen
+        self.increases += yen
+        self.months = sorted({*self.months, bill_month})
+
     def essence(self) -> object:
         """All of it that a person confirms. When it was worked out is no part of that."""
         prices = [(each.id, each.status, each.waits_for) for each in self.prices]

@@ -58,6 +58,8 @@ def difference(ledger: Ledger, outcome: Outcome, cause: str) -> list[Decision]:
 
 def _alerts(outcome: Outcome, ledger: Ledger, bills: dict[str, Bill]) -> list[Alert]:
     """The fold's alerts and those about what it revises, as far as the edition has them."""
+    if outcome.resumed and not outcome.alerts:
+        return []
     edition = outcome.reference.edition
     alerts = list(outcome.alerts)
     if not outcome.resumed:

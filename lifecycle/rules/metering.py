@@ -157,23 +157,14 @@ def close_period(
         events=supply.readings,
         fault="awaiting_reading" if supply.usage is None else None,
         confirmed=bool(confirmed),
-        cycle_from=supply.last_read,
-        cycle_to=CycleEnd(closed_on, announced=False) if read else _announced(supply.next_read_on),
-        outages=supply.outages,
-        fees=supply.fees,
-        clawbacks=supply.clawbacks,
-        previous_reading=supply.period_reading,
-        reading=supply.reading,
         read=read is not None,
-        month_before=supply.last_bill_month,
         missed_reads=missed,
-        rolled_over=supply.rolled_over,
-        exchange=supply.exchange,
-        shared=supply.shared,
-        historical=supply.is_billed_elsewhere(supply.period_start, end),
-        option=supply.option,
         delayed_by_retailer=bool(read and read.delayed_by_retailer),
     )
+    period.cycle_to = (
+        CycleEnd(closed_on, announced=False) if read else _announced(supply.next_read_on)
+    )
+    _take_from_supply(period, supply)
     if run.outcome.confirmed_for:
         period.confirmed_for = run.outcome.confirmed_for.get(supply.readings[-1], ())
     run.outcome.periods.append(period)
@@ -185,6 +176,22 @@ def close_period(
     if supply.outages:
         supply.outages = tuple(outage for outage in supply.outages if outage.last > end)
     return period
+
+
+def _take_from_supply(period: Period, supply: Supply) -> None:
+    """Give a closing period all that rode on it. A call with so many keywords is slow."""
+    period.cycle_from = supply.last_read
+    period.month_before = supply.last_bill_month
+    period.previous_reading = supply.period_reading
+    period.reading = supply.reading
+    period.rolled_over = supply.rolled_over
+    period.exchange = supply.exchange
+    period.shared = supply.shared
+    period.outages = supply.outages
+    period.fees = supply.fees
+    period.clawbacks = supply.clawbacks
+    period.option = supply.option
+    period.historical = supply.is_billed_elsewhere(period.start, period.end)
 
 
 def _overshoot(supply: Supply, event: ContractEvent, reading: int) -> int:

@@ -35,8 +35,9 @@ def with_rebilling(
     ledger: Ledger, decisions: list[Decision], reference: Reference
 ) -> list[Decision]:
     """The decisions, with the bills that replace each other named, and any `back_billed` alert."""
-    changed = [row for row in decisions if _is_for_days(row)]
-    if not changed or not any(map(_is_for_days, ledger.values())):
+    if not any(map(_is_for_days, ledger.values())):
+        return decisions
+    if not (changed := [row for row in decisions if _is_for_days(row)]):
         return decisions
     rows = _bills_from(ledger, min(row.bill.start for row in changed))
     before = _last_told(rows)

@@ -96,6 +96,22 @@ class Journal(Struct, dict=True):
     lacking: bool = False  # the database does not hold those as they were committed
     sound_parts: "tuple[Journal, ...]" = ()  # if it is lacking: before the gap, and in Redis
 
+    @classmethod
+    def as_committed(
+        cls,
+        contract: str,
+        head: Head,
+        snapshot: Snapshot | None,
+        *,
+        records: list[bytes],
+        entries: list[Entry],
+        follows: bytes | None,
+    ) -> "Journal":
+        """The end of a journal that this process wrote, so nothing needs decoding or checking."""
+        journal = cls(contract, head, records, head.length - len(records), follows)
+        journal.entries, journal.snapshot, journal.damage = entries, snapshot, None
+        return journal
+
     @property
     def length(self) -> int:
         return self.after + len(self.records)
@@ -107,6 +123,10 @@ class Journal(Struct, dict=True):
             return list(map(read_entry, self.records))
         except msgspec.DecodeError:
             return [read_entry(record) for record in self.records if not _why_unreadable(record)]
+
+    @cached_property
+    def snapshot(self) -> Snapshot | None:
+        return self.head.usable_snapshot() if self.head else None
 
     def queued_facts(self, count: int | None = None) -> list[ContractEvent | Action]:
         """The facts that came through admission, of the first `count` entries or of all."""

@@ -14,6 +14,7 @@ from lifecycle.errors import DatabaseUnavailableError, LifecycleError, Unavailab
 from lifecycle.journal.records import FORMAT_VERSION, CodeAssigned, Repriced
 from lifecycle.reference import shipped_reference
 from lifecycle.store.buckets import bucket_of
+from lifecycle.store.handover import Handover
 from lifecycle.store.heads import Journal, Work
 from lifecycle.store.redis import keys
 from lifecycle.store.redis.format_upgrade import upgrade_format
@@ -57,6 +58,7 @@ class Store:
         self.outbox = Outbox(server)
         self.dead_letters = DeadLetters(server)
         self.pool = CodePool(server, database)
+        self.handover = Handover()
 
     @classmethod
     async def open(

@@ -3,7 +3,6 @@
 from contextlib import suppress
 from datetime import date
 from functools import lru_cache
-from typing import Any
 
 from lifecycle.dates import day_in_japan
 from lifecycle.journal.account import History
@@ -24,35 +23,32 @@ def contract_row(journal: Journal, rows: Ledger, supply: Supply | None, link: by
     standing, parked = rows.get("standing"), rows.get(PARKED_KEY)
     if not isinstance(standing, Standing):
         standing = Standing("pending")
-    metering = _metering(supply) if supply and not parked else {}
-    return ContractRow(
-        contract=journal.contract,
-        status=standing.status,
-        plan=standing.plan,
-        customer=standing.customer,
-        supply_point=standing.supply_point,
-        parked=storable(parked.error) if isinstance(parked, Parked) else None,
-        renews_on=_text(standing.renews_on),
-        option=standing.option,
-        entries=journal.length,
-        last_hash=link,
-        **metering,
+    known = (  # in the order of the columns, since keywords would take twice as long
+        journal.contract,
+        standing.status,
+        standing.plan,
+        standing.customer,
+        standing.supply_point,
+        storable(parked.error) if isinstance(parked, Parked) else None,
+        _text(standing.renews_on),
     )
-
-
-def _metering(supply: Supply) -> dict[str, Any]:
-    """Give the columns of a contract's row that come from its supply."""
+    if parked or not supply:
+        return ContractRow(*known, option=standing.option, entries=journal.length, last_hash=link)
     pending = pending_change(supply)
-    return {
-        "pending_plan": pending.plan if pending else None,
-        "first_day": _text(supply.first_day),
-        "last_day": _text(supply.last_day),
-        "billed_through": _text(supply.billed_through),
-        "opening_reading": supply.opening_reading,
-        "reading": supply.reading,
-        "last_read_on": _text(supply.last_read.on if supply.last_read else supply.first_day),
-        "next_read_on": _text(supply.next_read_on),
-    }
+    return ContractRow(
+        *known,
+        _text(supply.first_day),
+        _text(supply.last_day),
+        _text(supply.billed_through),
+        standing.option,
+        pending.plan if pending else None,
+        supply.opening_reading,
+        supply.reading,
+        _text(supply.last_read.on if supply.last_read else supply.first_day),
+        _text(supply.next_read_on),
+        journal.length,
+        link,
+    )
 
 
 def folded_contract_row(journal: Journal, reference: Reference) -> ContractRow:
@@ -68,32 +64,32 @@ def revision_row(
 ) -> RevisionRow:
     """Build the row of one decision about a bill. `number` is the entry's in its journal."""
     bill, charges = decision.bill, decision.bill.charges
-    return RevisionRow(
-        contract=contract,
-        bill=bill_id(contract, bill),
-        entry=number,
-        position=position,
-        bucket=bucket_of(contract),
-        at=entry.at,
-        recorded_on=_text(day_in_japan(entry.at)),
-        actor=storable(entry.actor),
-        caused_by=storable(entry.cause_of(decision)),
-        action=decision.action,
-        bill_month=bill.bill_month,
-        plan=bill.plan,
-        historical=bill.historical,
-        revision=decision.revision,
-        difference=decision.difference,
-        usage=bill.usage,
-        gas_charge=charges.gas_charge if charges else None,
-        service_fees=charges.service_fees if charges else None,
-        clawback=charges.clawback if charges else None,
-        termination_fee=charges.termination_fee if charges else None,
-        total=charges.total if charges else None,
-        tax_included=charges.tax_included if charges else None,
-        origin=entry.origin,
-        subsidy_sen=charges.subsidy_sen if charges else None,
-        credit=bill.total if bill.credit else 0,
+    return RevisionRow(  # in the order of the columns, since keywords would take twice as long
+        contract,
+        bill_id(contract, bill),
+        number,
+        position,
+        bucket_of(contract),
+        entry.at,
+        _text(day_in_japan(entry.at)),
+        storable(entry.actor),
+        storable(entry.cause_of(decision)),
+        decision.action,
+        bill.bill_month,
+        bill.plan,
+        bill.historical,
+        decision.revision,
+        decision.difference,
+        bill.usage,
+        charges.gas_charge if charges else None,
+        charges.service_fees if charges else None,
+        charges.clawback if charges else None,
+        charges.termination_fee if charges else None,
+        charges.total if charges else None,
+        charges.tax_included if charges else None,
+        charges.subsidy_sen if charges else None,
+        entry.origin,
+        bill.total if bill.credit else 0,
     )
 
 

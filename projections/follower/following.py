@@ -5,19 +5,18 @@ Any number may run. Each round is one transaction, which stands only if no other
 
 import asyncio
 from collections.abc import Sequence
-from secrets import token_hex
 from time import monotonic, time_ns
 
-import msgspec
 import structlog
-from msgspec import Struct
 
 from lifecycle.errors import LifecycleError, UnavailableError
 from lifecycle.journal.records import HASH_BYTES
+from lifecycle.store.concurrency import finish_all
+from lifecycle.store.handover import Committed, journals_of
 from lifecycle.store.heads import count_in_common
 from lifecycle.store.redis.losses import note_loss
 from lifecycle.store.redis.partition import Partition
-from lifecycle.store.rollback import Landmark, refuse_if_gone_back
+from lifecycle.store.rollback import refuse_if_gone_back
 from lifecycle.store.sql import history
 from lifecycle.store.sql.database import Database
 from lifecycle.store.sql.preparing import is_prepared, prepare
@@ -32,6 +31,7 @@ from lifecycle.store.sql.state import (
 from lifecycle.store.store import Overview, Store
 from projections.audit.action_table import shared_action_rows
 from projections.contracts.tables import contract_rows
+from projections.follower.position import Position, copied_to, lagging
 from projections.follower.tables import ALL_TABLES
 from projections.follower.uncopied import Changes
 from projections.follower.writing import Copy, contracts_in
@@ -45,28 +45,6 @@ _TURN_SECONDS = 0.25  # then a reader looks whether that other round has copied 
 log = structlog.get_logger()
 
 
-class Position(Struct, omit_defaults=True):
-    """How far one partition is copied. It is stored with the rows that it accounts for."""
-
-    after: int = 0  # in the partition's change feed
-    clock: int = 0  # the partition's, when the feed was last read to its end
-    latest: Landmark | None = None  # of the entries copied
-    stamp: str = ""  # new with each write
-
-
-def _name(partition: Partition) -> str:
-    return f"{POSITION}{partition.number}"
-
-
-def _position(state: State, partition: Partition) -> Position:
-    return msgspec.json.decode(state.get(_name(partition), "{}"), type=Position)
-
-
-def _stored(position: Position) -> str:
-    position.stamp = token_hex(4)
-    return msgspec.json.encode(position).decode()
-
-
 async def caught_up(store: Store) -> Database:
     """Return the database once it holds all that was committed before this call.
 
@@ -78,7 +56,7 @@ async def caught_up(store: Store) -> Database:
     while True:
         wanted = list(map(min, wanted, now.clocks))  # a failover can set a clock back
         reached = all(
-            wanted[p.number] <= _position(state, p).clock <= now.clocks[p.number]
+            wanted[p.number] <= Position.of(state, p).clock <= now.clocks[p.number]
             for p in store.partitions
         )
         if reached and not await follower.shared_changes(state, now):
@@ -93,24 +71,7 @@ async def caught_up(store: Store) -> Database:
 
 
 async def partitions_behind(store: Store) -> dict[Partition, Position]:
-    return _behind(store, *await Follower(store).look())
-
-
-def _behind(store: Store, state: State, overview: Overview) -> dict[Partition, Position]:
-    return {
-        partition: position
-        for partition, clock in zip(store.partitions, overview.clocks, strict=True)
-        if (position := _position(state, partition)).clock != clock
-    }
-
-
-async def is_behind_by(store: Store, contracts: int) -> bool:
-    """Whether more than so many wait to be copied, going by the partition furthest behind."""
-    if not (behind := await partitions_behind(store)):
-        return False
-    partition = min(behind, key=lambda each: behind[each].after)
-    share = contracts // len(store.partitions)
-    return await partition.many_changed_after(behind[partition].after, share)
+    return lagging(store, *await Follower(store).look())
 
 
 async def seconds_behind(store: Store, now: int) -> int:
@@ -146,8 +107,11 @@ class Follower:
             else:
                 await prepare(database, ALL_TABLES, store.id)
 
-    async def copy_some(self) -> bool:
-        """Copy one round, unless another's keeps it waiting. Say whether there may be more."""
+    async def copy_some(self, *, own_first: bool = False) -> bool:
+        """Copy one round, unless another's keeps it waiting. Say whether there may be more.
+
+        With `own_first`, a round that has this process's commits to copy leaves the rest.
+        """
         self.copied = 0
         try:
             async with asyncio.timeout(_TURN_SECONDS):
@@ -155,7 +119,7 @@ class Follower:
         except TimeoutError:
             return True
         try:
-            return await self._round()
+            return await self._round(own_first)
         finally:
             self._database.following.release()
 
@@ -165,11 +129,11 @@ class Follower:
         while not done:
             async with self._database.following:
                 state, _ = await self.look()
-                changes, position = await self._changes(state), _position(state, partition)
+                changes, position = await self._changes(state), Position.of(state, partition)
                 known = await contract_rows(self._database, contracts)
                 await changes.add_whole(partition, contracts, known)
-                _note_latest(position, changes, partition)
-                done = await self._write(state, {_name(partition): _stored(position)}, changes)
+                position.note_latest(changes.latest.get(partition.number))
+                done = await self._write(state, position.as_state(partition), changes)
 
     async def copy_logs_again(self) -> None:
         """Write the shared journals' rows afresh."""
@@ -195,22 +159,41 @@ class Follower:
             wanted[POSITION + journal.name] = last
         return {name: value for name, value in wanted.items() if state.get(name) != value}
 
-    async def _round(self) -> bool:
+    async def _round(self, own_first: bool) -> bool:
+        store = self._store
         state, overview = await self.look()
-        changes = await self._changes(state)
+        changes, clocks = await self._changes(state), overview.clocks
+        runs = store.handover.following(copied_to(store, state))
+        behind = lagging(store, state, overview)
+        own = [partition for partition in behind if partition.number in runs]
+        others = [] if own and own_first else [p for p in behind if p not in own]
+        others.sort(key=lambda each: behind[each].after)
         written: State = {}
-        more = False
-        behind = _behind(self._store, state, overview)
-        for partition in sorted(behind, key=lambda each: behind[each].after):
-            position, clock = behind[partition], overview.clocks[partition.number]
-            if changes.entries < _ENTRIES_A_ROUND:
-                if not await _still_stands(partition, position, clock):
-                    return await self._go_back(state, partition)
+
+        async def add(partition: Partition) -> bool:
+            """Add a partition's next entries, unless it has gone back."""
+            position, clock = behind[partition], clocks[partition.number]
+            if not await position.still_stands(partition, clock):
+                return False
+            if run := [each for each in runs.get(partition.number, ()) if each.after <= clock]:
+                await _add_commits(changes, partition, position, run)
+            else:
                 await self._add_page(changes, partition, position, clock)
-                written[_name(partition)] = _stored(position)
-            more = more or position.clock != clock
+            position.note_latest(changes.latest.get(partition.number))
+            written.update(position.as_state(partition))
+            return True
+
+        # Our own are in memory already, so they go at once; the others only as there is room.
+        for partition, stands in zip(own, await finish_all(map(add, own)), strict=True):
+            if not stands:
+                return await self._go_back(state, partition)
+        for partition in others:
+            if changes.entries < _ENTRIES_A_ROUND and not await add(partition):
+                return await self._go_back(state, partition)
+        more = any(position.clock != clocks[p.number] for p, position in behind.items())
         if not await self._write(state, written, changes):
             return True
+        store.handover.forget(copied_to(store, state | written))
         self.copied = changes.entries
         return more
 
@@ -264,9 +247,8 @@ class Follower:
         before = changes.entries
         await changes.add(partition, contracts)
         position.after = last or position.after
-        if len(contracts) < self._page:
+        if len(contracts) < self._page or position.after >= clock:
             position.clock = clock
-        _note_latest(position, changes, partition)
         entries_each = 1 + (changes.entries - before) // (len(contracts) or 1)
         self._page = max(10, min(_ENTRIES_A_ROUND // entries_each, _LARGEST_PAGE))
 
@@ -279,8 +261,17 @@ class Follower:
             ours = [contract for contract in page if store.partition_of(contract) is partition]
             gone += await partition.not_listed(ours)
         await changes.add_whole(partition, gone, {})
-        await self._write(state, {_name(partition): _stored(Position())}, changes)
+        await self._write(state, Position().as_state(partition), changes)
         return True
+
+
+async def _add_commits(
+    changes: Changes, partition: Partition, position: Position, commits: list[Committed]
+) -> None:
+    """Add this process's commits that follow `position`, and move it past them."""
+    await changes.add_committed(partition, journals_of(commits))
+    position.after = max([position.after, *(each.after for each in commits if each.journals)])
+    position.clock = commits[-1].after
 
 
 def _has_lost_entries(copy: Copy) -> bool:
@@ -291,14 +282,3 @@ def _has_lost_entries(copy: Copy) -> bool:
     return any(
         (row.contract, row.entry, row.record[HASH_BYTES:]) not in kept for row in copy.dropped
     )
-
-
-async def _still_stands(partition: Partition, position: Position, clock: int) -> bool:
-    """Say whether Redis still has all that was copied of a partition."""
-    latest = position.latest
-    return position.clock <= clock and (latest is None or await latest.stands_in(partition))
-
-
-def _note_latest(position: Position, changes: Changes, partition: Partition) -> None:
-    if latest := changes.latest.get(partition.number):
-        position.latest = max(latest, position.latest or latest)

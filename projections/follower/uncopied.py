@@ -11,7 +11,7 @@ from lifecycle.journal.records import HASH_BYTES, CodeAssigned, first_broken_lin
 from lifecycle.reference import Reference
 from lifecycle.store.heads import Journal, count_in_common
 from lifecycle.store.redis.partition import JOURNALS_AT_ONCE, Partition
-from lifecycle.store.rollback import Landmark, gone_back, last_archived
+from lifecycle.store.rollback import gone_back, last_archived
 from lifecycle.store.sql.dialects import storable
 from lifecycle.store.sql.history import copied_records, issued_codes
 from lifecycle.store.sql.state import State
@@ -38,25 +38,37 @@ class Changes:
     def __init__(self, store: Store, state: State, reference: Reference, now: int) -> None:
         self.copy = Copy()
         self.entries = 0
-        self.latest: dict[int, Landmark] = {}  # by partition
+        self.latest: dict[int, Journal] = {}  # with the last entry, by partition
         self._state = state
         self._store, self._reference, self._now = store, reference, now
         self._refs: list[str] = []
         self._taken_back: list[str] = []  # codes whose entry is dropped
 
     async def add(self, partition: Partition, contracts: Sequence[str]) -> None:
-        """Add the entries of these contracts that are not copied yet."""
+        """Add the entries of these contracts that are not copied yet, reading them from Redis."""
         known = await contract_rows(self._store.database, contracts)
-        copied = {
-            contract: row.entries
-            for contract, row in known.items()
-            if isinstance(row.entries, int) and row.last_hash  # SQLite lets anyone store anything
-        }
+        copied = {contract: row.entries for contract, row in known.items() if _is_complete(row)}
         whole = [contract for contract in contracts if contract not in copied]
         for journal in await partition.in_redis(copied):
             if not self._continue(partition, journal, known[journal.contract]):
                 whole.append(journal.contract)
         await self.add_whole(partition, whole, known)
+
+    async def add_committed(self, partition: Partition, journals: Sequence[Journal]) -> None:
+        """Add entries that this process committed. Redis is read only where they do not fit."""
+        database = self._store.database
+        known = await contract_rows(database, [journal.contract for journal in journals])
+        new = [j.contract for j in journals if j.after == 0 and j.contract not in known]
+        copied = await copied_records(database, dict.fromkeys(new, 0))
+        unfit = []
+        for journal in journals:
+            row = known.get(journal.contract)
+            if copied.get(journal.contract) == []:
+                self._replace(partition, journal, [], None)
+            elif not (row and _is_complete(row) and self._continue(partition, journal, row)):
+                unfit.append(journal.contract)
+        if unfit:
+            await self.add(partition, unfit)
 
     async def add_whole(
         self, partition: Partition, contracts: Sequence[str], known: dict[str, ContractRow]
@@ -97,7 +109,7 @@ class Changes:
         if not head or journal.after != row.entries or journal.follows not in (None, row.last_hash):
             return False
         journal.follows = row.last_hash
-        snapshot = head.usable_snapshot()
+        snapshot = journal.snapshot
         if journal.damage or not (snapshot and (snapshot.supply or PARKED_KEY in snapshot.rows)):
             return False
         self._add_records(partition, journal, 0)
@@ -119,7 +131,7 @@ class Changes:
         """Make the copy follow Redis: drop the entries that differ, and write all rows again."""
         contract = journal.contract
         same = count_in_common(copied, journal.records)
-        snapshot = journal.head.usable_snapshot() if journal.head else None
+        snapshot = journal.snapshot
         if journal.damage and (same < len(copied) or len(journal.entries) < journal.length):
             # Redis's is the damaged one: keep the copy, and only show that the contract is parked.
             parked = snapshot.rows.get(PARKED_KEY) if snapshot else None
@@ -167,7 +179,7 @@ class Changes:
                 self._add_records(partition, recent, 0)
                 done = max(done, recent.after)
                 add_entries(self.copy, contract, recent.entries[done - recent.after :], done)
-            if snapshot := journal.head.usable_snapshot() if journal.head else None:
+            if snapshot := journal.snapshot:
                 row = contract_row(recent, snapshot.rows, snapshot.supply, b"")
         except Exception as error:
             self._give_up_on(contract, row, error)
@@ -192,14 +204,18 @@ class Changes:
 
     def _add_records(self, partition: Partition, journal: Journal, copied: int) -> None:
         """Add a journal's records but the first `copied`, and note the codes that it issued."""
-        contract, entries = journal.contract, journal.entries
-        numbered = enumerate(journal.records[copied:], journal.after + copied + 1)
-        self.copy.records += [(contract, number, record) for number, record in numbered]
+        entries = journal.entries
+        for number, record in enumerate(journal.records[copied:], journal.after + copied + 1):
+            self.copy.records.append((journal.contract, number, record))
         self._refs += _code_refs(journal)
         self.entries += len(entries)
-        if entries:
-            last = Landmark.of(journal, len(entries))
-            self.latest[partition.number] = max(last, self.latest.get(partition.number, last))
+        latest = self.latest.get(partition.number)
+        if entries and (latest is None or entries[-1].at >= latest.entries[-1].at):
+            self.latest[partition.number] = journal
+
+
+def _is_complete(row: ContractRow) -> bool:
+    return isinstance(row.entries, int) and bool(row.last_hash)  # SQLite lets anyone store anything
 
 
 def _unknown(contract: str) -> ContractRow:

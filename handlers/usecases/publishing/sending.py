@@ -12,7 +12,7 @@ from handlers import clock
 from handlers.files import Row
 from handlers.files.rows import refused
 from handlers.streams.admission import Malformed, Receipt, admit, dead_letter, receipt_of
-from handlers.streams.applying import apply_all
+from handlers.streams.applying import apply_all, copying_meanwhile
 from handlers.usecases.change import guards_of
 from handlers.usecases.preview import Effect, forecast_with
 from handlers.usecases.publishing.applied_effect import result_of
@@ -200,7 +200,8 @@ def _prices_first(rows: Rows) -> Iterator[list[Row]]:
 
 async def wait_for_rows(store: Store, rows: Rows, sent: Sent) -> Effect | None:
     """Apply what was sent, and say what came of it. None if the database cannot be asked."""
-    sent.waiting = await apply_all(store)
+    async with copying_meanwhile(store):
+        sent.waiting = await apply_all(store)
     try:
         await announce_alerts(store)
         return await result_of(store, rows, sent.since, Effect(prices=sent.prices))

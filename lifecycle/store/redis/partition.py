@@ -210,10 +210,6 @@ class Partition:
         names = reply[0::2] + await self._by_score(changes, last, last)
         return [name.decode() for name in dict.fromkeys(names)], last
 
-    async def many_changed_after(self, clock: int, many: int) -> bool:
-        """Say whether more than `many` contracts have changed since `clock`."""
-        return bool(await self._by_score(self.keys.changes, f"({clock}", "+inf", "LIMIT", many, 1))
-
     async def holding_entries_before(self, instant: int, skip: int, limit: int) -> list[str]:
         names = await self._by_score(self.keys.oldest, "-inf", instant, "LIMIT", skip, limit)
         return [name.decode() for name in names]

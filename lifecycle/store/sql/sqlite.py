@@ -98,7 +98,8 @@ class SqliteConnection(Connection):
             while size <= most_rows and start + size <= len(rows):
                 values = ",".join([f"({','.join('?' * width)})"] * size)
                 flat = list(chain.from_iterable(rows[start : start + size]))
-                self._db.execute(f"INSERT INTO {table} VALUES {values} {on_conflict}", flat)
+                # OR FAIL spares a journal for each statement: any failure ends the transaction.
+                self._db.execute(f"INSERT OR FAIL INTO {table} VALUES {values} {on_conflict}", flat)
                 start += size
 
     @property

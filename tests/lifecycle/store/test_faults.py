@@ -13,6 +13,7 @@ from handlers.streams.applying import apply_all
 from handlers.usecases.codes import import_codes
 from handlers.wiring import open_both, open_store
 from lifecycle.errors import DatabaseUnavailableError, RefusedError, UnavailableError
+from lifecycle.store.handover import Handover
 from projections.audit.rebuilding import rebuild
 from projections.follower.following import Follower, caught_up
 from projections.follower.uncopied import Changes
@@ -269,6 +270,7 @@ async def test_rebuild_takes_the_database_back_from_a_trial_restore(store, setti
 async def test_entries_are_never_copied_without_the_prices_that_they_cite(store, monkeypatch):
     await caught_up(store)
     await publish(store, monthly(9))
+    store.handover = Handover()  # as if another process had committed it
     add = Changes.add
 
     async def after_new_prices(*args):

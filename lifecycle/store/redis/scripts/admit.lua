@@ -7,7 +7,7 @@
 -- unsure, when only the database can tell. A mark is 36 bytes, then 3 of each archived id's hash.
 local call, sub, find = redis.call, string.sub, string.find
 local limit = tonumber(ARGV[1])
-local letters, bodies, fresh, seen, sizes = {}, {}, {}, {}, {}
+local letters, bodies, added, sizes = {}, {}, {}, {}
 
 local function may_be_archived(mark, id)
   local at = find(mark, sub(id, 1, 3), 37, true)
@@ -15,11 +15,15 @@ local function may_be_archived(mark, id)
   return at
 end
 
-for i = 1, #KEYS - 2 do
-  local key, fact = KEYS[i + 2], ARGV[2 * i + 3]
+local count, contracts = #KEYS - 2, {}
+for i = 1, count do contracts[i] = ARGV[2 * i + 2] end
+local marks = call('HMGET', KEYS[2], unpack(contracts))
+
+for i = 1, count do
+  local key, fact, mark = KEYS[i + 2], ARGV[2 * i + 3], marks[i]
   local id, content = sub(fact, 1, 12), sub(fact, 13, 20)
-  local known = seen[key .. id] or call('HGET', key, id)
-  local mark = not known and call('HGET', KEYS[2], ARGV[2 * i + 2])
+  local ids = added[key]
+  local known = ids and ids[id] or call('HGET', key, id)
   if known then
     letters[i] = known == content and 'd' or 'r'
   elseif mark and may_be_archived(mark, id) then
@@ -29,9 +33,9 @@ for i = 1, #KEYS - 2 do
     if sizes[key] > limit then
       letters[i] = 'f'
     else
-      letters[i], seen[key .. id] = 'a', content
+      ids = ids or {}
+      letters[i], added[key], ids[id] = 'a', ids, content
       bodies[#bodies + 1] = sub(fact, 21)
-      fresh[#fresh + 1] = { key, id, content }
     end
   end
 end
@@ -39,6 +43,8 @@ end
 if #bodies > 0 and ARGV[3] ~= 'look' then
   local array = string.char(0xdc, math.floor(#bodies / 256), #bodies % 256)
   call('XADD', KEYS[1], '*', 'actor', ARGV[2], 'facts', array .. table.concat(bodies))
-  for _, fact in ipairs(fresh) do call('HSET', fact[1], fact[2], fact[3]) end
+  for key, ids in pairs(added) do
+    for id, content in pairs(ids) do call('HSET', key, id, content) end
+  end
 end
 return table.concat(letters)
