@@ -8,7 +8,7 @@ from msgspec import UNSET
 
 from handlers.cli.output import print_line, print_table
 from handlers.usecases.change import Plan, Table
-from handlers.usecases.preview import Effect
+from handlers.usecases.effects import Effect
 from lifecycle.wording import Phrases, Sentence
 
 _SHOWN = 10

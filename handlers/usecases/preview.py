@@ -10,7 +10,6 @@ from handlers import clock
 from handlers.streams import repricing
 from handlers.streams.batch import Batch, BatchLimits, Work
 from handlers.streams.price_admission import Judged, admit_prices
-from handlers.usecases.effects import BillChange as BillChange
 from handlers.usecases.effects import Effect as Effect
 from handlers.usecases.effects import Step
 from lifecycle.batching import batched
@@ -32,7 +31,7 @@ _NOBODY = "preview"
 
 
 class Forecast:
-    """Give it each contract's events in one call of `add`, and then `finish`."""
+    """Adds up what events would change. Give `add` each contract's at once, then `finish`."""
 
     def __init__(self, store: Store, reference: Reference, items: Sequence[ReferenceItem]) -> None:
         self._store = store
@@ -61,6 +60,7 @@ class Forecast:
         return new
 
     async def finish(self) -> Effect:
+        """Count the other contracts that the new reference items reach, and give the effect."""
         for partition in self._store.partitions:
             position = repricing.SweepPosition(self._first_item)
             while position.item < self.reference.version:
@@ -74,8 +74,7 @@ class Forecast:
             self._decided.update(contracts)
         for some in batched(contracts, _CONTRACTS_AT_ONCE):
             batch = Batch(partition, self.reference, clock.now(), self._limits)
-            chosen = some
-            await batch.apply((contract, item) for contract in chosen for item in work[contract])
+            await batch.apply((contract, item) for contract in some for item in work[contract])
             for contract, changes in batch.changes.items():
                 self._count(contract, changes)
                 if any(item and isinstance(item.fact, MayWait) for item in work[contract]):
@@ -109,7 +108,7 @@ class Forecast:
 
 
 def _stays_held(before: Row | None, row: BillDecision) -> bool:
-    """It is only described again, as when an upgrade adds its amount."""
+    """Whether a held bill is only described again, as when an upgrade adds its amount."""
     if not (isinstance(before, BillDecision) and before.action == row.action == "held"):
         return False
     return (before.bill.held_because, before.bill.usage) == (row.bill.held_because, row.bill.usage)
@@ -128,6 +127,7 @@ async def preview(
 async def forecast_with(
     store: Store, prices: Sequence[FuelPrices], items: Sequence[ReferenceItem] = ()
 ) -> Forecast:
+    """Begin a forecast in which these prices and items are already in the reference data."""
     judged = await admit_prices(store, prices, None) if prices else Judged([], [])
     reference = await store.reference.current()
     forecast = Forecast(store, reference, [*items, *judged.items])

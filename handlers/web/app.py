@@ -25,7 +25,7 @@ from handlers.web.api import (
 )
 from handlers.web.api.listings import listing_routes
 from handlers.web.common.access import bearer_guard
-from handlers.web.common.call import Call, Runtime
+from handlers.web.common.call import Call, Runtime, routes_in
 from handlers.web.common.inputs import MAX_BODY_BYTES
 from handlers.web.common.problems import problem_response
 from handlers.web.console.routes import console_routes, error_page
@@ -33,23 +33,12 @@ from handlers.web.edge import unescaping
 
 
 def _api_routes() -> list[Any]:
-    modules = (
-        events,
-        contracts,
-        actions,
-        changes,
-        entries,
-        prices,
-        tariffs,
-        queue,
-        months,
-        reconciling,
-        statements,
-        probes,
-        documents,
-        reference_page,
-    )
-    return [*(route for module in modules for route in module.ROUTES), listing_routes()]
+    return [
+        *routes_in(events, contracts, actions, changes, entries, prices, tariffs, queue, months),
+        *routes_in(reconciling, probes, documents, reference_page),
+        statements.ROUTER,
+        listing_routes(),
+    ]
 
 
 @cache

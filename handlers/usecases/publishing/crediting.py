@@ -160,7 +160,7 @@ def _back_billed_days(past: KnownHistory, alert: Alert) -> tuple[dt.date, dt.dat
 def _forgoing(past: KnownHistory, alert: Alert, amount: int) -> _Forgoing:
     """The facts that forgo a back-bill. Their ids come from the alert, so none is made twice."""
     contract, today = past.contract, clock.today()
-    actions = acknowledgements(past, Target(contract, alert.key), [alert_view(contract, alert)], "")
+    actions = acknowledgements(past, Target(contract, alert.key), [alert_view(contract, alert)])
     assert isinstance(actions, list)
     name = actions[0].id.replace("acknowledgement-", "forgone-")
     reason = Sentence("enter.forgone_reason").worded("ja")  # as statements are

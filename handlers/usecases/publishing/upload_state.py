@@ -7,7 +7,7 @@ import msgspec
 from msgspec import Struct, field
 
 from handlers.files import Heading
-from handlers.usecases.preview import Effect
+from handlers.usecases.effects import Effect
 from handlers.usecases.publishing.review import FileReview
 from handlers.usecases.publishing.sending import FileTrial
 from handlers.usecases.signature import Signature

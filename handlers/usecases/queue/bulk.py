@@ -14,7 +14,7 @@ from handlers.streams.applying import apply_all, apply_queued
 from handlers.usecases.change import Change, Plan
 from handlers.usecases.changing import figures_of
 from handlers.usecases.effects import EXAMPLES, Effect
-from handlers.usecases.preview import Forecast
+from handlers.usecases.preview import preview
 from handlers.usecases.queue import settling_facts
 from handlers.usecases.queue.alerts import announce_alerts
 from handlers.usecases.queue.corrections import dismiss_dead_letters, guards_of_held, held_table
@@ -35,8 +35,7 @@ from projections.history.known_history import KnownHistory, load_pasts
 from projections.history.naming import fact_names
 from projections.queue.alerts import open_alerts
 from projections.queue.conflicts import conflicts_in
-from projections.queue.items import BulkAction, Kind, QueueFilter
-from projections.queue.items import Target as Target
+from projections.queue.items import BulkAction, Kind, QueueFilter, Target
 from projections.queue.listing import queue_page
 
 MOST_AT_ONCE = 50_000
@@ -68,7 +67,7 @@ class Skipped(Struct, frozen=True):
 
 
 class Bulk(Struct, frozen=True):
-    """`count` were done, or would be. `fingerprint` names exactly those."""
+    """What acting on many did, or would do. `fingerprint` names exactly those `count`."""
 
     action: BulkAction
     count: int
@@ -94,6 +93,10 @@ class _Chosen(Struct):
     def count(self) -> int:
         return sum(map(len, self.facts.values())) + len(self.letters)
 
+    def events(self) -> list[Confirmation | Retraction]:
+        facts = (fact for each in self.facts.values() for fact in each.values())
+        return [fact for fact in facts if not isinstance(fact, Action)]
+
 
 class ActOnQueue(Change[_Chosen, Bulk], frozen=True, tag="bulk"):
     """Confirm bills, acknowledge alerts, retract events or dismiss letters, by list or filter."""
@@ -117,7 +120,7 @@ class ActOnQueue(Change[_Chosen, Bulk], frozen=True, tag="bulk"):
             notes.append(Sentence("bulk.came_second", n=chosen.came_second))
         return Plan(
             work=chosen,
-            effect=await _effect(store, chosen),
+            effect=await preview(store, chosen.events()),
             notes=[*notes, *chosen.going],
             tables=[held_table("review.largest", largest[:_LARGEST_SHOWN])],
             details=largest,
@@ -171,7 +174,7 @@ class ActOnQueue(Change[_Chosen, Bulk], frozen=True, tag="bulk"):
 
 
 async def stored_as_sent(store: Store, events: Sequence[ContractEvent]) -> list[Target]:
-    """Leaves out an event whose id the store knows with other content, or not at all."""
+    """The events that the store holds with the same id and content, as targets."""
     routed: dict[Partition, list[ContractEvent]] = defaultdict(list)
     for event in events:
         routed[store.partition_of(event.contract)].append(event)
@@ -189,14 +192,8 @@ def _subject_of(fact: _Fact) -> str | None:
     return fact.confirms if isinstance(fact, Confirmation) else fact.retracts
 
 
-async def _effect(store: Store, chosen: _Chosen) -> Effect:
-    forecast = Forecast(store, await store.reference.current(), ())
-    facts = (fact for each in chosen.facts.values() for fact in each.values())
-    await forecast.add(fact for fact in facts if not isinstance(fact, Action))
-    return await forecast.finish()
-
-
 async def _targets(store: Store, action: BulkAction, selection: Selection) -> Sequence[Target]:
+    """The items that a selection names, or that its filter matches."""
     if not isinstance(selection, QueueFilter):
         return selection
     kinds = _KINDS[action]
@@ -218,12 +215,11 @@ async def _targets(store: Store, action: BulkAction, selection: Selection) -> Se
     if action != "confirm":
         return [Target.of_ticket(item.ticket) for item in items]
     # Whoever asks for one cause has vouched for no other.
+    vouched = (selection.cause,) if selection.cause else None
     return [
-        Target(
-            i.contract, i.subject, (selection.cause,) if selection.cause else i.held_for, i.usage
-        )
-        for i in items
-        if i.action == "confirm"
+        Target(item.contract, item.subject, vouched or item.held_for, item.usage)
+        for item in items
+        if item.action == "confirm"
     ]
 
 
@@ -257,11 +253,12 @@ def _add(
     target: Target,
     alerts: Sequence[AlertView],
 ) -> Skip | None:
+    """Add the facts that settle one target, or say why it is left out."""
     facts: Sequence[_Fact] | Skip
     if action == "acknowledge":
-        facts = settling_facts.acknowledgements(past, target, alerts, "")
+        facts = settling_facts.acknowledgements(past, target, alerts)
     elif action == "retract":
-        retraction = settling_facts.retraction(past, target, clock.today(), "")
+        retraction = settling_facts.retraction(past, target, clock.today())
         facts = retraction if isinstance(retraction, str) else [retraction]
         second = [refused for _, refused in conflicts_in(past.ledger.values())]
         if isinstance(retraction, Retraction) and retraction.retracts in second:
@@ -269,7 +266,7 @@ def _add(
         if isinstance(retraction, Retraction) and len(chosen.going) < _NAMED:
             what = fact_names(past)[retraction.retracts]
             chosen.going.append(Sentence("named.goes_in", contract=past.contract, what=what))
-    elif isinstance(made := settling_facts.confirmation(past, target, clock.today(), ""), str):
+    elif isinstance(made := settling_facts.confirmation(past, target, clock.today()), str):
         facts = made
     else:
         facts, held = [made[0]], bill_view(past.contract, made[1])

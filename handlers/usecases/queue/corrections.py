@@ -1,4 +1,4 @@
-"""The operator's actions. Each is journalled with who and why, and applied before it returns."""
+"""Settling one item of the queue: a wrong event, a held bill, a parked contract or a letter."""
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -11,9 +11,7 @@ from handlers.streams.applying import apply_queued
 from handlers.usecases.change import Change, Plan, Table, guards_of
 from handlers.usecases.preview import preview
 from handlers.usecases.queue import settling_facts
-from handlers.usecases.signature import Signature as Signature
-from handlers.usecases.signature import new_id
-from handlers.usecases.signature import record as record
+from handlers.usecases.signature import Signature, new_id, record
 from lifecycle.batching import batched
 from lifecycle.errors import InvalidEventError, NotFoundError, RefusedError
 from lifecycle.interface.events import Name
@@ -30,6 +28,7 @@ from lifecycle.wording import Sentence
 from projections.contracts.bills import bill_view
 from projections.history.known_history import KnownHistory, load_past
 from projections.history.naming import fact_names
+from projections.lists.queries import get_contract
 from projections.queue.approvals import Guard
 from projections.queue.items import Target
 
@@ -66,7 +65,7 @@ class Retract(_Amend, frozen=True, tag="retract"):
         past = await load_past(store, self.contract)
         if earlier := settling_facts.retraction_of(past, self.event):
             return Plan(work=earlier, idle=True)
-        made = settling_facts.retraction(past, Target(self.contract, self.event), clock.today(), "")
+        made = settling_facts.retraction(past, Target(self.contract, self.event), clock.today())
         if isinstance(made, str):
             raise NotFoundError(
                 Sentence("refused.no_event", contract=self.contract, event=self.event)
@@ -94,7 +93,7 @@ class Confirm(_Amend, frozen=True, tag="confirm"):
     async def make_plan(self, store: Store) -> Plan[Amendment]:
         past = await load_past(store, self.contract)
         target = Target(self.contract, self.bill, self.held_for, self.usage)
-        made = settling_facts.confirmation(past, target, clock.today(), "")
+        made = settling_facts.confirmation(past, target, clock.today())
         if made == "changed":
             raise RefusedError(Sentence("refused.bill_changed"))
         if isinstance(made, str):
@@ -118,11 +117,12 @@ def held_table(title: str, bills: Iterable[BillView]) -> Table:
 
 
 def guards_of_held(bills: Iterable[BillView]) -> set[Guard]:
-    """Releasing a bill that gives money back is giving a credit."""
+    """The guards of releasing these bills: one that gives money back is a credit."""
     return {"credit"} if any((bill.total_if_issued or 0) < 0 for bill in bills) else set()
 
 
 def _name_one(past: KnownHistory) -> Sentence:
+    """The refusal that lists the bills which could be confirmed."""
     names = (
         bill_id(past.contract, row.bill) for row, _ in settling_facts.doubtful_bills(past, None)
     )
@@ -134,6 +134,13 @@ async def retry_contract(store: Store, contract: str, signature: Signature) -> N
     """Decide a contract again from its whole history, which frees a parked one if it succeeds."""
     await load_past(store, contract)
     await record_on_contract(store, contract, RETRY, None, signature)
+
+
+async def free_parked(store: Store, contract: str, signature: Signature) -> None:
+    """Decide a contract again, and raise if it is still parked."""
+    await retry_contract(store, contract, signature)
+    if error := (await get_contract(store, contract)).parked:
+        raise RefusedError(Sentence("refused.still_parked", contract=contract, detail=error))
 
 
 async def write_off_code(store: Store, contract: str, ref: str, signature: Signature) -> None:
@@ -150,7 +157,7 @@ class RetryDeadLetter(Change[bytes, Receipt], frozen=True, tag="retry_dead_lette
     letter: Name
 
     async def make_plan(self, store: Store) -> Plan[bytes]:
-        data, events = (await _open_letter(store, self.letter)).data, []
+        data, events = (await open_letter(store, self.letter)).data, []
         with suppress(InvalidEventError):  # `commit` says why
             events.append(parse_event(data))
         return Plan(
@@ -171,12 +178,12 @@ class RetryDeadLetter(Change[bytes, Receipt], frozen=True, tag="retry_dead_lette
 
 
 async def dismiss_dead_letter(store: Store, letter_id: str, signature: Signature) -> None:
-    await _open_letter(store, letter_id)
+    await open_letter(store, letter_id)
     await dismiss_dead_letters(store, [letter_id], signature)
 
 
 async def dismiss_dead_letters(store: Store, letters: Sequence[str], signature: Signature) -> int:
-    """Returns how many had not been dismissed already."""
+    """Journal and close letters, and return how many had not been dismissed already."""
     fresh: list[Action] = []
 
     def unrecorded() -> list[Action]:
@@ -195,6 +202,7 @@ async def dismiss_dead_letters(store: Store, letters: Sequence[str], signature: 
 async def record_on_contract(
     store: Store, contract: str, action: str, subject: str | None, signature: Signature
 ) -> None:
+    """Journal an action in a contract's own history, and wait until it is applied."""
     fact = Action(new_id(action), action, contract, subject, signature.why)
     (admission,) = await store.partition_of(contract).admit([fact], signature.who)
     if admission not in ("accepted", "duplicate"):
@@ -202,7 +210,7 @@ async def record_on_contract(
     await apply_queued(store, [contract])
 
 
-async def _open_letter(store: Store, letter_id: str) -> DeadLetter:
+async def open_letter(store: Store, letter_id: str) -> DeadLetter:
     letter = await store.dead_letters.find_open(letter_id)
     if letter is None:
         raise NotFoundError(Sentence("refused.no_dead_letter", letter=letter_id))

@@ -32,7 +32,7 @@ Skip = Literal[
 
 
 def _named_bills(past: KnownHistory, name: str | None) -> list[tuple[BillDecision, str]]:
-    """Those with this id, first day, bill month or closing event; each with that event."""
+    """The bills with this id, first day, month or closing event, each with that event."""
     found, ledger = [], with_missing_details(past.ledger, past.events, past.reference)
     for priced in fold(past.events, past.reference).priced:
         row, period = ledger.get(bill_key(priced.bill)), priced.period
@@ -44,21 +44,24 @@ def _named_bills(past: KnownHistory, name: str | None) -> list[tuple[BillDecisio
 
 
 def doubtful_bills(past: KnownHistory, name: str | None) -> list[tuple[BillDecision, str]]:
+    """Those of the named bills that a confirmation could release."""
     named = _named_bills(past, name)
     return [(row, e) for row, e in named if row.action == "held" and can_confirm(row.bill.held_for)]
 
 
 def confirmation(
-    past: KnownHistory, target: Target, today: date, why: str
+    past: KnownHistory, target: Target, today: date
 ) -> tuple[Confirmation, BillDecision] | Skip:
-    """It passes only the reasons that the bill is held for now, and was shown with."""
+    """The confirmation of a held bill, for the reasons that were shown and still hold."""
     doubted = doubtful_bills(past, target.subject)
     if len(doubted) > 1:
         return "ambiguous"
     if not doubted:
         named = [row for row, _ in _named_bills(past, target.subject)]
         held = any(row.action == "held" for row in named)
-        return "not_confirmable" if held else "already_done" if named else "not_found"
+        if held:
+            return "not_confirmable"
+        return "already_done" if named else "not_found"
     ((row, event),) = doubted
     held_for = row.bill.held_for
     shown = held_for if target.held_for is None else target.held_for
@@ -66,22 +69,23 @@ def confirmation(
     if not reasons or target.usage not in (None, row.bill.usage):
         return "changed"
     name = _name("confirmation", past, event, *reasons)
-    about = {"id": name, "contract": past.contract, "note": why, "confirms": event}
+    about = {"id": name, "contract": past.contract, "confirms": event}
     return Confirmation(**about, date=today, reasons=reasons), row
 
 
-def retraction(past: KnownHistory, target: Target, today: date, why: str) -> Retraction | Skip:
-    """A bill stands for the event that closed it, and an alert for its event or its bill."""
+def retraction(past: KnownHistory, target: Target, today: date) -> Retraction | Skip:
+    """The retraction of an event, or of the event behind a bill or an alert."""
     event = _event_behind(past, target)
     if event is None:
         return "not_found" if target.usage is None else "changed"
     if retraction_of(past, event):
         return "already_done"
     name = _name("retraction", past, event)
-    return Retraction(id=name, contract=past.contract, date=today, note=why, retracts=event)
+    return Retraction(id=name, contract=past.contract, date=today, retracts=event)
 
 
 def retraction_of(past: KnownHistory, event: str) -> Retraction | None:
+    """The retraction that voids an event now, if any."""
     retractions = [each for each in past.events if isinstance(each, Retraction)]
     undone = {each.retracts for each in retractions}
     return next((r for r in retractions if r.retracts == event and r.id not in undone), None)
@@ -102,9 +106,9 @@ def _event_behind(past: KnownHistory, target: Target) -> str | None:
 
 
 def acknowledgements(
-    past: KnownHistory, target: Target, alerts: Sequence[AlertView], why: str
+    past: KnownHistory, target: Target, alerts: Sequence[AlertView]
 ) -> list[Action] | Skip:
-    """Of the open `alerts` that have the target as their key or code."""
+    """An acknowledgement of each open alert whose key or code is the target."""
     earlier = [
         entry.fact.subject or ""
         for entry in past.entries
@@ -112,12 +116,11 @@ def acknowledgements(
     ]
     actions = [
         Action(
-            f"acknowledgement-{_digest(alert.key, earlier.count(alert.key))}",
-            ACKNOWLEDGE,
-            past.contract,
-            alert.key,
-            why,
-            {"code": alert.code, "message": alert.message},
+            id=f"acknowledgement-{_digest(alert.key, earlier.count(alert.key))}",
+            action=ACKNOWLEDGE,
+            contract=past.contract,
+            subject=alert.key,
+            details={"code": alert.code, "message": alert.message},
         )
         for alert in alerts
         if target.subject in (None, alert.key, alert.code)

@@ -11,7 +11,8 @@ from handlers import clock
 from handlers.streams.applying import apply_all
 from handlers.streams.price_admission import price_limits
 from handlers.usecases.change import Change, Plan, Table
-from handlers.usecases.preview import Effect, preview
+from handlers.usecases.effects import Effect
+from handlers.usecases.preview import preview
 from handlers.usecases.signature import Signature
 from lifecycle.errors import DatabaseUnavailableError
 from lifecycle.reference import Holidays, Reference, TariffVersion

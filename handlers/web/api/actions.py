@@ -8,10 +8,9 @@ from handlers import clock
 from handlers.streams.admission import Receipt
 from handlers.usecases.queue import corrections
 from handlers.usecases.signature import Signature
-from handlers.web.api.changes import Reason as Reason
-from handlers.web.api.changes import changing, make
+from handlers.web.api.changes import Reason, changing, make
 from handlers.web.api.events import Answer, answer, outcome_of
-from handlers.web.common.access import OPERATOR, STAFF
+from handlers.web.common.access import OPERATOR, STAFF, with_body
 from handlers.web.common.call import Call
 from lifecycle.interface.views import ContractView
 from lifecycle.journal.decisions import HeldReason
@@ -36,12 +35,12 @@ class Status(Struct, frozen=True):
     handlers: Health
 
 
-ACTION = {**OPERATOR, "body": lambda: Reason}
+ACTION = with_body(OPERATOR, Reason)
 _CONTRACT = "/v1/contracts/{contract:str}"
 _LETTER = "/v1/dead-letters/{letter:str}"
 
 
-async def signature_in(request: Call) -> Signature:
+async def _signature(request: Call) -> Signature:
     return request.signed((await request.body_as(Reason)).reason)
 
 
@@ -79,7 +78,7 @@ async def confirm_bill(request: Call, contract: FromPath[str], bill: FromPath[st
 @post(_CONTRACT + "/retry", opt=ACTION, status_code=200)
 async def retry_contract(request: Call, contract: FromPath[str]) -> ContractView:
     """Decide a contract again. `parked` is null in the answer if that freed it."""
-    await corrections.retry_contract(request.store, contract, await signature_in(request))
+    await corrections.retry_contract(request.store, contract, await _signature(request))
     return await get_contract(request.store, contract)
 
 
@@ -88,7 +87,7 @@ async def write_off_code(
     request: Call, contract: FromPath[str], ref: FromPath[str]
 ) -> ContractView:
     """Take a flagged code off the queue. It is never reused."""
-    await corrections.write_off_code(request.store, contract, ref, await signature_in(request))
+    await corrections.write_off_code(request.store, contract, ref, await _signature(request))
     return await get_contract(request.store, contract)
 
 
@@ -102,15 +101,4 @@ async def retry_dead_letter(request: Call, letter: FromPath[str]) -> Answer:
 @post(_LETTER + "/dismiss", opt=ACTION, status_code=204)
 async def dismiss_dead_letter(request: Call, letter: FromPath[str]) -> None:
     """Take a letter off the queue. Its bytes are kept."""
-    await corrections.dismiss_dead_letter(request.store, letter, await signature_in(request))
-
-
-ROUTES = [
-    get_status,
-    retract_event,
-    confirm_bill,
-    retry_contract,
-    write_off_code,
-    retry_dead_letter,
-    dismiss_dead_letter,
-]
+    await corrections.dismiss_dead_letter(request.store, letter, await _signature(request))

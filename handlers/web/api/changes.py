@@ -10,7 +10,7 @@ from handlers.usecases import approving
 from handlers.usecases.change import Change, Result
 from handlers.usecases.change_types import AnyChange
 from handlers.usecases.changing import Made, Preview, carry_out, plan_change
-from handlers.web.common.access import OPERATOR, STAFF, Access
+from handlers.web.common.access import OPERATOR, STAFF, Access, with_body
 from handlers.web.common.call import Call
 from projections.queue.approvals import Approval, Policy, current_policy, waiting_approvals
 
@@ -51,7 +51,7 @@ class ApprovalPreview(Struct, frozen=True):
 
 def changing(body: type[Struct] = Reason) -> Access:
     """The options of a route that makes a change, and so may answer 202 or 409 in its place."""
-    return {**OPERATOR, "body": lambda: body, "change": True}
+    return {**with_body(OPERATOR, body), "change": True}
 
 
 async def make(request: Call, change: Change[Any, Result], asked: Reason | None = None) -> Result:
@@ -62,7 +62,13 @@ async def make(request: Call, change: Change[Any, Result], asked: Reason | None 
     return (await carry_out(request.store, change, signature, asked.fingerprint)).result
 
 
-@post("/v1/changes/preview", opt={**OPERATOR, "body": lambda: ChangeToPreview}, status_code=200)
+async def make_and_report(request: Call, change: Change[Any, Any], asked: Reason) -> Made:
+    """Carry out a change, and answer with its effect as well as its result."""
+    done = await carry_out(request.store, change, request.signed(asked.reason), asked.fingerprint)
+    return Made.of(done.plan, done.result)
+
+
+@post("/v1/changes/preview", opt=with_body(OPERATOR, ChangeToPreview), status_code=200)
 async def preview_change(request: Call) -> Preview:
     """What any change would do. Nothing is stored."""
     asked = await request.body_as(ChangeToPreview)
@@ -73,10 +79,7 @@ async def preview_change(request: Call) -> Preview:
 async def make_change(request: Call) -> Made:
     """Make any change under the token's name. Sending it again does nothing twice."""
     asked = await request.body_as(ChangeToMake)
-    signature = request.signed(asked.reason)
-    change: Change[Any, Any] = asked.change
-    done = await carry_out(request.store, change, signature, asked.fingerprint)
-    return Made.of(done.plan, done.result)
+    return await make_and_report(request, asked.change, asked)
 
 
 @get("/v1/policy", opt=STAFF)
@@ -99,7 +102,7 @@ async def get_approval(request: Call, approval_id: FromPath[str]) -> ApprovalPre
     return ApprovalPreview(approval, Preview.of(plan))
 
 
-@post(_APPROVAL + "/approve", opt={**OPERATOR, "body": lambda: Reason}, status_code=200)
+@post(_APPROVAL + "/approve", opt=with_body(OPERATOR, Reason), status_code=200)
 async def approve_change(request: Call, approval_id: FromPath[str]) -> Made:
     """Carry out another's change. With no `fingerprint`, it must do what its author saw."""
     asked = await request.body_as(Reason)
@@ -108,19 +111,8 @@ async def approve_change(request: Call, approval_id: FromPath[str]) -> Made:
     return Made.of(done.plan, done.result)
 
 
-@post(_APPROVAL + "/decline", opt={**OPERATOR, "body": lambda: Reason}, status_code=204)
+@post(_APPROVAL + "/decline", opt=with_body(OPERATOR, Reason), status_code=204)
 async def decline_change(request: Call, approval_id: FromPath[str]) -> None:
     """Take a change out of the queue, unmade. Its author may do so too."""
     asked = await request.body_as(Reason)
     await approving.decline(request.store, approval_id, request.signed(asked.reason))
-
-
-ROUTES = [
-    preview_change,
-    make_change,
-    get_policy,
-    list_approvals,
-    get_approval,
-    approve_change,
-    decline_change,
-]

@@ -133,15 +133,3 @@ async def get_quote(
 async def get_verification(request: Call, contract: FromPath[str]) -> Report:
     """Check the contract's hash chain, decisions, projections and codes against its journal."""
     return await verify(request.store, contract)
-
-
-ROUTES = [
-    get_contract,
-    get_history,
-    get_bills,
-    get_bill,
-    get_bill_explanation,
-    get_explanations,
-    get_quote,
-    get_verification,
-]

@@ -182,6 +182,3 @@ async def get_openapi(request: Call) -> Json:
 async def get_asyncapi(request: Call) -> Json:
     document: Json = request.app.state.asyncapi
     return document
-
-
-ROUTES = [get_openapi, get_asyncapi]

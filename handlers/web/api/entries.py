@@ -8,26 +8,23 @@ from msgspec import Struct
 
 from handlers.files import columns_of
 from handlers.usecases import code_files
-from handlers.usecases.changing import Made, Preview, carry_out, plan_change
+from handlers.usecases.changing import Made, Preview, plan_change
 from handlers.usecases.codes import Imported
-from handlers.usecases.preview import Effect
+from handlers.usecases.effects import Effect
 from handlers.usecases.publishing import manual_entries, uploads
 from handlers.usecases.publishing.entering import Entered
 from handlers.usecases.publishing.publish_upload import PublishUpload
 from handlers.usecases.publishing.undoing import UndoImport
 from handlers.usecases.publishing.upload_state import Upload
-from handlers.web.api.changes import Reason, Why, changing, make
-from handlers.web.common.access import OPERATOR, STAFF
+from handlers.web.api.changes import Reason, Why, changing, make, make_and_report
+from handlers.web.common.access import OPERATOR, OPERATOR_WITH_FILE, STAFF, with_body
 from handlers.web.common.call import Call
+from handlers.web.common.inputs import Column
 from handlers.web.common.problems import ProblemError
 from lifecycle.wording import Language
 from projections.audit.imports import Import, list_imports
 
 FileName = Annotated[str, QueryParameter(description="What to call the file in messages.")]
-Column = Annotated[
-    list[str] | None,
-    QueryParameter(description="HEADING=FIELD says what a column is; HEADING= ignores it."),
-]
 
 
 class EntryToPreview(Struct, frozen=True, forbid_unknown_fields=True):
@@ -58,10 +55,7 @@ class UploadList(Struct, frozen=True):
     items: list[Upload]
 
 
-_FILE = {**OPERATOR, "file_body": True}
-
-
-@post("/v1/entries/preview", opt={**OPERATOR, "body": lambda: EntryToPreview}, status_code=200)
+@post("/v1/entries/preview", opt=with_body(OPERATOR, EntryToPreview), status_code=200)
 async def preview_entry(request: Call) -> Effect:
     """The bills and yen that an entry would change. Nothing is stored."""
     asked = await request.body_as(EntryToPreview)
@@ -75,7 +69,7 @@ async def make_entry(request: Call) -> Entered:
     return await make(request, asked.entry, asked)
 
 
-@post("/v1/uploads", opt=_FILE, status_code=202, request_max_body_size=None)
+@post("/v1/uploads", opt=OPERATOR_WITH_FILE, status_code=202, request_max_body_size=None)
 async def start_upload(
     request: Call,
     name: FileName = "file",
@@ -94,9 +88,9 @@ async def start_upload(
         data,
         request.user.name,
         key,
-        event_type,
-        encoding,
-        lang,
+        event_type=event_type,
+        encoding=encoding,
+        language=lang,
         columns=columns_of(column or ()),
         replace=replace,
     )
@@ -138,13 +132,10 @@ async def preview_undo(request: Call, import_id: FromPath[str]) -> Preview:
 @post("/v1/imports/{import_id:str}/undo", opt=changing(), status_code=200)
 async def undo_import(request: Call, import_id: FromPath[str]) -> Made:
     """Retract all that an import brought. What it had replaced stands again."""
-    asked = await request.body_as(Reason)
-    signature = request.signed(asked.reason)
-    done = await carry_out(request.store, UndoImport(import_id), signature, asked.fingerprint)
-    return Made.of(done.plan, done.result)
+    return await make_and_report(request, UndoImport(import_id), await request.body_as(Reason))
 
 
-@post("/v1/prime-codes/check", opt=_FILE, status_code=200, request_max_body_size=None)
+@post("/v1/prime-codes/check", opt=OPERATOR_WITH_FILE, status_code=200, request_max_body_size=None)
 async def check_code_file(
     request: Call, name: FileName = "file", lang: FromQuery[Language] = "en", column: Column = None
 ) -> code_files.CodeFile:
@@ -156,7 +147,7 @@ async def check_code_file(
     )
 
 
-@post("/v1/prime-codes/import", opt={**OPERATOR, "body": lambda: CodesToImport}, status_code=200)
+@post("/v1/prime-codes/import", opt=with_body(OPERATOR, CodesToImport), status_code=200)
 async def import_code_file(request: Call) -> Imported:
     """Add the valid codes of a checked file to the pool, and issue those that are owed."""
     ticket = (await request.body_as(CodesToImport)).ticket
@@ -165,6 +156,7 @@ async def import_code_file(request: Call) -> Imported:
 
 
 async def file_in(request: Call, limit: int) -> bytes:
+    """The body of a request that sends a file, up to `limit` bytes."""
     if request.content_type[0].startswith("multipart/"):
         raise ProblemError(415, "send the file itself as the body, not a form")
     data = bytearray()
@@ -173,18 +165,3 @@ async def file_in(request: Call, limit: int) -> bytes:
         if len(data) > limit:
             raise ProblemError(413, f"the file is over the limit of {limit:,} bytes, so split it")
     return bytes(data)
-
-
-ROUTES = [
-    preview_entry,
-    make_entry,
-    start_upload,
-    list_uploads,
-    get_upload,
-    publish_upload,
-    get_imports,
-    preview_undo,
-    undo_import,
-    check_code_file,
-    import_code_file,
-]

@@ -17,7 +17,7 @@ from handlers.streams.admission import Receipt, submit
 from handlers.streams.applying import apply_all, apply_queued
 from handlers.usecases.codes import Revealed, reveal_code
 from handlers.validating import validated
-from handlers.web.common.access import ANY_ROLE, PUBLISHER
+from handlers.web.common.access import ANY_ROLE, PUBLISHER, with_body
 from handlers.web.common.call import Call
 from handlers.web.common.inputs import MAX_BATCH_EVENTS, Cursor, Limit
 from handlers.web.common.problems import ProblemError
@@ -84,8 +84,7 @@ class OutboxPage(Struct, frozen=True):
     next: str | None
 
 
-# The body is given by a function, since Litestar deep-copies `opt` and a Meta cannot be copied.
-@post("/v1/events", opt={**PUBLISHER, "body": lambda: Event | Batch, "also": 202}, status_code=200)
+@post("/v1/events", opt={**with_body(PUBLISHER, Event | Batch), "also": 202}, status_code=200)
 async def publish_events(request: Call, wait: Wait = False) -> Response[Answer | BatchAnswer]:
     """Store one event, or an array of them. 202: stored. 200: also applied."""
     body = await request.body()
@@ -201,6 +200,3 @@ async def reveal_prime_code(request: Call, ref: FromPath[str]) -> Revealed:
     """The gift code behind a `prime_code_issued` message. Each call is journalled."""
     signature = request.signed("fetched for delivery")
     return await reveal_code(request.store, request.runtime.settings, ref, signature)
-
-
-ROUTES = [publish_events, get_outcome, read_outbox, reveal_prime_code]

@@ -105,15 +105,3 @@ async def read_log(
     first = instant(since, "since", start_of_day=True)
     wanted = LogFilter(by, kind, contract, first, instant(until, "until"))
     return await read_page("log", partial(log_page, request.store, wanted), cursor, limit)
-
-
-ROUTES = [
-    get_month,
-    list_missing_reads,
-    close_month,
-    get_month_seal,
-    get_month_report,
-    list_adjusted_bills,
-    sample_bills,
-    read_log,
-]

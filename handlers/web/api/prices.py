@@ -9,14 +9,14 @@ from msgspec import Meta, Struct
 
 from handlers.files import Row
 from handlers.usecases.changing import figures_of, plan_change
-from handlers.usecases.preview import Effect
+from handlers.usecases.effects import Effect
 from handlers.usecases.publishing.sending import check_rows, preview_rows
 from handlers.usecases.publishing.spool import Spool
 from handlers.usecases.reference import prices, upgrading
 from handlers.validating import validated
 from handlers.web.api.changes import changing, make
 from handlers.web.api.events import Batch
-from handlers.web.common.access import ANY_ROLE, STAFF
+from handlers.web.common.access import ANY_ROLE, STAFF, with_body
 from handlers.web.common.call import Call
 from handlers.web.common.inputs import MAX_BATCH_EVENTS
 from lifecycle.errors import InvalidEventError
@@ -100,7 +100,7 @@ async def adopt_upgrade(request: Call) -> None:
     await make(request, upgrading.AdoptUpgrade())
 
 
-@post("/v1/events/preview", opt={**ANY_ROLE, "body": lambda: Batch}, status_code=200)
+@post("/v1/events/preview", opt=with_body(ANY_ROLE, Batch), status_code=200)
 async def preview_events(request: Call) -> EventsPreview:
     """The bills and yen that an array of events would change. Nothing is stored."""
     body, rejected = await request.body(), []
@@ -120,15 +120,3 @@ def _row(place: str, data: bytes) -> Row:
         return Row(place, parse_event(data))
     except InvalidEventError as error:
         return Row(place, error=str(error))
-
-
-ROUTES = [
-    list_fuel_prices,
-    preview_approval,
-    approve_prices,
-    preview_rejection,
-    reject_prices,
-    preview_upgrade,
-    adopt_upgrade,
-    preview_events,
-]

@@ -45,6 +45,3 @@ async def check_ready(request: Call) -> Probe:
 async def get_metrics(request: Call) -> Response[bytes]:
     """Prometheus metrics."""
     return Response(await render_metrics(request.store), headers={"Content-Type": CONTENT_TYPE})
-
-
-ROUTES = [check_alive, check_ready, get_metrics]

@@ -13,7 +13,7 @@ from handlers.usecases.queue import bulk
 from handlers.web.api.actions import ACTION
 from handlers.web.api.changes import Reason, Why, changing, make
 from handlers.web.api.listings import read_page
-from handlers.web.common.access import STAFF
+from handlers.web.common.access import STAFF, with_body
 from handlers.web.common.call import Call
 from handlers.web.common.inputs import Cursor, Limit
 from lifecycle.errors import NotFoundError, refusal
@@ -126,9 +126,7 @@ async def acknowledge_alert(
     return await get_contract(request.store, contract)
 
 
-@post(
-    "/v1/bulk/{action:str}/preview", opt={**STAFF, "body": lambda: BulkToPreview}, status_code=200
-)
+@post("/v1/bulk/{action:str}/preview", opt=with_body(STAFF, BulkToPreview), status_code=200)
 async def preview_bulk(request: Call, action: FromPath[BulkAction]) -> bulk.Bulk:
     """What acting on many at once would do. Nothing is stored."""
     asked = await request.body_as(BulkToPreview)
@@ -142,6 +140,3 @@ async def run_bulk(request: Call, action: FromPath[BulkAction]) -> bulk.Bulk:
     asked = await request.body_as(BulkToRun)
     change = bulk.ActOnQueue(action, asked.selection())
     return await make(request, change, Reason(asked.reason, asked.fingerprint))
-
-
-ROUTES = [get_queue, list_alerts, acknowledge_alert, preview_bulk, run_bulk]

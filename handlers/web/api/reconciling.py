@@ -10,16 +10,19 @@ from handlers.files import columns_of
 from handlers.usecases.changing import Made, Preview, carry_out, plan_change
 from handlers.usecases.reconciling.crm_file import MAX_CRM_FILE_BYTES, reconcile_from_upload
 from handlers.usecases.reconciling.reconcile import Reconcile
-from handlers.web.common.access import OPERATOR
+from handlers.web.common.access import OPERATOR_WITH_FILE
 from handlers.web.common.call import Call
+from handlers.web.common.inputs import Column
 
 FromMonth = Annotated[str | None, QueryParameter(description="The file's first bill month.")]
-Column = Annotated[list[str] | None, QueryParameter(description="HEADING=FIELD; may be repeated.")]
-
-_FILE = {**OPERATOR, "file_body": True}
 
 
-@post("/v1/reconcile/preview", opt=_FILE, status_code=200, request_max_body_size=MAX_CRM_FILE_BYTES)
+@post(
+    "/v1/reconcile/preview",
+    opt=OPERATOR_WITH_FILE,
+    status_code=200,
+    request_max_body_size=MAX_CRM_FILE_BYTES,
+)
 async def preview_reconciling(
     request: Call, from_month: FromMonth = None, column: Column = None
 ) -> Preview:
@@ -33,7 +36,7 @@ async def preview_reconciling(
 
 @post(
     "/v1/reconcile",
-    opt={**_FILE, "change": True},
+    opt={**OPERATOR_WITH_FILE, "change": True},
     status_code=200,
     request_max_body_size=MAX_CRM_FILE_BYTES,
 )
@@ -62,6 +65,3 @@ async def _change_in(
         from_month=from_month,
         columns=columns_of(column or ()),
     )
-
-
-ROUTES = [preview_reconciling, reconcile]

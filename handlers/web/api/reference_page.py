@@ -102,6 +102,3 @@ def _shape(schema: Json) -> Markup:
     limits = [text.format(int(schema[key])) for key, text in _LIMITS.items() if key in schema]
     limits += [schema["pattern"]] if "pattern" in schema else []
     return words + Markup(" <small>{}</small>").format(", ".join(limits)) if limits else words
-
-
-ROUTES = [get_reference_page]

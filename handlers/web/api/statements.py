@@ -12,7 +12,7 @@ from handlers.usecases.statements.batches import Batch
 from handlers.web.api.entries import file_in
 from handlers.web.common.access import STAFF
 from handlers.web.common.call import Call
-from handlers.web.common.inputs import instant
+from handlers.web.common.inputs import Column, instant
 from handlers.web.common.statements import (
     MOST_ADDRESSEE_BYTES,
     STATEMENT_MEDIA_TYPES,
@@ -56,7 +56,7 @@ async def download_addressed_statements(
     batch: NamedDependency[Batch],
     format: FromQuery[StatementFormat] = "jsonl",
     unaddressed: Annotated[bool, QueryParameter(description="Only those it lacks.")] = False,
-    column: Annotated[list[str] | None, QueryParameter(description="HEADING=FIELD")] = None,
+    column: Column = None,
 ) -> Stream:
     """The same, addressed from the table in the body, which is not stored.
 
@@ -68,10 +68,8 @@ async def download_addressed_statements(
     return await statements_file(batch, format, addressees, columns_of(column or ()))
 
 
-ROUTES = [
-    Router(
-        "/",
-        route_handlers=[download_statements, download_addressed_statements],
-        dependencies={"batch": Provide(_batch)},
-    )
-]
+ROUTER = Router(
+    "/",
+    route_handlers=[download_statements, download_addressed_statements],
+    dependencies={"batch": Provide(_batch)},
+)

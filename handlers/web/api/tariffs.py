@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from handlers.usecases.changing import plan_change
 from handlers.usecases.reference.tariffs import Impact, PublishTariff
-from handlers.web.common.access import ANY_ROLE, OPERATOR
+from handlers.web.common.access import ANY_ROLE, OPERATOR, with_body
 from handlers.web.common.call import Call
 from handlers.web.common.downloads import TOML, tariff_download
 
@@ -27,12 +27,9 @@ async def download_tariff(
     return tariff_download(await request.store.reference.current(), plan, version)
 
 
-@post("/v1/tariffs/check", opt={**OPERATOR, "body": lambda: TariffText}, status_code=200)
+@post("/v1/tariffs/check", opt=with_body(OPERATOR, TariffText), status_code=200)
 async def check_tariff(request: Call) -> Impact:
     """A tariff file's doubts, sample bills and forecast. The change `publish_tariff` adds it."""
     asked = await request.body_as(TariffText)
     impact: Impact = (await plan_change(request.store, PublishTariff(asked.text))).details
     return impact
-
-
-ROUTES = [download_tariff, check_tariff]

@@ -18,6 +18,8 @@ OPERATOR: Access = {"roles": ("operator",)}
 STAFF: Access = {"roles": ("operator", "auditor")}
 ANY_ROLE: Access = {"roles": ("publisher", "operator", "auditor")}
 
+OPERATOR_WITH_FILE: Access = {**OPERATOR, "file_body": True}
+
 CHALLENGE = {"WWW-Authenticate": 'Bearer realm="lifecycle"'}
 
 
@@ -27,6 +29,12 @@ class DeniedError(PermissionDeniedException):
     def __init__(self, sentence: Sentence) -> None:
         super().__init__(str(sentence))
         self.sentence = sentence
+
+
+def with_body(access: Access, shape: object) -> Access:
+    """A route's options, with the shape of its JSON body for the OpenAPI document."""
+    # A function gives it, since Litestar deep-copies the options and a Meta cannot be copied.
+    return {**access, "body": lambda: shape}
 
 
 async def bearer_guard(connection: Any, route: BaseRouteHandler) -> None:
@@ -40,6 +48,7 @@ async def bearer_guard(connection: Any, route: BaseRouteHandler) -> None:
 
 
 def admit(request: Call, holder: Holder | None, access: Access) -> None:
+    """Note who is calling, and raise unless their role may use the route."""
     if holder is None:
         raise NotAuthorizedException("the token is unknown or revoked", headers=CHALLENGE)
     request.scope["user"] = holder

@@ -2,10 +2,12 @@
 
 import asyncio
 from dataclasses import dataclass
+from types import ModuleType
 from typing import Any, TypeVar
 
 import msgspec
 from litestar import Request
+from litestar.handlers import HTTPRouteHandler
 
 from handlers.settings import Settings
 from handlers.usecases.signature import Signature
@@ -45,3 +47,13 @@ class Call(Request[Holder, None, Any]):
 
     def signed(self, reason: str) -> Signature:
         return Signature(self.user.name, reason)
+
+
+def routes_in(*modules: ModuleType) -> list[HTTPRouteHandler]:
+    """The routes that these modules define, in the order in which they are written."""
+    return [
+        route
+        for module in modules
+        for route in vars(module).values()
+        if isinstance(route, HTTPRouteHandler) and route.fn.__module__ == module.__name__
+    ]

@@ -6,7 +6,6 @@ from typing import Annotated
 from litestar.params import QueryParameter
 
 from handlers import clock
-from handlers.validating import validated as validated
 from lifecycle.errors import InvalidEventError, refusal
 from lifecycle.interface.limits import FIRST_DAY, LAST_DAY
 from lifecycle.store.store import Store
@@ -20,6 +19,12 @@ MAX_PAGE = 1000
 
 Limit = Annotated[int, QueryParameter(ge=1, le=MAX_PAGE, description="The most items to return.")]
 Cursor = Annotated[str | None, QueryParameter(description="`next` from the page before.")]
+
+
+Column = Annotated[
+    list[str] | None,
+    QueryParameter(description="HEADING=FIELD says what a column is; HEADING= ignores it."),
+]
 
 
 def checked_day(day: date | None, field: str) -> date | None:

@@ -68,6 +68,3 @@ async def show_statement(request: Call) -> Page:
     sheet = render_sheet(paper, None, workings.say.language)
     revision = shown.row.revision if shown.is_issue else None
     return render(request, "statement", paper=paper, sheet=sheet, revision=revision)
-
-
-ROUTES = [show_bill, show_statement]

@@ -228,6 +228,3 @@ async def _approval_page(
         reason=verdict.reason,
         facts=_facts(change),
     )
-
-
-ROUTES = [show_form, resume_change, make_change, show_approvals, show_approval, settle_approval]

@@ -136,6 +136,3 @@ async def show_verification(request: Call) -> Page:
     contract = asked(request.query_params, _Asked).id
     report = await verify(request.store, contract)
     return render(request, "verify", contract=contract, report=report)
-
-
-ROUTES = [show_contract, show_history, download_history, show_what_if, show_verification]

@@ -8,9 +8,10 @@ from urllib.parse import urlencode
 
 from litestar.datastructures import UploadFile
 
+from handlers.web.common.access import OPERATOR
 from handlers.web.common.call import Call
 from handlers.web.console.rendering import Page, redirect
-from handlers.web.console.session import own_page
+from handlers.web.console.session import FORM_BYTES, own_page
 from lifecycle.errors import refusal
 from lifecycle.wording import Sentence
 
@@ -37,6 +38,12 @@ def finished(back: str, done: str, count: int | None = None) -> Page:
     back = own_page(back)
     word = urlencode({"done": done} | ({} if count is None else {"done_count": count}))
     return redirect(f"{back}{'&' if '?' in back else '?'}{word}")
+
+
+def taking_a_file(most_bytes: int) -> dict[str, Any]:
+    """The settings of a route to which an operator's form sends a file."""
+    opt = {**OPERATOR, "most_bytes": most_bytes}
+    return {"opt": opt, "request_max_body_size": most_bytes + FORM_BYTES}
 
 
 async def uploaded_file(request: Call) -> tuple[str, bytes]:

@@ -140,6 +140,3 @@ def _for_reading(t: PagePhrases, entry: LogEntry) -> LogEntry:
     subject = None if entry.subject in (entry.id, *details.values()) else entry.subject
     reason = entry.reason and t.worded(entry.reason)
     return replace(entry, subject=subject, reason=reason, details=details)
-
-
-ROUTES = [show_log, download_log]

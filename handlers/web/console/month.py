@@ -21,10 +21,9 @@ from handlers.web.common.inputs import instant
 from handlers.web.common.statements import MOST_ADDRESSEE_BYTES, StatementFormat, statements_file
 from handlers.web.console.changes import change_page
 from handlers.web.console.downloads import wording_for
-from handlers.web.console.forms import as_typed
+from handlers.web.console.forms import as_typed, taking_a_file
 from handlers.web.console.paging import PAGE_ROWS, PageNumber, paging, uncounted_paging
 from handlers.web.console.rendering import Page, asked, link, phrases_for, redirect, render
-from handlers.web.console.session import FORM_BYTES
 from lifecycle.dates import month_of, shift_month
 from lifecycle.interface.limits import checked_month
 from lifecycle.rules.prices import forgotten_subsidy
@@ -106,12 +105,7 @@ async def download_unread(request: Call) -> Stream:
     return await rows_file(f"unread_{month}", columns, _each(rows), wanted.format, wording)
 
 
-@post(
-    "/month/statements",
-    opt={**OPERATOR, "most_bytes": MOST_ADDRESSEE_BYTES},
-    request_max_body_size=MOST_ADDRESSEE_BYTES + FORM_BYTES,
-    status_code=200,
-)
+@post("/month/statements", status_code=200, **taking_a_file(MOST_ADDRESSEE_BYTES))
 async def download_statements(request: Call) -> Stream:
     form = await request.form()
     wanted, file = asked(form, _Statements), form.get("file")
@@ -188,17 +182,3 @@ async def download_sample(request: Call) -> Response[bytes]:
 async def _draw(request: Call, month: str, wanted: _Asked) -> Sample:
     language = phrases_for(request).language
     return await draw_sample(request.store, month, wanted.size, wanted.seed or "", language)
-
-
-ROUTES = [
-    show_month,
-    show_unread,
-    download_unread,
-    download_statements,
-    review_close,
-    show_report,
-    download_report,
-    download_seal,
-    show_sample,
-    download_sample,
-]

@@ -65,6 +65,3 @@ def _spellings(typed: str) -> dict[str, None]:
     plain = normalize("NFKC", typed).strip()
     spellings = typed, plain, plain.replace("-", "").replace(" ", "") or plain
     return dict.fromkeys(spellings)
-
-
-ROUTES = [show_overview, search]

@@ -45,6 +45,3 @@ async def show_upgrade(request: Call) -> Page:
     change = AdoptUpgrade()
     plan = await plan_change(request.store, change)
     return change_page(request, change, plan, back=ROOT, post_to="/upgrade", menu="tariffs")
-
-
-ROUTES = [show_prices, review_prices, show_upgrade]

@@ -15,11 +15,8 @@ from handlers.web.common.call import Call
 from handlers.web.console.forms import finished
 from handlers.web.console.paging import PAGE_ROWS, Order, PageNumber, paging
 from handlers.web.console.rendering import ROOT, Page, asked, render
-from lifecycle.errors import NotFoundError, RefusedError
 from lifecycle.store.store import Store
-from lifecycle.wording import Sentence
 from projections.history.naming import names_in
-from projections.lists.queries import get_contract
 from projections.queue.items import Kind, QueueFilter, QueuePage
 from projections.queue.listing import queue_counts, queue_page
 from projections.queue.summary import dead_letter_view
@@ -35,7 +32,6 @@ Section = Literal[
     "flagged-codes",
     "parked",
 ]
-
 SECTIONS: dict[Section, Kind] = {
     "tasks": "task",
     "approvals": "approval",
@@ -119,10 +115,7 @@ async def show_queue(request: Call) -> Page:
 
 @get("/queue/dead-letter", opt=STAFF)
 async def show_dead_letter(request: Call) -> Page:
-    name = asked(request.query_params, _Letter).id
-    letter = await request.store.dead_letters.find_open(name)
-    if letter is None:
-        raise NotFoundError(Sentence("refused.no_dead_letter", letter=name))
+    letter = await corrections.open_letter(request.store, asked(request.query_params, _Letter).id)
     return render(request, "dead_letter", letter=dead_letter_view(letter))
 
 
@@ -146,15 +139,8 @@ async def _perform(store: Store, form: _Act, signature: Signature) -> None:
         case "write_off":
             await corrections.write_off_code(store, contract, subject, signature)
         case "retry":
-            await corrections.retry_contract(store, contract, signature)
-            if error := (await get_contract(store, contract)).parked:
-                raise RefusedError(
-                    Sentence("refused.still_parked", contract=contract, detail=error)
-                )
+            await corrections.free_parked(store, contract, signature)
         case "retry_letter":
             await carry_out(store, corrections.RetryDeadLetter(subject), signature)
         case "dismiss":
             await corrections.dismiss_dead_letter(store, subject, signature)
-
-
-ROUTES = [show_queue, show_dead_letter, act]

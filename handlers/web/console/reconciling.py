@@ -8,9 +8,8 @@ from handlers.usecases.reconciling.crm_file import MAX_CRM_FILE_BYTES, reconcile
 from handlers.web.common.access import OPERATOR
 from handlers.web.common.call import Call
 from handlers.web.console.changes import change_page, make_change
-from handlers.web.console.forms import plain_figure, uploaded_file
+from handlers.web.console.forms import plain_figure, taking_a_file, uploaded_file
 from handlers.web.console.rendering import Page, link, phrases_for, render
-from handlers.web.console.session import FORM_BYTES
 from lifecycle.wording import Sentence
 
 _FORM = "/change/reconcile"  # where the queue's task leads
@@ -23,12 +22,7 @@ async def show_form(request: Call) -> Page:
     return render(request, "reconcile", most_bytes=MAX_CRM_FILE_BYTES)
 
 
-@post(
-    _FORM,
-    opt={**OPERATOR, "most_bytes": MAX_CRM_FILE_BYTES},
-    status_code=200,
-    request_max_body_size=MAX_CRM_FILE_BYTES + FORM_BYTES,
-)
+@post(_FORM, status_code=200, **taking_a_file(MAX_CRM_FILE_BYTES))
 async def preview_file(request: Call) -> Page:
     name, data = await uploaded_file(request)
     warnings: list[str] = []
@@ -53,6 +47,3 @@ async def send_messages(request: Call) -> Page:
     """As for any change, but with room for all the bills that differ."""
     page: Page = await make_change.fn(request)
     return page
-
-
-ROUTES = [show_form, preview_file, send_messages]

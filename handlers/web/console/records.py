@@ -66,6 +66,3 @@ async def download_records(request: Call, name: FromPath[str]) -> Stream:
     wording = wording_for(phrases_for(request), **headings)
     wanted, download = asked(query, Filter), asked(query, _Download)
     return await export_file(request.store, name, wanted, download.format, wording)
-
-
-ROUTES = [show_records, download_records]

@@ -17,8 +17,8 @@ from litestar.datastructures import Cookie
 
 from handlers import clock
 from handlers.usecases.statements.sheets import STYLESHEET
+from handlers.validating import validated
 from handlers.web.common.call import Call
-from handlers.web.common.inputs import validated
 from handlers.web.console.phrases import PagePhrases
 from lifecycle.alerts import can_confirm
 from lifecycle.dates import JAPAN, shift_month

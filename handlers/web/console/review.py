@@ -103,6 +103,3 @@ async def _review(
         names=await names_in(request.store, (r.contract for r in rows if r.kind == "problem")),
         by_filter=isinstance(selection, QueueFilter),
     )
-
-
-ROUTES = [review_one, review_many]

@@ -7,7 +7,7 @@ from litestar import Response, Router, get
 from litestar.params import FromPath
 
 from handlers.web.common.access import OPEN
-from handlers.web.common.call import Call
+from handlers.web.common.call import Call, routes_in
 from handlers.web.common.problems import as_problem, headers_of
 from handlers.web.console import (
     bill,
@@ -47,9 +47,9 @@ async def get_asset(name: FromPath[str]) -> Response[bytes]:
 
 
 def console_routes() -> list[Any]:
-    looking = session, overview, contract, bill, records, tariffs, log
-    modules = *looking, month, queue, review, changes, prices, uploads, reconciling
-    pages = [get_asset, *(route for module in modules for route in module.ROUTES)]
+    looking = routes_in(session, overview, contract, bill, records, tariffs, log)
+    working = routes_in(month, queue, review, changes, prices, uploads, reconciling)
+    pages = [get_asset, *looking, *working]
     return [go_to_console, Router(ROOT, route_handlers=pages, guards=[session.session_guard])]
 
 

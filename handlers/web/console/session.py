@@ -129,6 +129,3 @@ async def choose_language(request: Call) -> Page:
     choice = asked(request.query_params, _Choice)
     chosen = cookie(request, LANGUAGE_COOKIE, choice.to, _YEAR_SECONDS)
     return redirect(own_page(choice.back), chosen)
-
-
-ROUTES = [show_sign_in, sign_in, sign_out, choose_language]

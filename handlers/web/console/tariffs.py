@@ -9,13 +9,12 @@ from msgspec.structs import replace
 
 from handlers.usecases.changing import plan_change
 from handlers.usecases.reference.tariffs import PublishTariff
-from handlers.web.common.access import OPERATOR, STAFF
+from handlers.web.common.access import STAFF
 from handlers.web.common.call import Call
 from handlers.web.common.downloads import tariff_download
 from handlers.web.console.changes import change_page
-from handlers.web.console.forms import uploaded_file
+from handlers.web.console.forms import taking_a_file, uploaded_file
 from handlers.web.console.rendering import Page, asked, link, render
-from handlers.web.console.session import FORM_BYTES
 from lifecycle.errors import NotFoundError
 from lifecycle.reference import TariffVersion
 from lifecycle.tariffs.loading import MAX_TARIFF_BYTES, tariff_text
@@ -53,12 +52,7 @@ async def download_tariff(request: Call) -> Response[bytes]:
     return tariff_download(reference, wanted.plan or "", wanted.version)
 
 
-@post(
-    "/tariffs/check",
-    status_code=200,
-    opt={**OPERATOR, "most_bytes": MAX_TARIFF_BYTES},
-    request_max_body_size=MAX_TARIFF_BYTES + FORM_BYTES,
-)
+@post("/tariffs/check", status_code=200, **taking_a_file(MAX_TARIFF_BYTES))
 async def check_tariff(request: Call) -> Page:
     name, data = await uploaded_file(request)
     version = TariffVersion.of(tariff_text(data, name), name)
@@ -71,6 +65,3 @@ async def check_tariff(request: Call) -> Page:
         template="tariff_check",
         checked_change=msgspec.json.encode(replace(change, checked=True)).decode(),
     )
-
-
-ROUTES = [show_tariffs, download_tariff, check_tariff]

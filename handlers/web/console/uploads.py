@@ -1,6 +1,6 @@
 """Files from the desk: events, and Prime codes. Each is checked before anything is stored."""
 
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 from litestar import Response, get, post
 from msgspec import Struct
@@ -18,10 +18,9 @@ from handlers.usecases.signature import new_id
 from handlers.web.common.access import OPERATOR, STAFF
 from handlers.web.common.call import Call
 from handlers.web.common.downloads import attachment
-from handlers.web.console.forms import finished, uploaded_file
+from handlers.web.console.forms import finished, taking_a_file, uploaded_file
 from handlers.web.console.paging import Paged, paging
 from handlers.web.console.rendering import Page, asked, link, phrases_for, redirect, render
-from handlers.web.console.session import FORM_BYTES
 from lifecycle.interface.events import EVENT_TYPES
 from lifecycle.wording import Text
 from projections.audit.imports import list_imports
@@ -61,12 +60,6 @@ class _Import(Struct):
     ticket: str
 
 
-def _taking(most_bytes: int) -> dict[str, Any]:
-    """The settings of a route that takes a file."""
-    opt = {**OPERATOR, "most_bytes": most_bytes}
-    return {"opt": opt, "request_max_body_size": most_bytes + FORM_BYTES}
-
-
 @get("/uploads", opt=STAFF)
 async def show_uploads(request: Call) -> Page:
     recent = await uploads.recent_uploads(request.store)
@@ -90,7 +83,7 @@ async def show_uploads(request: Call) -> Page:
     )
 
 
-@post("/uploads", **_taking(uploads.MAX_UPLOAD_BYTES))
+@post("/uploads", **taking_a_file(uploads.MAX_UPLOAD_BYTES))
 async def start_upload(request: Call) -> Page:
     name, data = await uploaded_file(request)
     form = asked(await request.form(), _Started)
@@ -180,7 +173,7 @@ async def show_codes(request: Call) -> Page:
     return render(request, "codes", checked=None, codes=codes, most_bytes=most)
 
 
-@post("/codes", status_code=200, **_taking(code_files.MAX_CODE_FILE_BYTES))
+@post("/codes", status_code=200, **taking_a_file(code_files.MAX_CODE_FILE_BYTES))
 async def check_codes(request: Call) -> Page:
     name, data = await uploaded_file(request)
     checked = await code_files.check_code_file(
@@ -197,9 +190,3 @@ async def import_codes(request: Call) -> Page:
         request.store, request.runtime.settings, form.ticket, request.user.name
     )
     return finished(link("/codes"), "codes", imported.added)
-
-
-ROUTES = [
-    *(show_uploads, start_upload, show_upload, send_upload, check_again, download_template),
-    *(show_codes, check_codes, import_codes),
-]

@@ -15,7 +15,7 @@ from handlers.streams.admission import submit
 from handlers.usecases import closing
 from handlers.usecases.changing import StalePreviewError, plan_change
 from handlers.usecases.closing import CloseMonth, seal_of
-from handlers.usecases.queue.corrections import Signature
+from handlers.usecases.signature import Signature
 from handlers.wiring import open_both, open_store
 from lifecycle.errors import RefusedError
 from lifecycle.store.backup import file_format
