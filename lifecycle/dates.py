@@ -12,7 +12,7 @@ _HOUR = 3600 * 1_000_000
 
 
 def in_japan(instant: int) -> datetime:
-    """An instant is a count of microseconds since 1970 UTC."""
+    """The time in Japan at an instant, which is a count of microseconds since 1970 UTC."""
     return (_EPOCH + instant * MICROSECOND).astimezone(JAPAN)
 
 
@@ -26,7 +26,7 @@ def _day_of(hour: int) -> date:
 
 
 def instant_of(moment: datetime) -> int:
-    """A time with no offset is Japan's."""
+    """A time as an instant. One with no offset is taken as Japan's."""
     return ((moment if moment.tzinfo else moment.replace(tzinfo=JAPAN)) - _EPOCH) // MICROSECOND
 
 

@@ -42,7 +42,7 @@ class PeriodFacts:
 
     @property
     def kind(self) -> str:
-        """`regular`, or why it is partial: `supply` began or ended, or a plan `change`."""
+        """The kind of period: `regular`, or partial by its `supply` or by a plan `change`."""
         if self.period.regular:
             return "regular"
         begins_or_ends = self.opened_by == "move_in" or self.closed_by == "move_out"

@@ -32,8 +32,9 @@ class DiscountView(View, frozen=True):
 
 
 class BillView(View, frozen=True):
-    """A held bill has no amounts, and only it has `usual_usage` to `billed_before`.
+    """One bill, issued or held.
 
+    A held bill has no amounts, and only it has `usual_usage` to `billed_before`.
     `tax_added` is null unless the plan's prices are before tax. `gas_charge` includes it.
     Only a credit has `credit_reason` and, once issued, `credit`, which is negative.
     """
@@ -118,7 +119,7 @@ class ProblemView(View, frozen=True):
 
 
 class AlertView(View, frozen=True):
-    """`key` names it when acknowledging. `message` words `date`, `found` and `expected`."""
+    """Something that a person should look at. `key` names it when acknowledging."""
 
     contract: str
     key: str
@@ -175,7 +176,7 @@ class ContractView(View, frozen=True):
 
 
 class NoticeView(View, frozen=True, omit_defaults=True):
-    """For one contract, or for everyone on a plan. `start` is the day on which it takes effect."""
+    """A notice for one contract, or for everyone on a plan. It takes effect on `start`."""
 
     kind: Literal[
         "term_renewed", "fuel_adjustment", "renewal_coming", "tariff_revision", "plan_ending"

@@ -23,7 +23,7 @@ class Ours(NamedTuple):
 
 
 class Levelling(Struct, frozen=True):
-    """The details of the action. It is void if the bill has moved from `our_…` since."""
+    """What the CRM and we held of one bill. It is void if ours has moved since."""
 
     crm_revision: int
     crm_total: int  # once it has every message that is on its way

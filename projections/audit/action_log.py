@@ -19,7 +19,7 @@ _ORDER = ("at", "COALESCE(contract, '')", "journal")  # no journal has two entri
 
 
 class LogEntry(View, frozen=True):
-    """`details` holds the rest of what the journal says."""
+    """One thing that a person did. `details` holds the rest of what the journal says."""
 
     at: datetime
     by: str

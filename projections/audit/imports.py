@@ -20,7 +20,7 @@ BULK = "bulk"  # the detail of a change's line that gives the origin of its fact
 
 
 class Import(View, frozen=True, kw_only=True):
-    """`accepted` is how many events were new. An earlier release's uploads do not say."""
+    """A published file and its effect. `accepted` counts its new events, where that is known."""
 
     id: str
     file: str

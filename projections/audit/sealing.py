@@ -26,7 +26,7 @@ _CONTRACTS_FOR_A_PROCESS = 25_000
 
 
 class Seal(Struct, frozen=True, omit_defaults=True):
-    """Each pair is a count and a SHA-256 digest."""
+    """Where every journal stood at one time. Each pair is a count and a SHA-256 digest."""
 
     format: Literal[1]
     sealed_at: dt.datetime

@@ -23,7 +23,7 @@ def upcoming(view: ContractView, reference: Reference, today: date) -> list[Sent
 def outlook(
     before: ContractView, after: ContractView, reference: Reference, today: date
 ) -> list[Sentence]:
-    """For a preview: the plan or option that starts, a request that lapses, and what is to come."""
+    """Say what a change does: the plan or option that starts, what lapses, what is to come."""
     sentences = []
     if before.plan and after.plan and after.plan != before.plan:
         sentences.append(Sentence("upcoming.plan_now", plan=after.plan, day=after.plans[-1].start))

@@ -83,7 +83,7 @@ class Listing:
         return [each.name for each in fields(Filter) if not lacks.get(each.name)]
 
     def selection(self, wanted: Filter, *, whole: bool = False) -> Selection:
-        """`whole`, as for an export, keeps the contracts whose every event is retracted."""
+        """Build the query for a filter. `whole` keeps contracts whose every event is retracted."""
         sort = wanted.sort or self.sorts[0]
         column = sort.removeprefix("-")
         if column not in self.sorts:

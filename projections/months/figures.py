@@ -39,7 +39,7 @@ class Figures(View, frozen=True):
 
 
 class MonthTable(View, frozen=True):
-    """`total` is the 合計 of the plans."""
+    """A month's figures for each plan, with their 合計 as `total`."""
 
     plans: dict[str, Figures]
     total: Figures
@@ -52,7 +52,7 @@ class MonthTable(View, frozen=True):
 
     @classmethod
     def of_sums(cls, rows: Iterable[Values]) -> Self:
-        """From rows of a plan and the fields of Figures, with the subsidy in sen."""
+        """Build a table from rows of a plan and the fields of Figures, with the subsidy in sen."""
         return cls.of(
             {plan: Figures(*[*sums, from_sen(sen), credit]) for plan, *sums, sen, credit in rows}
         )

@@ -75,7 +75,7 @@ class AdjustedBill(View, frozen=True):
 
 
 async def present_cuts(store: Store) -> list[int]:
-    """Now, as a time that the database has reached. Sums taken at it agree with each other."""
+    """Catch the database up, and give the cuts that it reached. Sums taken at them agree."""
     cuts = list((await store.overview()).clocks)
     await caught_up(store)
     return cuts

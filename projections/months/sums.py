@@ -97,7 +97,7 @@ async def changes_since(
 
 
 def _for_month(sql: str, month: str) -> Query:
-    """In this module's queries, every `?` stands for the month."""
+    """Bind the month to a query. In this module, every `?` stands for it."""
     return sql, [month] * sql.count("?")
 
 

@@ -32,7 +32,7 @@ def term_notice(contract: str, row: Term, supply_point: str | None = None) -> No
 
 
 def renewal_notice_day(term: Term) -> date:
-    """From this day the customer is told that `term` will renew: before leaving becomes free."""
+    """The day from which to tell the customer that `term` will renew, before leaving is free."""
     return (term.fee_free_from or term.end) - RENEWAL_NOTICE
 
 

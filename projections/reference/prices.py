@@ -24,7 +24,7 @@ from lifecycle.wording import Sentence
 
 
 class PricesView(View, frozen=True):
-    """`replaced_by` names the prices that stand for the month instead of these."""
+    """Fuel prices as they were sent. `replaced_by` names those that stand instead of them."""
 
     id: str
     bill_month: str

@@ -19,7 +19,7 @@ class Retailer(Struct, frozen=True):
 
 
 class IssuerRecord(Struct, frozen=True, omit_defaults=True):
-    """The `details` of the action. `configured` is there if the environment's settings made it."""
+    """One change of issuer. `configured` is there if the environment's settings made it."""
 
     issuer: Retailer
     since: dt.datetime

@@ -18,8 +18,8 @@ from projections.follower.following import caught_up
 from projections.history.known_history import load_pasts
 from projections.history.workings import Recorded, Workings
 from projections.statements.issuers import Issuers
+from projections.statements.replaced_bills import ReplacedBills, find_replaced_bills
 from projections.statements.statement import Statement, full_view, statement
-from projections.statements.takeovers import Takeover, takeover_of
 
 _NAMES_AT_ONCE = 10_000
 _JOURNALS_AT_ONCE = 100
@@ -29,7 +29,7 @@ Kind = Literal["statement", "correction", "credit", "withdrawal"]
 
 class Withdrawal(Struct, frozen=True):
     on: dt.date
-    takeover: Takeover | None
+    replaced_bills: ReplacedBills | None
 
 
 class Paper(Struct, frozen=True):
@@ -63,7 +63,7 @@ def paper_for(workings: Workings, recorded: Recorded, issuers: Issuers) -> Paper
         kind = "withdrawal"
     elif printed.credited_supply:
         kind = "credit"
-    elif printed.replaces or printed.takeover:
+    elif printed.replaces or printed.replaced_bills:
         kind = "correction"
     return Paper(
         kind=kind,
@@ -71,7 +71,9 @@ def paper_for(workings: Workings, recorded: Recorded, issuers: Issuers) -> Paper
         statement=printed,
         customer_today=standing_in(workings.past.ledger).customer,
         since_then=since_then,
-        withdrawal=Withdrawal(recorded.day, takeover_of(workings, recorded)) if withdrawn else None,
+        withdrawal=Withdrawal(recorded.day, find_replaced_bills(workings, recorded))
+        if withdrawn
+        else None,
     )
 
 

@@ -14,8 +14,7 @@ from lifecycle.explain.giving_back import cooling_off_line
 from lifecycle.explain.lines import Words
 from lifecycle.explain.period import PeriodFacts, estimate_line
 from lifecycle.explain.revision import revision_line
-from lifecycle.interface import events
-from lifecycle.interface.events import MeterExchange, MeterRead
+from lifecycle.interface.events import Credit, MeterExchange, MeterRead, Takeover
 from lifecycle.interface.views import BillView
 from lifecycle.journal.decisions import (
     TERMINATION_KEY,
@@ -32,7 +31,7 @@ from lifecycle.reference import Reference
 from projections.contracts.bills import bill_view
 from projections.history.workings import Recorded, Workings
 from projections.statements.issuers import Retailer
-from projections.statements.takeovers import Takeover, takeover_of
+from projections.statements.replaced_bills import ReplacedBills, find_replaced_bills
 
 
 class Exchange(Struct, frozen=True):
@@ -85,8 +84,8 @@ class Replaced(Struct, frozen=True):
 class Statement(Struct, frozen=True):
     """What a statement prints beside the bill's own figures, as it stood at the issue.
 
-    `taxable` includes the tax.
-    `replaces` is this bill's earlier revision, and `takeover` has the other bills that it replaces.
+    `taxable` includes the tax. `replaces` is this bill's earlier revision, and `replaced_bills` are
+    the other bills that it replaces.
     A `next_read_on` that was not announced is a month after this read. Only a credit has
     `credited_supply`, and since nothing is paid on one, its `payable_by` is just its own day.
     """
@@ -108,7 +107,7 @@ class Statement(Struct, frozen=True):
     tariff: str
     next_read_on: dt.date | None
     next_read_announced: bool
-    takeover: Takeover | None
+    replaced_bills: ReplacedBills | None
     credited_supply: Span | None
 
 
@@ -166,7 +165,7 @@ def statement(workings: Workings, recorded: Recorded, retailer: Retailer) -> Sta
         tariff=say("word.tariff", document=tariff.document, version=tariff.in_force_from),
         next_read_on=next_read_on,
         next_read_announced=announced,
-        takeover=takeover_of(workings, recorded),
+        replaced_bills=find_replaced_bills(workings, recorded),
         credited_supply=_credited_supply(bill, facts, ledger_then) if bill.credit else None,
     )
 
@@ -174,7 +173,7 @@ def statement(workings: Workings, recorded: Recorded, retailer: Retailer) -> Sta
 def _credited_supply(credit: Bill, facts: PeriodFacts, ledger: Ledger) -> Span:
     """The days of supply that a credit is against: as it says, or the latest bills as large."""
     for event in facts.events:
-        if isinstance(event, events.Takeover | events.Credit):
+        if isinstance(event, Takeover | Credit):
             start, end = event.period_start, event.period_end
             if start and end:
                 return Span(start, end)

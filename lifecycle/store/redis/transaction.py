@@ -75,7 +75,7 @@ class Transaction(_Script):
             self.add(command, key, *some)
 
     def add_each(self, command: str, writes: Iterable[tuple[str, Sequence[Argument]]]) -> None:
-        """`add_all` for many keys, in no set order. Like writes share a header, which is faster."""
+        """Add a command for many keys, in no set order. Like writes share a header, for speed."""
         runs: dict[int, tuple[list[str], list[Argument]]] = defaultdict(lambda: ([], []))
         for key, args in writes:
             if len(args) > _MOST_ARGUMENTS:

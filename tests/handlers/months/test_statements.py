@@ -69,12 +69,12 @@ async def test_a_year_on_the_wrong_plan_is_only_its_net_difference_on_paper(
 
     first, *others = [(await month_of_papers(store, settings, month))[0] for month in months]
     assert first.statement.replaces.difference == each
-    assert [one.statement.takeover.net_difference for one in others] == [each] * 11
-    (old,) = others[-1].statement.takeover.withdrawn
+    assert [one.statement.replaced_bills.net_difference for one in others] == [each] * 11
+    (old,) = others[-1].statement.replaced_bills.withdrawn
     notice = await paper(store, settings, old.id.removeprefix("C-1-"))
-    assert (notice.kind, notice.withdrawal.takeover) == (
+    assert (notice.kind, notice.withdrawal.replaced_bills) == (
         "withdrawal",
-        others[-1].statement.takeover,
+        others[-1].statement.replaced_bills,
     )
     for sheet in (others[-1], notice):
         text = text_of(render_sheet(sheet, None, "ja"))
@@ -89,10 +89,10 @@ async def test_a_bill_that_grows_over_a_withdrawn_one_names_it(store, settings):
     before = [(await paper(store, settings, day)).bill.total for day in ("20250611", "20250626")]
     await publish(store, retraction("meter_read-2025-06-25"))
 
-    takeover = (await paper(store, settings, "20250611")).statement.takeover
+    takeover = (await paper(store, settings, "20250611")).statement.replaced_bills
     assert [bill.id for bill in takeover.withdrawn] == ["C-1-20250626"]
     assert takeover.net_difference == 5754 - sum(before)
-    assert (await paper(store, settings, "20250511")).statement.takeover is None
+    assert (await paper(store, settings, "20250511")).statement.replaced_bills is None
 
 
 async def test_a_statement_reprints_with_the_issuer_and_customer_of_its_day(store, settings):

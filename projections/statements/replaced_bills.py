@@ -23,16 +23,16 @@ class NamedBill(Struct, frozen=True):
     tax_included: int
 
 
-class Takeover(Struct, frozen=True):
-    """`net_difference` is what the customer owes more, or less, over all of these bills."""
+class ReplacedBills(Struct, frozen=True):
+    """Withdrawn bills, those that took over their days, and the yen owed more over all."""
 
     withdrawn: list[NamedBill]
     issued: list[NamedBill]
     net_difference: int
 
 
-def takeover_of(workings: Workings, recorded: Recorded) -> Takeover | None:
-    """The takeover that this issue or withdrawal is part of, if any."""
+def find_replaced_bills(workings: Workings, recorded: Recorded) -> ReplacedBills | None:
+    """Find the bills that this issue replaces, or that replace this withdrawn one."""
     decisions = [each for history in workings.histories.values() for each in history]
     if not any(each.row.action == "withdrawn" for each in decisions):
         return None
@@ -52,7 +52,7 @@ def takeover_of(workings: Workings, recorded: Recorded) -> Takeover | None:
             old = [waiting.pop(row.key) for row in found.withdrawn]
             new = [issued[row] for row in found.issued]
             if recorded in (*old, *new):
-                return Takeover(
+                return ReplacedBills(
                     withdrawn=[_named(workings, each) for each in old],
                     issued=[_named(workings, each) for each in new],
                     net_difference=found.net_difference,
@@ -61,7 +61,7 @@ def takeover_of(workings: Workings, recorded: Recorded) -> Takeover | None:
 
 
 def _against_its_last_issue(workings: Workings, recorded: Recorded) -> BillDecision:
-    """On paper, a bill that was withdrawn and then issued again is one correction."""
+    """A decision with its difference from the bill's last issue, past any withdrawal between."""
     earlier = workings.replaced_by(recorded)
     before = earlier.row.bill.total if earlier else 0
     return replace(recorded.row, difference=recorded.row.bill.total - before)
