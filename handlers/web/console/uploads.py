@@ -101,7 +101,7 @@ async def start_upload(request: Call) -> Page:
     return redirect(link("/upload", id=upload.id))
 
 
-@get("/uploads/template", opt=STAFF)
+@get("/uploads/download", opt=STAFF)
 async def download_template(request: Call) -> Response[bytes]:
     name = asked(request.query_params, _Template).name
     content = template_file(name)

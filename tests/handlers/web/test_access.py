@@ -68,7 +68,7 @@ ALLOWED = {
         *("GET /v1/policy", "GET /v1/approvals", "GET /v1/approvals/{approval_id}"),
         "GET /console/tariffs/file",
         *("GET /console/approvals", "GET /console/approval"),
-        *("GET /v1/imports", "GET /console/uploads/template"),
+        *("GET /v1/imports", "GET /console/uploads/download"),
         *("GET /v1/uploads", "GET /v1/uploads/{upload}"),
         *(
             f"GET /v1/months/{{month}}{part}"

@@ -149,14 +149,14 @@ async def test_every_template_can_be_downloaded_and_bills_nobody_as_it_comes(cle
     shipped = {path.stem for path in ROOT.glob("handlers/files/templates/*.csv")}
     assert set(TEMPLATES) == shipped
     for name in TEMPLATES:
-        file = await clerk.get("/console/uploads/template", params={"name": name})
+        file = await clerk.get("/console/uploads/download", params={"name": name})
         path = saved(tmp_path, file.content)
         if name == "gift-codes":
             assert list(read_codes(path, warn=lambda _: None)) == []
         else:
             result = read_path(path)
             assert (result.rows, "記入例" in result.warnings[0]) == ([], True), name
-    assert (await clerk.get("/console/uploads/template?name=../x")).status_code == 404
+    assert (await clerk.get("/console/uploads/download?name=../x")).status_code == 404
 
 
 @pytest.mark.parametrize("language", ["en", "ja"])
