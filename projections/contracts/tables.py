@@ -109,7 +109,7 @@ BILLS = ViewTable(
     BillView,
     bill_view,
     indexes=[
-        "(bill_month, contract)",
+        "(bill_month, contract, id, status, historical)",  # a sample reads nothing else
         "(bill_month, total)",
         "(total)",
         '("end")',

@@ -10,7 +10,7 @@ from lifecycle.store.store import Store
 from projections.contracts.tables import IS_NO_READ
 from projections.follower.following import caught_up
 
-_AT_ONCE = 5000
+_AT_ONCE = 20_000
 # All the contracts with a bill, less the few whose only bills show no read: two indexes answer it.
 _READ = f"""
     SELECT (SELECT COUNT(DISTINCT contract) FROM bills WHERE bill_month = ?) - (
@@ -20,11 +20,22 @@ _READ = f"""
             AND other.bill_month = this.bill_month AND NOT ({IS_NO_READ})
         )
     )"""
-_UNREAD = """
-    FROM contracts WHERE first_day < ? AND (last_day IS NULL OR last_day >= ?)
-    AND (next_read_on < ? OR (next_read_on IS NULL AND last_read_on < ?)) AND NOT EXISTS (
-        SELECT 1 FROM bills WHERE bills.contract = contracts.contract AND bill_month >= ?
-        AND days > 0 AND usage IS NOT NULL
+# Naming each month lets an index find a contract's bill, however long its history.
+_MONTHS_FROM = """
+    WITH RECURSIVE later(month) AS (
+        SELECT MIN(bill_month) FROM bills WHERE bill_month >= ?
+        UNION ALL SELECT (SELECT MIN(bill_month) FROM bills WHERE bill_month > later.month)
+        FROM later WHERE later.month IS NOT NULL
+    ) SELECT later.month FROM later WHERE later.month IS NOT NULL"""
+# Each alternative has an index of its own. The cast keeps SQLite off that of `first_day`.
+_UNREAD = f"""
+    FROM contracts WHERE CAST(first_day AS TEXT) < ? AND (
+        (last_day IS NULL AND next_read_on < ?)
+        OR (last_day IS NULL AND next_read_on IS NULL AND last_read_on < ?)
+        OR (last_day >= ? AND (next_read_on < ? OR (next_read_on IS NULL AND last_read_on < ?)))
+    ) AND NOT EXISTS (
+        SELECT 1 FROM bills WHERE bills.contract = contracts.contract
+        AND bill_month IN ({_MONTHS_FROM}) AND days > 0 AND usage IS NOT NULL
     )"""
 
 
@@ -40,7 +51,8 @@ class MissingRead(View, frozen=True):
 
 def _unread_params(month: str) -> list[str]:
     this_month, next_month = f"{month}-01", f"{shift_month(month, 1)}-01"
-    return [next_month, next_month, next_month, this_month, month]
+    is_due = [next_month, this_month]
+    return [next_month, *is_due, next_month, *is_due, month]
 
 
 async def count_reads(database: Database, month: str) -> tuple[int, int]:

@@ -1,5 +1,6 @@
 """How far a bill month has come, from its prices to its close."""
 
+import asyncio
 import datetime as dt
 from collections import Counter
 from typing import Literal
@@ -82,7 +83,13 @@ async def month_status(
     sent = [prices for prices in await list_prices(store) if prices.bill_month == month]
     in_use = next((prices for prices in sent if prices.status == "standing"), None)
     waiting = sum(prices.status == "waiting" for prices in sent)
-    received, missing = await count_reads(store.database, month)
+    # Each goes through a whole month's index, and the database can do them side by side.
+    (received, missing), this_month, last_month, last_year = await asyncio.gather(
+        count_reads(store.database, month),
+        table_at(store.database, month, now),
+        table_at(store.database, shift_month(month, -1), now),
+        table_at(store.database, shift_month(month, -12), now),
+    )
     queued = await _count_queue(store, today, QueueFilter(month=month))
     counts = {
         "no_prices": 0 if in_use else 1,
@@ -107,9 +114,9 @@ async def month_status(
         dead_letters=counts["dead_letters"],
         parked=counts["parked"],
         open_items={name: count for name, count in counts.items() if count},
-        this_month=await table_at(store.database, month, now),
-        last_month=await table_at(store.database, shift_month(month, -1), now),
-        last_year=await table_at(store.database, shift_month(month, -12), now),
+        this_month=this_month,
+        last_month=last_month,
+        last_year=last_year,
         closed=read_close(close)[0] if close else None,
     )
 
