@@ -16,7 +16,8 @@ from handlers.files import Format, ReadOptions, Row, Writer, columns_of, open_wr
 from handlers.files.readers.bills import BillRow
 from handlers.files.rows import CodeRow
 from lifecycle.interface.events import EVENT_TYPES
-from lifecycle.reference import Reference, TariffVersion
+from lifecycle.reference import Reference
+from lifecycle.reference_items import TariffVersion
 from lifecycle.tariffs.loading import MAX_TARIFF_BYTES, tariff_text
 
 _FORMATS: dict[str, Format] = {".csv": "csv", ".xlsx": "xlsx"}

@@ -21,7 +21,8 @@ from handlers.usecases.reference.upgrading import pending_upgrade
 from handlers.usecases.reference.withdrawing import WithdrawTariff
 from lifecycle.errors import RefusedError
 from lifecycle.money import rounded_up
-from lifecycle.reference import TariffVersion, shipped_reference
+from lifecycle.reference import shipped_reference
+from lifecycle.reference_items import TariffVersion
 from lifecycle.wording import Phrases
 from projections.reference.forecast import RevenueForecast
 from projections.reference.plans import plan_versions, tariff_file

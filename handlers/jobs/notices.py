@@ -11,7 +11,7 @@ from handlers import clock
 from handlers.settings import Settings
 from handlers.streams.jobs import repeat
 from lifecycle.dates import month_of
-from lifecycle.reference import Edition
+from lifecycle.reference_items import Edition
 from lifecycle.store.redis.announcements import Announcements
 from lifecycle.store.store import Store
 from projections.follower.following import caught_up

@@ -15,7 +15,7 @@ import structlog
 
 from lifecycle.errors import LifecycleError, UnavailableError
 from lifecycle.store.redis.leases import Lease
-from lifecycle.store.redis.partition import StreamEntry
+from lifecycle.store.redis.queue import StreamEntry
 from lifecycle.store.redis.transaction import StaleError, Transaction, stream_position
 from lifecycle.store.store import Store
 

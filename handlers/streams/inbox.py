@@ -9,7 +9,7 @@ from handlers.streams.admission import Malformed, submit
 from handlers.streams.consumer import Consumer
 from lifecycle.store.redis.inbox import Inbox
 from lifecycle.store.redis.outbox import DEAD_LETTER_BYTES
-from lifecycle.store.redis.partition import StreamEntry
+from lifecycle.store.redis.queue import StreamEntry
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 

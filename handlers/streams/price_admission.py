@@ -8,13 +8,8 @@ from msgspec import Struct
 from handlers import clock
 from lifecycle.errors import UnavailableError
 from lifecycle.interface.events import FuelPrices
-from lifecycle.reference import (
-    PriceDoubt,
-    PricesVerdict,
-    Reference,
-    ReferenceItem,
-    WaitingPrices,
-)
+from lifecycle.reference import Reference
+from lifecycle.reference_items import PriceDoubt, PricesVerdict, ReferenceItem, WaitingPrices
 from lifecycle.rules.prices import USUAL_LIMITS, PriceLimits, is_large_correction, price_doubts
 from lifecycle.store.redis.partition import Admission
 from lifecycle.store.store import Store

@@ -6,7 +6,8 @@ It asks each contract's snapshot, so it needs neither an index nor the database.
 from typing import NamedTuple
 
 from lifecycle.journal.account import Account
-from lifecycle.reference import Reference, is_about_prices, repriced_month
+from lifecycle.reference import Reference
+from lifecycle.reference_items import is_about_prices, repriced_month
 from lifecycle.store.heads import Head
 from lifecycle.store.redis.partition import Partition
 

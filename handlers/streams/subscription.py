@@ -20,7 +20,7 @@ from handlers.streams.consumer import Consumer, FailureLog
 from handlers.streams.jobs import stopped_within
 from lifecycle.errors import UnavailableError
 from lifecycle.store.redis.address import redial
-from lifecycle.store.redis.partition import StreamEntry
+from lifecycle.store.redis.queue import StreamEntry
 
 QUIET_SECONDS = 2.0  # after this long without a delivery, check that none is due
 _BLOCK_MILLISECONDS = 1000

@@ -17,7 +17,8 @@ from lifecycle.interface.events import ContractEvent, Event, FuelPrices
 from lifecycle.interface.views import ProblemView
 from lifecycle.journal.account import Change
 from lifecycle.journal.decisions import Alert, BillDecision, Problem, Row, bill_id
-from lifecycle.reference import Reference, ReferenceItem
+from lifecycle.reference import Reference
+from lifecycle.reference_items import ReferenceItem
 from lifecycle.rules.pending import MayWait, pending_change, pending_option
 from lifecycle.store.redis.logs import Logged
 from lifecycle.store.redis.partition import Admission, Partition

@@ -7,7 +7,8 @@ from lifecycle.explain.citing import Source, cite
 from lifecycle.explain.lines import Line, Words
 from lifecycle.explain.sums import sum_of
 from lifecycle.interface.events import ContractEvent, MoveOut
-from lifecycle.journal.decisions import Charges, Termination
+from lifecycle.journal.bills import Charges
+from lifecycle.journal.decisions import Termination
 from lifecycle.money import SEN_PER_YEN
 from lifecycle.pricing.period import Fee, Period
 from lifecycle.reference import Reference

@@ -8,7 +8,8 @@ from lifecycle.explain.added_charges import added_to_gas
 from lifecycle.explain.attribution import Factor, attribute
 from lifecycle.explain.lines import Cause, Comparison, Words
 from lifecycle.explain.sums import sum_of
-from lifecycle.journal.decisions import Bill, bill_id
+from lifecycle.journal.bills import Bill
+from lifecycle.journal.decisions import bill_id
 from lifecycle.pricing.gas import GasCharge
 from lifecycle.rules.state import Priced
 from lifecycle.tariffs.rates import Discount

@@ -7,8 +7,9 @@ from msgspec import Struct
 
 from lifecycle.explain.lines import Words
 from lifecycle.interface.events import ContractEvent, Retraction
-from lifecycle.journal.decisions import Bill
-from lifecycle.reference import Holidays, PricesVerdict, Reference, TariffVersion, TariffWithdrawn
+from lifecycle.journal.bills import Bill
+from lifecycle.reference import Reference
+from lifecycle.reference_items import Holidays, PricesVerdict, TariffVersion, TariffWithdrawn
 
 _READINGS = ("previous_reading", "reading")
 

@@ -11,7 +11,8 @@ from lifecycle.explain.lines import Explanation, Line, Words, explanation
 from lifecycle.explain.period import PeriodFacts, period_lines
 from lifecycle.explain.revision import revision_line, split_gas_lines
 from lifecycle.interface.events import ContractEvent
-from lifecycle.journal.decisions import TERMINATION_KEY, Charges, Fallback, Ledger, Termination
+from lifecycle.journal.bills import Charges
+from lifecycle.journal.decisions import TERMINATION_KEY, Fallback, Ledger, Termination
 from lifecycle.pricing.gas import GasCharge
 from lifecycle.pricing.period import Period
 from lifecycle.reference import Reference

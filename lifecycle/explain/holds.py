@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from lifecycle.explain.citing import UNCITED, cite
 from lifecycle.explain.lines import Line, Words
 from lifecycle.explain.period import PeriodFacts
-from lifecycle.journal.decisions import Bill
+from lifecycle.journal.bills import Bill
 from lifecycle.reference import Reference
 from lifecycle.rules.amendments import CONFIRMABLE
 from lifecycle.tariffs.model import Tariff

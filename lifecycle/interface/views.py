@@ -6,7 +6,8 @@ from typing import Literal
 
 from msgspec import UNSET, Struct, UnsetType
 
-from lifecycle.journal.decisions import CodeWait, HeldReason, StayCause
+from lifecycle.alerts import HeldReason
+from lifecycle.journal.decisions import CodeWait, StayCause
 
 
 class View(Struct, frozen=True, gc=False):

@@ -42,10 +42,8 @@ from lifecycle.journal.snapshot import (
     open_rows,
     stays_open,
 )
-from lifecycle.reference import (
-    Reference,
-    repriced_month,
-)
+from lifecycle.reference import Reference
+from lifecycle.reference_items import repriced_month
 from lifecycle.rules.amendments import Amendment, target_of
 from lifecycle.rules.difference import difference
 from lifecycle.rules.fold import advance, can_resume, fold, resume

@@ -7,12 +7,8 @@ under their tag: a new field goes last and has a default.
 import datetime as dt
 from typing import Literal
 
-from lifecycle.alerts import AlertCode
-from lifecycle.alerts import HeldReason as HeldReason
-from lifecycle.journal.bills import Bill as Bill
-from lifecycle.journal.bills import Charges as Charges
-from lifecycle.journal.bills import Doubt as Doubt
-from lifecycle.journal.bills import Stored, bill_name
+from lifecycle.alerts import AlertCode, HeldReason
+from lifecycle.journal.bills import Bill, Charges, Stored, bill_name
 
 ProblemCode = Literal[
     "after_move_out",

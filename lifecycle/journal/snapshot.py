@@ -23,10 +23,10 @@ from lifecycle.journal.decisions import (
     post,
 )
 from lifecycle.journal.records import Action, CodeAssigned, Entry, Fact, Repriced
-from lifecycle.reference import (
+from lifecycle.reference import Reference
+from lifecycle.reference_items import (
     GoLive,
     Holidays,
-    Reference,
     ReferenceItem,
     TariffVersion,
     TariffWithdrawn,

@@ -5,7 +5,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from lifecycle.journal.decisions import HeldReason
+from lifecycle.alerts import HeldReason
 
 ReadingFault = Literal["awaiting_reading", "reading_decreased"]
 PASSED_BY_FLAG = ("long_period", "high_usage")  # by `confirmed: true`

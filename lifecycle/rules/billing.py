@@ -4,8 +4,9 @@ from collections.abc import Collection, Sequence
 
 from msgspec.structs import replace
 
+from lifecycle.alerts import HeldReason
 from lifecycle.interface.events import FuelPrices
-from lifecycle.journal.decisions import Bill, Charges, Doubt, HeldReason
+from lifecycle.journal.bills import Bill, Charges, Doubt
 from lifecycle.money import tax_within
 from lifecycle.pricing.discounts import with_first_discounts
 from lifecycle.pricing.gas import GasCharge, price_gas

@@ -6,8 +6,7 @@ from datetime import date
 from msgspec.structs import replace
 
 from lifecycle.interface.events import Credit
-from lifecycle.journal.bills import Credited
-from lifecycle.journal.decisions import Bill, Charges, Doubt
+from lifecycle.journal.bills import Bill, Charges, Credited, Doubt
 from lifecycle.money import tax_within
 from lifecycle.rules.state import Priced, Run
 

@@ -6,9 +6,9 @@ from msgspec.structs import replace
 
 from lifecycle.alerts import ALERTS
 from lifecycle.dates import DAY
+from lifecycle.journal.bills import Bill
 from lifecycle.journal.decisions import (
     Alert,
-    Bill,
     BillDecision,
     Decision,
     Ledger,

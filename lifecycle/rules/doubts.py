@@ -1,9 +1,9 @@
 """What stands against billing a period, and what a person should look at though it is billed."""
 
-from lifecycle.alerts import HOLDS, AlertCode
+from lifecycle.alerts import HOLDS, AlertCode, HeldReason
 from lifecycle.dates import month_of, months_between
 from lifecycle.journal.bills import bill_name
-from lifecycle.journal.decisions import Alert, HeldReason
+from lifecycle.journal.decisions import Alert
 from lifecycle.pricing.period import Expected, Period
 from lifecycle.pricing.proration import stopped_days
 from lifecycle.rules import usage as expectation

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from msgspec.structs import replace
 
 from lifecycle.interface.events import ContractEvent
-from lifecycle.journal.decisions import Alert, Bill, BillDecision, Ledger, Row, bill_key
+from lifecycle.journal.bills import Bill
+from lifecycle.journal.decisions import Alert, BillDecision, Ledger, Row, bill_key
 from lifecycle.reference import Reference
 from lifecycle.rules.billing import price_periods
 from lifecycle.rules.fold import fold

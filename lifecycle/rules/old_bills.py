@@ -7,10 +7,10 @@ from msgspec.structs import replace
 
 from lifecycle.dates import DAY
 from lifecycle.interface.events import Takeover
+from lifecycle.journal.bills import Bill
 from lifecycle.journal.decisions import (
     OLD_BILLS_KEY,
     Alert,
-    Bill,
     Ledger,
     OldBill,
     OldBills,

@@ -9,7 +9,8 @@ from msgspec import Struct
 
 from lifecycle.dates import shift_month
 from lifecycle.interface.events import FuelPrices
-from lifecycle.reference import PriceDoubt, Reference
+from lifecycle.reference import Reference
+from lifecycle.reference_items import PriceDoubt
 from lifecycle.wording import Sentence
 
 _FUELS = ("lng", "lpg")

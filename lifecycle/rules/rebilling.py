@@ -10,9 +10,9 @@ from typing import TypeGuard
 
 from msgspec.structs import replace
 
+from lifecycle.journal.bills import Bill
 from lifecycle.journal.decisions import (
     Alert,
-    Bill,
     BillDecision,
     Decision,
     Ledger,

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from lifecycle.journal.decisions import Bill, BillDecision
+from lifecycle.journal.bills import Bill
+from lifecycle.journal.decisions import BillDecision
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from datetime import date
 
-from lifecycle.journal.decisions import Alert, Bill, BillDecision, Ledger
+from lifecycle.journal.bills import Bill
+from lifecycle.journal.decisions import Alert, BillDecision, Ledger
 from lifecycle.rules.state import Outcome
 
 MANY_BILLS = 6

@@ -14,12 +14,11 @@ from msgspec.structs import replace
 
 from lifecycle.dates import DAY
 from lifecycle.interface.events import Signup
+from lifecycle.journal.bills import Bill, Doubt
 from lifecycle.journal.decisions import (
     OLD_BILLS_KEY,
     Alert,
-    Bill,
     BillDecision,
-    Doubt,
     Ledger,
     OldBill,
     OldBills,

@@ -5,15 +5,14 @@ from datetime import date
 
 from msgspec import Struct, field
 
-from lifecycle.alerts import AlertCode
+from lifecycle.alerts import AlertCode, HeldReason
 from lifecycle.dates import month_of
 from lifecycle.interface.events import ContractEvent
+from lifecycle.journal.bills import Bill
 from lifecycle.journal.decisions import (
     Alert,
-    Bill,
     CodeWait,
     Fallback,
-    HeldReason,
     OldBills,
     Problem,
     ProblemCode,

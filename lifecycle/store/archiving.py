@@ -6,8 +6,8 @@ from lifecycle.journal.records import HASH_BYTES, CodeAssigned
 from lifecycle.store.heads import Journal, count_in_common
 from lifecycle.store.redis.marks import mark_of
 from lifecycle.store.redis.partition import Partition
+from lifecycle.store.redis.primary import Argument
 from lifecycle.store.redis.queue import id_hash
-from lifecycle.store.redis.server import Argument
 from lifecycle.store.redis.transaction import flat
 from lifecycle.store.rollback import Landmark, note_archived
 from lifecycle.store.sql import history

@@ -77,7 +77,7 @@ class Refold:
         self, journal: Journal, history: History, reference: Reference, swept: int
     ) -> None:
         self._head, self._history = journal.head, history
-        self._snapshot = journal.head.usable_snapshot() if journal.head else None
+        self._snapshot = journal.snapshot
         seen = self._snapshot.reference if self._snapshot else 0
         self._reference = reference.at(max(history.reference, seen, swept))
         self._outcome: Outcome | None = None

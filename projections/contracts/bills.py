@@ -6,7 +6,8 @@ from decimal import Decimal
 from msgspec.structs import replace
 
 from lifecycle.interface.views import BillView, DiscountView
-from lifecycle.journal.decisions import Bill, BillDecision, Charges, Doubt, bill_id
+from lifecycle.journal.bills import Bill, Charges, Doubt
+from lifecycle.journal.decisions import BillDecision, bill_id
 from lifecycle.money import from_sen
 from lifecycle.reference import Reference
 

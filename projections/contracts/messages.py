@@ -30,9 +30,9 @@ from lifecycle.interface.messages import (
     TermRenewed,
 )
 from lifecycle.journal.account import Change
+from lifecycle.journal.bills import Bill
 from lifecycle.journal.decisions import (
     Alert,
-    Bill,
     BillDecision,
     Decision,
     Fallback,

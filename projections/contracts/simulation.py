@@ -8,7 +8,8 @@ from lifecycle.interface.events import ContractEvent, Event, FuelPrices
 from lifecycle.interface.limits import MAX_EVENTS_PER_CONTRACT, contract_full, id_reused
 from lifecycle.interface.views import ContractView
 from lifecycle.journal.decisions import Removed
-from lifecycle.reference import PriceDoubt, Reference, shipped_reference
+from lifecycle.reference import Reference, shipped_reference
+from lifecycle.reference_items import PriceDoubt
 from lifecycle.rules.difference import difference
 from lifecycle.rules.fold import fold
 from lifecycle.rules.prices import price_doubts

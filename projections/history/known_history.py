@@ -8,7 +8,8 @@ from lifecycle.interface.events import ContractEvent
 from lifecycle.interface.views import ContractView
 from lifecycle.journal.account import History
 from lifecycle.journal.records import Entry
-from lifecycle.reference import Reference, ReferenceItem
+from lifecycle.reference import Reference
+from lifecycle.reference_items import ReferenceItem
 from lifecycle.rules.amendments import Amendment, target_of
 from lifecycle.rules.pending import supply_if_waiting
 from lifecycle.store.heads import Journal

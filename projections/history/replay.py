@@ -16,7 +16,8 @@ from lifecycle.interface.limits import id_reused
 from lifecycle.interface.views import BillView, ContractView
 from lifecycle.journal.account import Change
 from lifecycle.journal.decisions import BillDecision, Ledger, PrimeCode, bill_id, post
-from lifecycle.reference import Reference, WaitingPrices
+from lifecycle.reference import Reference
+from lifecycle.reference_items import WaitingPrices
 from lifecycle.rules.difference import difference
 from lifecycle.rules.fold import fold
 from lifecycle.rules.pending import supply_if_waiting

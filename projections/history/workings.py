@@ -11,7 +11,8 @@ from lifecycle.errors import LifecycleError, NotFoundError
 from lifecycle.explain.corrections import Sender
 from lifecycle.explain.explainer import Explainer
 from lifecycle.explain.lines import Words
-from lifecycle.journal.decisions import PARKED_KEY, TERMINATION_KEY, Bill, BillDecision, bill_id
+from lifecycle.journal.bills import Bill
+from lifecycle.journal.decisions import PARKED_KEY, TERMINATION_KEY, BillDecision, bill_id
 from lifecycle.journal.records import Entry
 from lifecycle.rules.editions import says_the_same, with_missing_details
 from lifecycle.rules.state import Priced

@@ -137,7 +137,7 @@ async def _contract_view(store: Store, journal: Journal, reference: Reference) -
         return contract_view(contract, ledger.values(), supply_if_waiting(events, reference))
     copied = await copied_records(await caught_up(store), {contract: 0})
     ledger = History.of(Journal(contract, None, copied[contract] or journal.records).entries).ledger
-    snapshot = journal.head.usable_snapshot() if journal.head else None
+    snapshot = journal.snapshot
     if snapshot and PARKED_KEY in snapshot.rows:
         ledger[PARKED_KEY] = snapshot.rows[PARKED_KEY]
     return contract_view(contract, ledger.values())

@@ -8,11 +8,11 @@ from typing import Literal, Self, get_args
 import msgspec
 from msgspec import Struct
 
-from lifecycle.alerts import ALERTS, HOLDS
+from lifecycle.alerts import ALERTS, HOLDS, HeldReason
 from lifecycle.errors import refusal
 from lifecycle.interface.limits import checked_month
 from lifecycle.interface.views import View
-from lifecycle.journal.decisions import HeldReason, ProblemCode
+from lifecycle.journal.decisions import ProblemCode
 from lifecycle.wording import Sentence
 from projections.queue.conflicts import Side
 

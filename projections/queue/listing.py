@@ -7,11 +7,10 @@ from typing import Any, Literal
 import msgspec
 from msgspec.structs import replace
 
-from lifecycle.alerts import can_confirm
+from lifecycle.alerts import HeldReason, can_confirm
 from lifecycle.batching import batched
 from lifecycle.dates import day_in_japan, month_of
 from lifecycle.interface.views import BillView
-from lifecycle.journal.decisions import HeldReason
 from lifecycle.store.redis.outbox import DeadLetter
 from lifecycle.store.store import Store
 from projections.follower.following import caught_up

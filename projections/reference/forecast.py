@@ -14,7 +14,8 @@ from msgspec.structs import replace
 
 from lifecycle.batching import batched
 from lifecycle.dates import shift_month
-from lifecycle.journal.decisions import PARKED_KEY, Bill, BillDecision
+from lifecycle.journal.bills import Bill
+from lifecycle.journal.decisions import PARKED_KEY, BillDecision
 from lifecycle.reference import Reference
 from lifecycle.rules.fold import fold
 from lifecycle.store.sql.database import Database

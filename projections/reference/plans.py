@@ -4,7 +4,8 @@ from datetime import date
 
 from lifecycle.errors import NotFoundError
 from lifecycle.interface.views import View
-from lifecycle.reference import Reference, TariffVersion
+from lifecycle.reference import Reference
+from lifecycle.reference_items import TariffVersion
 from lifecycle.tariffs.model import Tariff
 from lifecycle.wording import Sentence
 

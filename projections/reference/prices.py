@@ -8,12 +8,11 @@ from lifecycle.dates import in_japan
 from lifecycle.errors import NotFoundError
 from lifecycle.interface.events import FuelPrices
 from lifecycle.interface.views import View
-from lifecycle.reference import (
+from lifecycle.reference import PriceStatus, Reference
+from lifecycle.reference_items import (
     PriceDoubt,
     PriceDoubtCode,
-    PriceStatus,
     PricesVerdict,
-    Reference,
     ReferenceItem,
     WaitingPrices,
 )

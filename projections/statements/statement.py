@@ -16,9 +16,9 @@ from lifecycle.explain.period import PeriodFacts, estimate_line
 from lifecycle.explain.revision import revision_line
 from lifecycle.interface.events import Credit, MeterExchange, MeterRead, Takeover
 from lifecycle.interface.views import BillView
+from lifecycle.journal.bills import Bill
 from lifecycle.journal.decisions import (
     TERMINATION_KEY,
-    Bill,
     Ledger,
     Termination,
     standing_bills,

@@ -6,7 +6,8 @@ from datetime import date
 import msgspec
 
 from lifecycle.dates import add_months, shift_month
-from lifecycle.reference import TariffVersion, shipped_reference
+from lifecycle.reference import shipped_reference
+from lifecycle.reference_items import TariffVersion
 
 FIRST_MONTH = "2014-01"  # early enough for eleven years of readings, none in the future
 SEASON = (52, 49, 43, 34, 28, 22, 18, 15, 17, 24, 33, 45)

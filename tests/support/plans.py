@@ -9,7 +9,8 @@ from random import Random
 from hypothesis import strategies as st
 
 from lifecycle import parse_event
-from lifecycle.reference import TariffVersion, shipped_reference
+from lifecycle.reference import shipped_reference
+from lifecycle.reference_items import TariffVersion
 from projections.contracts.simulation import Simulation
 from tests.support.events import AP, as_bytes, as_json, prices
 from tests.support.histories import history

@@ -8,7 +8,7 @@ from msgspec.structs import asdict
 from handlers import clock
 from handlers.usecases.change import Change, Plan, Table
 from handlers.usecases.signature import Signature
-from lifecycle.reference import GoLive
+from lifecycle.reference_items import GoLive
 from lifecycle.rules.seam import SEAM_EDITION
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence

@@ -16,7 +16,8 @@ from handlers.usecases.signature import Signature
 from lifecycle.errors import NotFoundError, RefusedError, refusal
 from lifecycle.interface.events import Confirmation, Credit, CreditReason, CreditYen, Event, Name
 from lifecycle.interface.limits import contract_full
-from lifecycle.journal.decisions import Alert, Bill, BillDecision
+from lifecycle.journal.bills import Bill
+from lifecycle.journal.decisions import Alert, BillDecision
 from lifecycle.journal.records import Action
 from lifecycle.rules.credits import billed_for
 from lifecycle.rules.rebilling import is_back_bill

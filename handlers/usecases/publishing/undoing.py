@@ -19,7 +19,8 @@ from lifecycle.dates import in_japan
 from lifecycle.errors import NotFoundError, RefusedError
 from lifecycle.interface.events import ContractEvent, Name, Retraction
 from lifecycle.journal.records import Action
-from lifecycle.reference import PricesVerdict, Reference
+from lifecycle.reference import Reference
+from lifecycle.reference_items import PricesVerdict
 from lifecycle.rules.amendments import retracted_ids
 from lifecycle.rules.fold import fold
 from lifecycle.store.store import Store

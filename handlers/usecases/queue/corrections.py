@@ -12,13 +12,14 @@ from handlers.usecases.change import Change, Plan, Table, guards_of
 from handlers.usecases.preview import preview
 from handlers.usecases.queue import settling_facts
 from handlers.usecases.signature import Signature, new_id, record
+from lifecycle.alerts import HeldReason
 from lifecycle.batching import batched
 from lifecycle.errors import InvalidEventError, NotFoundError, RefusedError
 from lifecycle.interface.events import Name
 from lifecycle.interface.parsing import parse_event
 from lifecycle.interface.views import BillView
 from lifecycle.journal.account import RETRY, WRITE_OFF
-from lifecycle.journal.decisions import HeldReason, PrimeCode, bill_id
+from lifecycle.journal.decisions import PrimeCode, bill_id
 from lifecycle.journal.records import Action
 from lifecycle.rules.amendments import Amendment
 from lifecycle.store.concurrency import finish_all

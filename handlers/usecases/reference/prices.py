@@ -16,7 +16,7 @@ from lifecycle.dates import shift_month
 from lifecycle.errors import InvalidEventError, RefusedError
 from lifecycle.interface.events import Name
 from lifecycle.journal.records import Action
-from lifecycle.reference import PricesVerdict
+from lifecycle.reference_items import PricesVerdict
 from lifecycle.rules.prices import PriceLimits
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence

@@ -15,7 +15,8 @@ from handlers.usecases.effects import Effect
 from handlers.usecases.preview import preview
 from handlers.usecases.signature import Signature
 from lifecycle.errors import DatabaseUnavailableError
-from lifecycle.reference import Holidays, Reference, TariffVersion
+from lifecycle.reference import Reference
+from lifecycle.reference_items import Holidays, TariffVersion
 from lifecycle.rules.tariff_doubts import (
     SampleBill,
     TariffDoubt,

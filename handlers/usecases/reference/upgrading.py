@@ -15,7 +15,8 @@ from handlers import clock
 from handlers.usecases.change import Change, Plan
 from handlers.usecases.preview import preview
 from handlers.usecases.signature import Signature
-from lifecycle.reference import Edition, ReferenceItem, TariffVersion, shipped_reference
+from lifecycle.reference import shipped_reference
+from lifecycle.reference_items import Edition, ReferenceItem, TariffVersion
 from lifecycle.store.redis.logs import ReferenceLog
 from lifecycle.store.store import SETUP, Store
 from lifecycle.wording import Sentence

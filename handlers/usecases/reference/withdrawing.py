@@ -12,7 +12,8 @@ from handlers.usecases.preview import preview
 from handlers.usecases.reference.tariffs import closed_month_notes, side_by_side
 from handlers.usecases.signature import Signature
 from lifecycle.interface.events import Name
-from lifecycle.reference import Reference, TariffWithdrawn
+from lifecycle.reference import Reference
+from lifecycle.reference_items import TariffWithdrawn
 from lifecycle.rules.tariff_doubts import drops_ending, latest_prices, sample_bills
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence

@@ -12,8 +12,8 @@ from handlers.web.api.changes import Reason, changing, make
 from handlers.web.api.events import Answer, answer, outcome_of
 from handlers.web.common.access import OPERATOR, STAFF, with_body
 from handlers.web.common.call import Call
+from lifecycle.alerts import HeldReason
 from lifecycle.interface.views import ContractView
-from lifecycle.journal.decisions import HeldReason
 from projections.follower.health import Health, health
 from projections.lists.queries import get_contract
 from projections.queue.summary import Attention, CodeStatus, code_status, count_waiting

@@ -16,7 +16,7 @@ from handlers.web.console.changes import change_page
 from handlers.web.console.forms import taking_a_file, uploaded_file
 from handlers.web.console.rendering import Page, asked, link, render
 from lifecycle.errors import NotFoundError
-from lifecycle.reference import TariffVersion
+from lifecycle.reference_items import TariffVersion
 from lifecycle.tariffs.loading import MAX_TARIFF_BYTES, tariff_text
 from lifecycle.wording import Sentence
 from projections.reference.plans import plan_versions, withdrawn_days

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 from lifecycle.batching import batched
 from lifecycle.store.redis import keys
-from lifecycle.store.redis.server import Argument, Server
+from lifecycle.store.redis.primary import Argument
+from lifecycle.store.redis.server import Server
 
 _AT_ONCE = 500
 

@@ -17,7 +17,8 @@ from lifecycle.journal.records import (
     first_broken_link,
     first_link,
 )
-from lifecycle.reference import Reference, ReferenceItem
+from lifecycle.reference import Reference
+from lifecycle.reference_items import ReferenceItem
 from lifecycle.store.redis import keys
 from lifecycle.store.redis.server import Server
 

@@ -10,7 +10,8 @@ from msgspec import Struct
 from lifecycle.batching import batched
 from lifecycle.journal.records import encode
 from lifecycle.store.redis import keys
-from lifecycle.store.redis.server import Argument, Server
+from lifecycle.store.redis.primary import Argument
+from lifecycle.store.redis.server import Server
 from lifecycle.store.redis.transaction import Transaction, stream_position
 
 DEAD_LETTER_BYTES = 64 * 1024

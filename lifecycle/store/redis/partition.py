@@ -18,9 +18,15 @@ from lifecycle.store.heads import Head, Journal, Work, read_head
 from lifecycle.store.redis.keys import META, PartitionKeys, listed
 from lifecycle.store.redis.marks import read_mark
 from lifecycle.store.redis.pool import Claim
-from lifecycle.store.redis.queue import Queued, decode_work, fingerprint, in_entries, sender
-from lifecycle.store.redis.queue import StreamEntry as StreamEntry
-from lifecycle.store.redis.server import Argument, Server
+from lifecycle.store.redis.primary import Argument
+from lifecycle.store.redis.queue import (
+    Queued,
+    decode_work,
+    fingerprint,
+    in_entries,
+    sender,
+)
+from lifecycle.store.redis.server import Server
 from lifecycle.store.redis.transaction import Reading, StaleError, Transaction, flat
 from lifecycle.store.sql.database import Database
 from lifecycle.store.sql.history import copied_records

@@ -8,7 +8,8 @@ from typing import NamedTuple
 from lifecycle.batching import batched
 from lifecycle.errors import DatabaseUnavailableError
 from lifecycle.store.redis import keys
-from lifecycle.store.redis.server import Argument, Server
+from lifecycle.store.redis.primary import Argument
+from lifecycle.store.redis.server import Server
 from lifecycle.store.redis.transaction import Reading, StaleError, Transaction, flat
 from lifecycle.store.sql import history
 from lifecycle.store.sql.database import Database

@@ -18,8 +18,7 @@ from redis.asyncio.cluster import ClusterNode
 from lifecycle.errors import UnavailableError
 from lifecycle.store.redis.address import LOOK_SECONDS, Address, Client, close_client, look_again
 from lifecycle.store.redis.keys import INBOX, META, barrier_beside
-from lifecycle.store.redis.primary import Argument as Argument
-from lifecycle.store.redis.primary import Command, Primary
+from lifecycle.store.redis.primary import Argument, Command, Primary
 
 T = TypeVar("T")
 

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from lifecycle.batching import batched
-from lifecycle.store.redis.server import Argument, Server
+from lifecycle.store.redis.primary import Argument
+from lifecycle.store.redis.server import Server
 
 _MOST_ARGUMENTS = 2000  # even, and well under what Lua's unpack takes
 

@@ -10,7 +10,8 @@ from lifecycle.store.cipher import CodeCipher
 from lifecycle.store.redis.keys import BESIDE_OUTBOX
 from lifecycle.store.redis.leases import Lease
 from lifecycle.store.redis.outbox import START, WEBHOOK_PROGRESS, order_of
-from lifecycle.store.redis.server import Argument, Server
+from lifecycle.store.redis.primary import Argument
+from lifecycle.store.redis.server import Server
 
 _ENDPOINTS = BESIDE_OUTBOX + "webhooks"
 _LEASE = BESIDE_OUTBOX + "webhook-lease:"

@@ -12,7 +12,7 @@ from handlers.usecases.codes import reveal_code
 from handlers.wiring import open_store
 from lifecycle.journal.decisions import BillDecision, Decision, PrimeCode
 from lifecycle.journal.records import FORMAT_VERSION, Fact
-from lifecycle.reference import ReferenceItem
+from lifecycle.reference_items import ReferenceItem
 from lifecycle.store.redis.tokens import Tokens
 from lifecycle.store.redis.webhooks import Webhooks
 from projections.months.closed import closed_months

@@ -17,7 +17,8 @@ from handlers.usecases.reference.upgrading import (
 )
 from handlers.usecases.signature import Signature
 from handlers.wiring import open_store
-from lifecycle.reference import EDITION, TariffVersion, shipped_reference
+from lifecycle.reference import EDITION, shipped_reference
+from lifecycle.reference_items import TariffVersion
 from projections.audit.verifying import verify
 from projections.queue.items import QueueFilter
 from projections.queue.listing import queue_page

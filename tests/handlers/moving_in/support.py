@@ -4,7 +4,8 @@ import json
 import re
 
 from lifecycle import parse_event
-from lifecycle.reference import TariffVersion, shipped_reference
+from lifecycle.reference import shipped_reference
+from lifecycle.reference_items import TariffVersion
 from projections.contracts.simulation import Simulation
 from tests.support.events import as_bytes, as_json
 

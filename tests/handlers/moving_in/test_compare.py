@@ -11,7 +11,8 @@ from handlers.files.readers.bills import read_bills
 from handlers.usecases.comparing.alternatives import alternatives
 from handlers.usecases.comparing.run import compare_bills
 from lifecycle.errors import LifecycleError
-from lifecycle.reference import TariffVersion, shipped_reference
+from lifecycle.reference import shipped_reference
+from lifecycle.reference_items import TariffVersion
 from tests.handlers.files.support import saved, workbook
 from tests.handlers.moving_in.support import bills_under, tariff_text, with_setting
 from tests.support.events import AP, as_json, event, prices, publish, read, signup

@@ -12,7 +12,8 @@ from handlers.usecases.policy import SetPolicy
 from handlers.usecases.queue.bulk import ActOnQueue
 from handlers.usecases.queue.corrections import Confirm, Retract
 from lifecycle.errors import RefusedError
-from lifecycle.reference import Edition, GoLive, Reference, shipped_reference
+from lifecycle.reference import Reference, shipped_reference
+from lifecycle.reference_items import Edition, GoLive
 from lifecycle.rules.difference import difference
 from lifecycle.rules.fold import fold
 from projections.audit.redecide import first_wrong_entry

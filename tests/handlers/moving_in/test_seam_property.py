@@ -13,7 +13,7 @@ import msgspec
 from handlers.usecases.moving_in.settling import takeovers_for, unsettled
 from lifecycle.dates import DAY
 from lifecycle.journal.records import read_entry
-from lifecycle.reference import GoLive
+from lifecycle.reference_items import GoLive
 from lifecycle.rules.difference import difference
 from lifecycle.rules.fold import fold
 from projections.audit.redecide import first_wrong_entry

@@ -12,7 +12,8 @@ from handlers.usecases.queue.bulk import ActOnQueue, Target
 from handlers.usecases.reference.tariffs import impact_of, publish_tariff
 from handlers.usecases.signature import Signature
 from lifecycle.errors import InvalidEventError
-from lifecycle.reference import TariffVersion, shipped_reference
+from lifecycle.reference import shipped_reference
+from lifecycle.reference_items import TariffVersion
 from projections.audit.verifying import verify
 from projections.queue.items import QueueFilter
 from projections.queue.listing import queue_counts, queue_page

@@ -18,7 +18,8 @@ from handlers.usecases.reference.prices import ApprovePrices
 from handlers.usecases.reference.tariffs import publish_tariff
 from handlers.usecases.signature import Signature
 from lifecycle.dates import in_japan
-from lifecycle.reference import TariffVersion, shipped_reference
+from lifecycle.reference import shipped_reference
+from lifecycle.reference_items import TariffVersion
 from projections.audit.verifying import verify
 from projections.queue.items import QueueFilter
 from projections.queue.listing import queue_page

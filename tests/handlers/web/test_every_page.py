@@ -23,7 +23,8 @@ from handlers.usecases.publishing.upload_state import (
 )
 from handlers.usecases.reference import upgrading
 from lifecycle.dates import in_japan
-from lifecycle.reference import TariffVersion, shipped_reference
+from lifecycle.reference import shipped_reference
+from lifecycle.reference_items import TariffVersion
 from lifecycle.rules import billing
 from projections.queue.approvals import waiting_approvals
 from tests.handlers.web.pages import Form, crawl, text_of

@@ -9,11 +9,12 @@ import pytest
 from handlers.usecases.queue.settling_facts import Skip
 from handlers.web.console.phrases import PagePhrases
 from lifecycle import parse_event
-from lifecycle.alerts import ALERTS
+from lifecycle.alerts import ALERTS, HeldReason
 from lifecycle.errors import InvalidEventError
 from lifecycle.interface.events import EVENT_TYPES, MoveOutReason
-from lifecycle.journal.decisions import CodeWait, HeldReason, ProblemCode
-from lifecycle.reference import PriceDoubtCode, PriceStatus, shipped_reference
+from lifecycle.journal.decisions import CodeWait, ProblemCode
+from lifecycle.reference import PriceStatus, shipped_reference
+from lifecycle.reference_items import PriceDoubtCode
 from lifecycle.wording import Sentence, catalogue
 from projections.lists.exports import EXPORTS, columns_of
 from projections.months.report import REPORT_COLUMNS

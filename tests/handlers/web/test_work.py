@@ -12,7 +12,8 @@ from handlers.usecases.publishing.uploads import MAX_UPLOAD_BYTES
 from handlers.usecases.reference import upgrading
 from handlers.usecases.reference.prices import SetPriceLimits
 from handlers.usecases.signature import Signature
-from lifecycle.reference import TariffVersion, shipped_reference
+from lifecycle.reference import shipped_reference
+from lifecycle.reference_items import TariffVersion
 from tests.handlers.web.pages import JAPANESE, Form, link_to, links_in, text_of
 from tests.handlers.web.support import JUNE
 from tests.support.changes import make

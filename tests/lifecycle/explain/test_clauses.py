@@ -5,7 +5,8 @@ import re
 import pytest
 
 from lifecycle.errors import InvalidTariffError
-from lifecycle.reference import TariffVersion, shipped_reference
+from lifecycle.reference import shipped_reference
+from lifecycle.reference_items import TariffVersion
 from lifecycle.tariffs.loading import parse_tariff
 from tests.lifecycle.explain.support import all_lines, lines_of, past_of, past_of_case
 from tests.lifecycle.rules.support import Driver

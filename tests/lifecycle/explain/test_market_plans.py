@@ -7,7 +7,7 @@ from datetime import date
 from hypothesis import given, settings
 
 from lifecycle import parse_event
-from lifecycle.reference import TariffVersion
+from lifecycle.reference_items import TariffVersion
 from projections.history.explaining import explain_bill, explain_contract
 from projections.history.quotes import quote
 from projections.reference.notices import plan_notices

@@ -8,10 +8,11 @@ from hypothesis import given, settings
 from msgspec.structs import replace
 
 from lifecycle import parse_event
+from lifecycle.alerts import HeldReason
 from lifecycle.explain.lines import Words
 from lifecycle.interface.events import EVENT_TYPES, MoveOutReason
-from lifecycle.journal.decisions import CodeWait, HeldReason, Parked
-from lifecycle.reference import TariffVersion
+from lifecycle.journal.decisions import CodeWait, Parked
+from lifecycle.reference_items import TariffVersion
 from lifecycle.rules.fold import fold
 from projections.history.explaining import explain, explain_bill, explain_contract
 from projections.history.known_history import load_past

@@ -14,7 +14,8 @@ from lifecycle.errors import LifecycleError
 from lifecycle.journal.account import Account, History
 from lifecycle.journal.decisions import Alert, BillDecision, PrimeCode
 from lifecycle.journal.records import FORMAT_VERSION, Entry
-from lifecycle.reference import EDITION, Edition, Reference, ReferenceItem, shipped_reference
+from lifecycle.reference import EDITION, Reference, shipped_reference
+from lifecycle.reference_items import Edition, ReferenceItem
 from lifecycle.rules.difference import difference
 from lifecycle.rules.editions import with_missing_details
 from lifecycle.rules.fold import fold

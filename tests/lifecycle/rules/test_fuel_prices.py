@@ -6,7 +6,8 @@ from decimal import Decimal
 import pytest
 
 from lifecycle.interface.events import FuelPrices
-from lifecycle.reference import PricesVerdict, WaitingPrices, shipped_reference
+from lifecycle.reference import shipped_reference
+from lifecycle.reference_items import PricesVerdict, WaitingPrices
 from lifecycle.rules.prices import price_doubts
 from projections.contracts.bills import payable_by
 from tests.lifecycle.rules.support import Driver

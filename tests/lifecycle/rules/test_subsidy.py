@@ -4,7 +4,8 @@ from decimal import Decimal
 
 import pytest
 
-from lifecycle.reference import PricesVerdict, WaitingPrices, shipped_reference
+from lifecycle.reference import shipped_reference
+from lifecycle.reference_items import PricesVerdict, WaitingPrices
 from lifecycle.rules.prices import forgotten_subsidy, omitted_subsidy
 from tests.lifecycle.rules.support import Driver
 from tests.lifecycle.rules.test_editions import on_edition_2, upgrade

@@ -14,7 +14,8 @@ from handlers.usecases.reference.tariffs import PublishTariff
 from handlers.usecases.reference.withdrawing import WithdrawTariff
 from lifecycle import parse_event
 from lifecycle.errors import NotFoundError, RefusedError
-from lifecycle.reference import TariffVersion, shipped_reference
+from lifecycle.reference import shipped_reference
+from lifecycle.reference_items import TariffVersion
 from lifecycle.rules.prices import PriceLimits
 from lifecycle.rules.tariff_doubts import sample_bills, tariff_doubts, version_before
 from lifecycle.tariffs.loading import parse_tariff

@@ -3,7 +3,8 @@
 import pytest
 
 from lifecycle.errors import InvalidTariffError
-from lifecycle.reference import TariffVersion, shipped_reference
+from lifecycle.reference import shipped_reference
+from lifecycle.reference_items import TariffVersion
 from tests.support.plans import discount, plan, table
 
 GENERAL = next(v.text for v in shipped_reference().sources.values() if v.plan == "general")

@@ -8,7 +8,8 @@ import pytest
 from lifecycle import parse_event
 from lifecycle.errors import InvalidTariffError
 from lifecycle.journal.decisions import Term
-from lifecycle.reference import TariffVersion, shipped_reference
+from lifecycle.reference import shipped_reference
+from lifecycle.reference_items import TariffVersion
 from lifecycle.tariffs.loading import parse_tariff
 from projections.reference import notices
 from tests.lifecycle.rules.support import Driver, mistake

@@ -5,7 +5,8 @@ import pytest
 from handlers.usecases.reference import tariffs, upgrading
 from handlers.wiring import open_store
 from lifecycle.errors import InvalidTariffError
-from lifecycle.reference import TariffVersion, shipped_reference
+from lifecycle.reference import shipped_reference
+from lifecycle.reference_items import TariffVersion
 from lifecycle.store import store as store_module
 from lifecycle.tariffs.loading import shipped_tariffs
 from projections.audit.verifying import verify
