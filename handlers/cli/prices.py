@@ -110,6 +110,9 @@ async def limits(
             change = validated(lambda: msgspec.convert(fields, SetPriceLimits))
             plan, _ = await act(store, change, acting, show=lambda plan: None)
             found = plan.work
+            if acting.dry_run and acting.as_json:
+                print_json(msgspec.structs.asdict(found) | figures_of(plan))
+                return
     if acting.as_json:
         print_json(found)
     else:

@@ -6,7 +6,15 @@ from functools import lru_cache
 
 from lifecycle.dates import day_in_japan
 from lifecycle.journal.account import History
-from lifecycle.journal.decisions import PARKED_KEY, BillDecision, Ledger, Parked, Standing, bill_id
+from lifecycle.journal.decisions import (
+    PARKED_KEY,
+    BillDecision,
+    Charges,
+    Ledger,
+    Parked,
+    Standing,
+    bill_id,
+)
 from lifecycle.journal.records import HASH_BYTES, Entry
 from lifecycle.reference import Reference
 from lifecycle.rules.fold import fold
@@ -87,10 +95,17 @@ def revision_row(
         charges.termination_fee if charges else None,
         charges.total if charges else None,
         charges.tax_included if charges else None,
-        charges.subsidy_sen if charges else None,
+        _subsidy_with_tax(charges) if charges else None,
         entry.origin,
         bill.total if bill.credit else 0,
     )
+
+
+def _subsidy_with_tax(charges: Charges) -> int:
+    """In sen a m³, as the monthly totals count it."""
+    if charges.tax_added is None:
+        return charges.subsidy_sen
+    return charges.subsidy_sen * (100 + charges.tax_percent) // 100
 
 
 @lru_cache(maxsize=1024)

@@ -11,6 +11,8 @@ IS_CORRECTION = "action IN ('corrected', 'withdrawn')"
 
 # A price always has two decimals, so its digits are its sen, with no float on the way.
 _SUBSIDY_SEN = "CAST(REPLACE(CAST(subsidy_per_m3 AS TEXT), '.', '') AS BIGINT)"
+# Prices before tax take off a subsidy before tax, and the totals are all with tax.
+_WITH_TAX = "(CASE WHEN tax_added IS NULL THEN 100 ELSE 100 + tax_percent END) / 100"
 _YEN = ("gas_charge", "service_fees", "clawback", "termination_fee", "total", "tax_included")
 # What one row adds to each counter.
 _OF_A_BILL = {
@@ -20,7 +22,7 @@ _OF_A_BILL = {
     **{name: name for name in _YEN},
     "credit": "credit",
     "subsidised_usage": f"CASE WHEN {_SUBSIDY_SEN} > 0 THEN usage END",
-    "subsidy_sen": f"{_SUBSIDY_SEN} * usage",
+    "subsidy_sen": f"{_SUBSIDY_SEN} * {_WITH_TAX} * usage",
 }
 _OF_A_CORRECTION = {"corrections": "1", "corrections_total": "difference"}
 _SHOWN = ("bills", "held", "usage", *_YEN, *_OF_A_CORRECTION, "credit")
