@@ -8,8 +8,6 @@ from lifecycle.interface.events import (
     ContractEvent,
     MeterRead,
     MoveOut,
-    PlanChange,
-    Renewal,
     Signup,
     Takeover,
 )
@@ -48,7 +46,7 @@ from lifecycle.rules.amendments import Amendment, target_of
 from lifecycle.rules.difference import difference
 from lifecycle.rules.fold import advance, can_resume, fold, resume
 from lifecycle.rules.old_bills import recorded_old_bills
-from lifecycle.rules.state import NeedsHistoryError, Outcome
+from lifecycle.rules.state import NeedsHistoryError
 
 __all__ = [
     "ACKNOWLEDGE",
@@ -119,7 +117,7 @@ class Account:
         if isinstance(fact, Action):
             return fact.id in self._history().actions
         if self.history is None:
-            if self._is_latest(fact):
+            if self.snapshot.is_latest(fact):
                 return False
             if self.recent is not None:
                 return any(event.id == fact.id for event in events_in(self.recent))
@@ -162,7 +160,7 @@ class Account:
             except NeedsHistoryError:
                 self.forget()
             else:
-                self._remember(outcome, events, reference)
+                self.snapshot.remember(outcome, events, reference)
                 return self._adopt_group(events, Refolded(outcome, {}, decisions))
         return self._adopt_group(events, self._refold(events, reference, last.id))
 
@@ -221,25 +219,12 @@ class Account:
             raise NeedsHistoryError
         return self.history
 
-    def _is_latest(self, event: ContractEvent) -> bool:
-        """Whether the rules would apply this event after all that they have applied."""
-        snapshot, supply = self.snapshot, self.snapshot.supply
-        if supply is None or snapshot.last_on is None:
-            return False
-        # An anniversary is often a reading day, and the renewal comes hours before the read.
-        return event.date > snapshot.last_on or (
-            event.date == snapshot.last_on
-            and snapshot.only_renewed
-            and isinstance(event, MeterRead)
-            and not (supply.waiting or supply.loss)
-        )
-
     def _advance(self, event: ContractEvent, reference: Reference) -> list[Change]:
         """Decide one event: from the snapshot if it is in order, and otherwise by a refold."""
         snapshot, supply = self.snapshot, self.snapshot.supply
         if (
             supply is not None
-            and self._is_latest(event)
+            and self.snapshot.is_latest(event)
             and not isinstance(event, (Signup, Amendment, Takeover))
             and not (isinstance(event, MoveOut) and supply.last_day)
             and event.id not in snapshot.awaited
@@ -251,7 +236,7 @@ class Account:
             except NeedsHistoryError:
                 self.forget()  # the step may have changed `supply` half way
             else:
-                self._remember(outcome, (event,), reference)
+                self.snapshot.remember(outcome, (event,), reference)
                 return self.adopt(event, decisions)
         return self._adopt_refolded(event, self._refold((event,), reference, event.id))
 
@@ -273,7 +258,7 @@ class Account:
             plans=snapshot.plans,
             checkpoints=(start,),
         )
-        self._remember(refolded.outcome, [*events_in(self.recent), *added], reference)
+        self.snapshot.remember(refolded.outcome, [*events_in(self.recent), *added], reference)
         return refolded
 
     def _refold_whole(
@@ -290,26 +275,8 @@ class Account:
         self.snapshot = Snapshot(awaited=tuple(sorted(awaited)), rows=rows, plans=())
         self.snapshot.cover_old_bills(recorded_old_bills(rows))
         self.recent = None
-        self._remember(outcome, events, reference)
+        self.snapshot.remember(outcome, events, reference)
         return Refolded(outcome, {}, decisions)
-
-    def _remember(
-        self, outcome: Outcome, events: Sequence[ContractEvent], reference: Reference
-    ) -> None:
-        """Bring the snapshot up to an outcome and the events that led to it."""
-        snapshot = self.snapshot
-        snapshot.supply, snapshot.reference = outcome.supply, reference.version
-        for period in outcome.periods:
-            snapshot.cover(period.bill_month)
-        for event in events:
-            if snapshot.last_on is None or event.date > snapshot.last_on:
-                snapshot.last_on, snapshot.only_renewed = event.date, isinstance(event, Renewal)
-            elif event.date == snapshot.last_on and not isinstance(event, Renewal):
-                snapshot.only_renewed = False
-            if isinstance(event, (Signup, PlanChange)):
-                snapshot.name_plan(event.plan)
-        for stay in outcome.stays:
-            snapshot.name_plan(stay.plan)
 
     def _adopt_group(
         self, events: Sequence[ContractEvent], refolded: Refolded

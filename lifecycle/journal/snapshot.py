@@ -8,6 +8,10 @@ from msgspec import Struct, field
 from lifecycle.dates import DAY
 from lifecycle.interface.events import (
     ContractEvent,
+    MeterRead,
+    PlanChange,
+    Renewal,
+    Signup,
 )
 from lifecycle.journal.checkpoints import Checkpoint
 from lifecycle.journal.decisions import (
@@ -34,7 +38,7 @@ from lifecycle.reference_items import (
     repriced_month,
 )
 from lifecycle.rules.rebilling import is_back_bill
-from lifecycle.rules.state import Supply
+from lifecycle.rules.state import Outcome, Supply
 
 SNAPSHOT_LAYOUT = 5  # raise it when Snapshot, Supply or a rule changes; old ones are refolded
 
@@ -69,6 +73,36 @@ class Snapshot(Struct, array_like=True, gc=False):
         """Note that this plan's tariff bears on the contract."""
         if self.plans is not None and plan not in self.plans:
             self.plans += (plan,)
+
+    def is_latest(self, event: ContractEvent) -> bool:
+        """Whether the rules would apply this event after all that they have applied."""
+        supply = self.supply
+        if supply is None or self.last_on is None:
+            return False
+        # An anniversary is often a reading day, and the renewal comes hours before the read.
+        return event.date > self.last_on or (
+            event.date == self.last_on
+            and self.only_renewed
+            and isinstance(event, MeterRead)
+            and not (supply.waiting or supply.loss)
+        )
+
+    def remember(
+        self, outcome: Outcome, events: Sequence[ContractEvent], reference: Reference
+    ) -> None:
+        """Bring the snapshot up to an outcome and the events that led to it."""
+        self.supply, self.reference = outcome.supply, reference.version
+        for period in outcome.periods:
+            self.cover(period.bill_month)
+        for event in events:
+            if self.last_on is None or event.date > self.last_on:
+                self.last_on, self.only_renewed = event.date, isinstance(event, Renewal)
+            elif event.date == self.last_on and not isinstance(event, Renewal):
+                self.only_renewed = False
+            if isinstance(event, (Signup, PlanChange)):
+                self.name_plan(event.plan)
+        for stay in outcome.stays:
+            self.name_plan(stay.plan)
 
 
 class History(Struct):

@@ -97,7 +97,7 @@ def _overlaps_any(bill: Bill, others: Iterable[BillDecision]) -> bool:
 
 
 def _groups(before: _Told, after: _Told, issued: Sequence[BillDecision]) -> dict[str, Replaced]:
-    """For each bill that replaces another or is replaced, by its key: all of its group."""
+    """Find the group of each bill that replaces another or is replaced, by the bill's key."""
     withdrawn = [
         replace(row, action="withdrawn", difference=-row.bill.total)
         for key, row in sorted(before.items())

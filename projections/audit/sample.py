@@ -27,10 +27,7 @@ class SampledBill(View, frozen=True):
 
 
 class Sample(View, frozen=True):
-    """`population` is how many issued bills the month has.
-
-    `left_out` names any that were drawn but cannot be shown, since their history has a gap.
-    """
+    """Bills drawn from a month, which has `population` issued bills in all."""
 
     month: str
     seed: str

@@ -93,7 +93,7 @@ def payable_by(bill: Bill, issued_on: date, reference: Reference) -> date | None
 def day_to_pay_by(
     plan: str, tariff_version: date, due_on: date, issued_on: date, reference: Reference
 ) -> date:
-    """`payable_by`, from the fields that a stored row has."""
+    """Work out the day to pay by from the fields that a stored row has."""
     due = reference.rules(plan, tariff_version).due
     if (due_on - issued_on).days >= due.days_to_pay:
         return due_on

@@ -34,7 +34,7 @@ class _Sealed(Struct):
 
 
 class Close(Struct, frozen=True):
-    """A close's `details`. The totals are those of the entries that its seal covers."""
+    """What a close fixed: the totals of the entries that its seal covers, and what was open."""
 
     totals: MonthTable
     open_items: dict[str, int]

@@ -15,7 +15,7 @@ from msgspec.structs import replace
 from lifecycle.batching import batched
 from lifecycle.dates import shift_month
 from lifecycle.journal.bills import Bill
-from lifecycle.journal.decisions import PARKED_KEY, BillDecision
+from lifecycle.journal.decisions import PARKED_KEY, standing_bills
 from lifecycle.reference import Reference
 from lifecycle.rules.fold import fold
 from lifecycle.store.sql.database import Database
@@ -59,7 +59,10 @@ class ForecastSample(Struct, frozen=True):
 
 
 class RevenueForecast(Struct, frozen=True):
-    """Yen, at each month's own fuel prices. With a `sample`, `after` is scaled up from it."""
+    """What a plan's bills came to, and would have on a new version, at their own fuel prices.
+
+    With a `sample`, `after` is scaled up from it.
+    """
 
     bills: int = 0
     before: int = 0
@@ -176,11 +179,11 @@ def _price_contract(
     def counts(bill: Bill) -> bool:
         return bill.plan == plan and bill.bill_month in months and bill.days > 0
 
-    rows = [row for row in past.ledger.values() if isinstance(row, BillDecision) and row.stands]
-    billed = [row.bill for row in rows if counts(row.bill) and row.bill.charges]
+    bills = standing_bills(past.ledger)
+    billed = [bill for bill in bills if counts(bill) and bill.charges]
     if not billed or PARKED_KEY in past.ledger:
         return None
-    held = {row.bill.name for row in rows if row.bill.charges is None}
+    held = {bill.name for bill in bills if bill.charges is None}
     again = ((priced.if_issued or priced).bill for priced in fold(past.events, reference).priced)
     before = sum(bill.total for bill in billed)
     after = sum(bill.total for bill in again if counts(bill) and bill.name not in held)

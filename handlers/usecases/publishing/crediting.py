@@ -17,7 +17,7 @@ from lifecycle.errors import NotFoundError, RefusedError, refusal
 from lifecycle.interface.events import Confirmation, Credit, CreditReason, CreditYen, Event, Name
 from lifecycle.interface.limits import contract_full
 from lifecycle.journal.bills import Bill
-from lifecycle.journal.decisions import Alert, BillDecision
+from lifecycle.journal.decisions import Alert, BillDecision, standing_bills
 from lifecycle.journal.records import Action
 from lifecycle.rules.credits import billed_for
 from lifecycle.rules.rebilling import is_back_bill
@@ -52,8 +52,7 @@ class CreditEntry(ContractEntry, frozen=True, tag="credit"):
 
 def _earlier_credits(past: KnownHistory) -> list[Sentence]:
     """Name the contract's latest credits, so that none is given twice."""
-    rows = (row for row in past.ledger.values() if isinstance(row, BillDecision) and row.stands)
-    given = [(row.bill.start, row.bill.credit) for row in rows if row.bill.credit]
+    given = [(bill.start, bill.credit) for bill in standing_bills(past.ledger) if bill.credit]
     return [
         Sentence("enter.credit_given", day=day, yen=credit.amount, reason=credit.reason)
         for day, credit in sorted(given, key=lambda pair: pair[0])[-3:]
@@ -128,8 +127,7 @@ def _open_back_bill(past: KnownHistory) -> Alert | None:
 
 def _last_forgone(past: KnownHistory) -> str | None:
     """The id of the latest credit that forgoes a back-bill and has not been retracted."""
-    rows = (row for row in past.ledger.values() if isinstance(row, BillDecision) and row.stands)
-    ids = [row.bill.credit.event for row in rows if row.bill.credit]
+    ids = [bill.credit.event for bill in standing_bills(past.ledger) if bill.credit]
     return next((name for name in reversed(ids) if name.startswith("forgone-")), None)
 
 
