@@ -6,15 +6,8 @@ from functools import lru_cache
 
 from lifecycle.dates import day_in_japan
 from lifecycle.journal.account import History
-from lifecycle.journal.decisions import (
-    PARKED_KEY,
-    BillDecision,
-    Charges,
-    Ledger,
-    Parked,
-    Standing,
-    bill_id,
-)
+from lifecycle.journal.bills import Charges
+from lifecycle.journal.decisions import PARKED_KEY, BillDecision, Ledger, Parked, Standing, bill_id
 from lifecycle.journal.records import HASH_BYTES, Entry
 from lifecycle.reference import Reference
 from lifecycle.rules.fold import fold
