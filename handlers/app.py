@@ -16,7 +16,7 @@ from lifecycle.errors import LifecycleError
 
 
 class _Running:
-    """The broker comes only at the start, since an embedded server has no address before."""
+    """The worker's life. Its broker comes at the start, when an embedded server has an address."""
 
     _worker: Worker
     _stop: asyncio.Event

@@ -11,7 +11,7 @@ from lifecycle.wording import Sentence
 
 
 def load_cipher(settings: Settings, *, may_create: bool = False) -> CodeCipher:
-    """A key is only ever created for the embedded server, where one host has everything."""
+    """Load the key. One is created only for the embedded server, whose host has everything."""
     if settings.code_key:
         return CodeCipher(settings.code_key, "LIFECYCLE_CODE_KEY")
     path = settings.code_key_file or settings.home / "code.key"
@@ -22,7 +22,7 @@ def load_cipher(settings: Settings, *, may_create: bool = False) -> CodeCipher:
 
 
 def _create_key(path: Path) -> None:
-    """Linked into place whole, so two commands at once end up with the same key."""
+    """Write a new key, linked into place whole so that two commands end up with the same."""
     with NamedTemporaryFile("w", dir=path.parent) as file:
         file.write(new_key() + "\n")
         file.flush()

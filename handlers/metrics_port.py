@@ -33,7 +33,7 @@ async def _answer(store: Store, path: str) -> tuple[HTTPStatus, bytes]:
 
 @asynccontextmanager
 async def listening(store: Store, host: str, port: int) -> AsyncIterator[None]:
-    """The event loop gives each answer, so a hung one gives none."""
+    """Serve the probes and metrics. The event loop gives each answer, so a hung one gives none."""
     loop = asyncio.get_running_loop()
 
     class Handler(BaseHTTPRequestHandler):

@@ -126,7 +126,7 @@ async def load_samples(store: Store, settings: Settings) -> None:
 
 
 async def send_mistyped_prices(store: Store) -> str:
-    """With a customer whose bill needs them. Returns their id."""
+    """Send prices with an extra zero and a customer who needs them, and return their id."""
     events = _signup("2025-07-11", "general"), _event("meter_read", "2025-08-10", reading=1030)
     prices = _august_prices("mistyped-2025-08", 900_000)
     await _send(store, [prices, *({"contract": MISTYPED, **event} for event in events)])

@@ -24,7 +24,7 @@ _TRIM_SECONDS = 2  # it is housekeeping, and must not hold up an exit
 
 
 def collect_less_often() -> None:
-    """Set the interpreter up for batches, which make many short-lived objects and few cycles."""
+    """Run the garbage collector seldom: batches make many short-lived objects and few cycles."""
     gc.freeze()  # what was imported stays, so no collection need go through it
     gc.set_threshold(200_000, 20, 20)
     # The database's thread needs the interpreter only between statements: let it have it soon.
@@ -44,7 +44,7 @@ async def open_server(settings: Settings) -> AsyncIterator[Server]:
 
 @contextmanager
 def open_databases(settings: Settings) -> Iterator[DatabaseFor]:
-    """Nothing connects until it is asked something, so a database that is down stops no start."""
+    """Give a function that opens a store's database. It connects only when first asked."""
     with ExitStack() as stack:
         opened: dict[str, Database] = {}
 
@@ -78,7 +78,7 @@ def _database(settings: Settings, store_id: str, stack: ExitStack) -> Database:
 
 @asynccontextmanager
 async def open_both(settings: Settings) -> AsyncIterator[tuple[Server, DatabaseFor]]:
-    """For what must work where no store can be opened: checking, backing up and restoring."""
+    """Open the server and the databases without a store, to check, back up or restore one."""
     with open_databases(settings) as database_for:
         async with open_server(settings) as server:
             yield server, database_for
@@ -86,7 +86,7 @@ async def open_both(settings: Settings) -> AsyncIterator[tuple[Server, DatabaseF
 
 @asynccontextmanager
 async def open_for_a_command(settings: Settings) -> AsyncIterator[Store]:
-    """There may be no worker, so a command copies what it applied to the database."""
+    """Open the store. At the end, copy what was applied to the database, as a worker would."""
     async with open_store(settings) as store:
         started = clock.now()
         yield store

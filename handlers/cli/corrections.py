@@ -17,13 +17,10 @@ from handlers.usecases.queue import corrections
 from handlers.usecases.queue.bulk import stored_as_sent
 from handlers.usecases.queue.keeping import Keep
 from lifecycle.alerts import ConfirmableReason
-from lifecycle.errors import RefusedError
 from lifecycle.interface.events import FuelPrices
 from lifecycle.store.store import Store
-from lifecycle.wording import Sentence
 from projections.history.known_history import load_past
 from projections.history.replay import replay
-from projections.lists.queries import get_contract
 from projections.queue.items import Target
 from projections.queue.summary import dead_letter_view
 
@@ -114,9 +111,7 @@ async def keep(contract: str, event: str, /, *, acting: Acting = UNSIGNED) -> No
 async def retry(contract: str, /, *, reason: Reason, by: By = None) -> None:
     """Decide a contract again from its whole history, once the fault that parked it is mended."""
     async with connected() as store:
-        await corrections.retry_contract(store, contract, signed(by, reason))
-        if error := (await get_contract(store, contract)).parked:
-            raise RefusedError(Sentence("refused.still_parked", contract=contract, detail=error))
+        await corrections.free_parked(store, contract, signed(by, reason))
     print_line(f"{contract} is up to date")
 
 

@@ -2,12 +2,14 @@
 
 import asyncio
 
-from handlers.jobs.alerts import announce_alerts_now_and_then
-from handlers.jobs.compacting import compact_now_and_then
 from handlers.jobs.follower import follow
+from handlers.jobs.housekeeping import (
+    announce_alerts_now_and_then,
+    compact_now_and_then,
+    resume_uploads,
+)
 from handlers.jobs.notices import announce_notices_now_and_then
 from handlers.jobs.renewals import renew_daily
-from handlers.jobs.uploads import resume_uploads
 from handlers.jobs.webhooks.delivering import deliver_webhooks
 from handlers.settings import Settings
 from handlers.streams.jobs import Job, restarting

@@ -19,6 +19,7 @@ _DECLINE = "decline_approval"
 
 
 async def find_approval(store: Store, approval_id: str) -> tuple[Approval, Change[Any, Any]]:
+    """A request that waits, and the change that it asks for."""
     approval = (await waiting_approvals(store)).get(approval_id)
     if approval is None:
         raise NotFoundError(Sentence("changing.no_approval", id=approval_id))

@@ -74,7 +74,7 @@ class Form:
 class Change(
     Struct, Generic[Work, Result], frozen=True, forbid_unknown_fields=True, tag_field="type"
 ):
-    """The fields say all that was asked for, so that a change can wait for approval as JSON."""
+    """One thing that an operator does. Its fields say all of it, so it can wait as JSON."""
 
     takes_turns: ClassVar[bool] = True  # False for long work that binds nothing of another's
 

@@ -38,6 +38,7 @@ class Revealed(Struct, frozen=True):
 async def import_codes(
     store: Store, settings: Settings, codes: Iterable[str], who: str
 ) -> Imported:
+    """Seal codes into the pool. Those that it has ever held are counted as duplicates."""
     cipher = await open_cipher(store, settings, may_create=True)
     added = total = 0
     for chunk in batched(codes, _AT_ONCE):
@@ -53,7 +54,7 @@ async def import_codes(
 async def reveal_code(
     store: Store, settings: Settings, ref: str, signature: Signature, *, flagged_too: bool = False
 ) -> Revealed:
-    """The reveal is in the contract's journal before the code is returned."""
+    """Unseal an issued code, after journalling on its contract that it was shown."""
     contract, row = await _issued(store, ref, flagged_too)
     cipher = await open_cipher(store, settings)
     code = cipher.unseal(ref, await store.pool.sealed(ref) or b"")
@@ -63,7 +64,7 @@ async def reveal_code(
 
 
 async def abandon_key(store: Store, settings: Settings, signature: Signature) -> int:
-    """For a key that is lost for good. Returns how many unreadable codes left the stock."""
+    """Give up a key that is lost for good, and return how many codes left the stock."""
     check = await store.pool.key_check()
     if check is None or await _key_works(store, settings):
         raise RefusedError(Sentence("refused.no_key_lost"))
@@ -93,6 +94,7 @@ async def _issued(store: Store, ref: str, flagged_too: bool) -> tuple[str, Prime
 
 
 async def open_cipher(store: Store, settings: Settings, *, may_create: bool = False) -> CodeCipher:
+    """Load the code key, and raise if it is not the one that sealed the store's codes."""
     check = await store.pool.key_check()
     cipher = load_cipher(settings, may_create=may_create and check is None)
     if check not in (None, cipher.check):

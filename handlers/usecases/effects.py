@@ -14,7 +14,7 @@ EXAMPLES = 50
 
 
 class BillChange(Struct, frozen=True):
-    """`before` and `after` are the yen owed on the bill; null when it is not issued."""
+    """One bill that changes. `before` and `after` are the yen owed; null when not issued."""
 
     contract: str
     bill: str
@@ -51,7 +51,7 @@ class Step(NamedTuple):
 
 
 class Effect(Struct):
-    """An issued bill that becomes held counts as both withdrawn and held."""
+    """The counts and yen of a change. An issued bill that becomes held is withdrawn and held."""
 
     contracts: int = 0
     bills: int = 0
@@ -142,6 +142,7 @@ def _rank(change: BillChange | ContractChange) -> tuple[int, str]:
 
 
 def _net_change(contract: str, bill: str, steps: Sequence[Step]) -> BillChange | None:
+    """What a bill's decisions come to, from before the first to after the last."""
     last = steps[-1]
     after = last.total if last.action in ("issued", "corrected") else None
     owed = (after or 0) - sum(step.difference for step in steps)

@@ -26,7 +26,9 @@ def new_id(kind: str) -> str:
     return f"{kind}-{token_hex(6)}"
 
 
-async def record(store: Store, action: str, subject: str | None, signature: Signature) -> None:
+async def record(
+    store: Store, action: str, subject: str | None, signature: Signature, **details: object
+) -> None:
     """Journal something that concerns no one contract."""
-    fact = Action(new_id(action), action, None, subject, signature.why)
+    fact = Action(new_id(action), action, None, subject, signature.why, details or None)
     await store.actions.record(fact, signature.who, clock.now())

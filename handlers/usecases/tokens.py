@@ -68,7 +68,7 @@ async def open_session(store: Store, token: str) -> str:
 
 
 async def holder_of_session(store: Store, session: str) -> Holder | None:
-    """A session only points at its token, so revoking the token ends it."""
+    """Who opened a session. It only points at their token, so revoking that ends it."""
     digest = await Tokens(store.server).digest_behind(_digest(session))
     return await _find(store, digest) if digest else None
 

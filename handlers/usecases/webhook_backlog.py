@@ -70,7 +70,7 @@ async def status_of(
 async def _backlog(
     store: Store, endpoint: Endpoint, progress: Progress, pages: int | None
 ) -> tuple[int, str | None]:
-    """How many, and the cursor of the oldest."""
+    """Count the messages that an endpoint has yet to take, and give the cursor of the oldest."""
     count, oldest = len(progress.waiting), next(iter(progress.waiting), None)
     after, read = progress.cursor, 0
     while True:

@@ -4,7 +4,7 @@ import re
 from base64 import b64encode
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
-from secrets import token_bytes, token_hex
+from secrets import token_bytes
 from typing import get_args
 
 import httpx
@@ -14,11 +14,10 @@ from handlers import clock
 from handlers.code_key import load_cipher
 from handlers.settings import Settings
 from handlers.usecases.codes import open_cipher
-from handlers.usecases.signature import Signature
+from handlers.usecases.signature import Signature, record
 from handlers.usecases.webhook_backlog import WebhookStatus, status_of
-from lifecycle.errors import InvalidEventError, NotFoundError, RefusedError
+from lifecycle.errors import InvalidEventError, NotFoundError, RefusedError, refusal
 from lifecycle.interface.messages import Message
-from lifecycle.journal.records import Action
 from lifecycle.store.redis.outbox import START, cursor_before, is_cursor, order_of, time_of
 from lifecycle.store.redis.webhooks import SECRET_PREFIX, Credentials, Endpoint, Progress, Webhooks
 from lifecycle.store.store import Store
@@ -40,7 +39,7 @@ async def add_webhook(
     types: Sequence[str] = (),
     since: str | None = None,
 ) -> tuple[Endpoint, str]:
-    """Also returns its secret. Without `since`, it is sent what is decided from now on."""
+    """Add an endpoint, and return it with its secret. Without `since`, it starts from now."""
     address, wanted = _address(url), _types(types)
     cursor = await _cursor(store, since)
     webhooks = Webhooks(store.server)
@@ -48,7 +47,7 @@ async def add_webhook(
     if name is None:
         name = _free_name(address, others)
     elif not _NAME.fullmatch(name):
-        raise _refusal("name", "use 1 to 64 letters, digits, dots, hyphens and underscores")
+        raise refusal("name", "use 1 to 64 letters, digits, dots, hyphens and underscores")
     cipher = await open_cipher(store, settings, may_create=not others)
     for other in others:  # opening them also shows that one key will serve them all
         shared = not (wanted and other.types) or set(wanted) & set(other.types)
@@ -62,22 +61,22 @@ async def add_webhook(
             f"there is already a webhook named {name}; remove it or use another name"
         )
     origin = f"{address.scheme}://{address.netloc.decode()}"
-    await _record(store, "add", name, signature, sent_to=origin, types=wanted, since=since)
+    await record(store, "add_webhook", name, signature, sent_to=origin, types=wanted, since=since)
     return endpoint, secret
 
 
 async def remove_webhook(store: Store, name: str, signature: Signature) -> WebhookStatus:
-    """Returns how it stood. The outbox no longer keeps its backlog."""
+    """Remove an endpoint, and return how it stood. The outbox no longer keeps its backlog."""
     status = await status_of(store, *await _find(store, name), clock.now())
     await Webhooks(store.server).remove(status.name)
-    await _record(store, "remove", status.name, signature, unsent=status.backlog)
+    await record(store, "remove_webhook", status.name, signature, unsent=status.backlog)
     return status
 
 
 async def rotate_secret(
     store: Store, settings: Settings, name: str, overlap_hours: int, signature: Signature
 ) -> str:
-    """The new secret. Earlier ones sign beside it for at most `overlap_hours` more."""
+    """Make and return a new secret. Earlier ones sign beside it for up to `overlap_hours`."""
     secret, now = _new_secret(), clock.now()
     until = now + overlap_hours * _HOUR
     endpoint, _ = await _find(store, name)
@@ -88,14 +87,14 @@ async def rotate_secret(
     rotated = replace(endpoint, sealed=new.sealed(endpoint.name, cipher))
     if not await Webhooks(store.server).change(endpoint, rotated):
         raise RefusedError(f"someone else has just changed the webhook {endpoint.name}")
-    await _record(store, "rotate", endpoint.name, signature, overlap_hours=overlap_hours)
+    await record(store, "rotate_webhook", endpoint.name, signature, overlap_hours=overlap_hours)
     return secret
 
 
 async def replay_webhook(
     store: Store, name: str, since: str, signature: Signature
 ) -> WebhookStatus:
-    """It only ever moves back, so nothing that waits is skipped."""
+    """Send again from a point. It only ever moves back, so nothing that waits is skipped."""
     point = await _cursor(store, since)
 
     def back(progress: Progress) -> Progress:
@@ -103,14 +102,14 @@ async def replay_webhook(
         return Progress(cursor, [at for at in progress.waiting if order_of(at) <= order_of(cursor)])
 
     status = await _restart(store, name, back)
-    await _record(store, "replay", status.name, signature, since=since)
+    await record(store, "replay_webhook", status.name, signature, since=since)
     return status
 
 
 async def retry_webhook(store: Store, name: str, signature: Signature) -> WebhookStatus:
     """End the back-off, or the stop that a 410 asked for."""
     status = await _restart(store, name, lambda old: Progress(old.cursor, old.waiting))
-    await _record(store, "retry", status.name, signature)
+    await record(store, "retry_webhook", status.name, signature)
     return status
 
 
@@ -120,17 +119,10 @@ async def oldest_kept(store: Store) -> int | None:
     return time_of(entries[0][0]) if entries else None
 
 
-async def _record(
-    store: Store, verb: str, name: str, signature: Signature, **details: object
-) -> None:
-    kind = f"{verb}_webhook"
-    action = Action(f"{kind}-{token_hex(8)}", kind, None, name, signature.why, details or None)
-    await store.actions.record(action, signature.who, clock.now())
-
-
 async def _restart(
     store: Store, name: str, change: Callable[[Progress], Progress]
 ) -> WebhookStatus:
+    """Change an endpoint's progress, trying again if its sender moved it meanwhile."""
     while True:
         endpoint, old = await _find(store, name)
         if await Webhooks(store.server).move(endpoint.name, old, new := change(old)):
@@ -138,7 +130,7 @@ async def _restart(
 
 
 async def _find(store: Store, name: str) -> tuple[Endpoint, Progress]:
-    """By its name, or by its URL if only one has that."""
+    """Find an endpoint by its name, or by its URL if only one has that."""
     webhooks = Webhooks(store.server)
     endpoints = await webhooks.all()
     address = str(_address(name)) if "://" in name else None
@@ -152,7 +144,7 @@ async def _find(store: Store, name: str) -> tuple[Endpoint, Progress]:
 
 
 def _address(url: str) -> httpx.URL:
-    """The part that may be shown. A refusal does not quote the URL, which may hold a password."""
+    """The part of a URL that may be shown. A refusal never quotes it: it may hold a password."""
     try:
         parsed = httpx.URL(url)
         usable = parsed.scheme in ("http", "https") and _HOST.fullmatch(parsed.raw_host)
@@ -164,7 +156,7 @@ def _address(url: str) -> httpx.URL:
             return parsed.copy_with(userinfo=b"", query=None, fragment=None)
     except (httpx.InvalidURL, ValueError):
         pass
-    raise _refusal("url", "write it whole, with no spaces, as in https://crm.example/hooks/gas")
+    raise refusal("url", "write it whole, with no spaces, as in https://crm.example/hooks/gas")
 
 
 def _free_name(address: httpx.URL, others: Sequence[Endpoint]) -> str:
@@ -179,12 +171,12 @@ def _types(given: Sequence[str]) -> list[str]:
     for name in types:
         if name not in MESSAGE_TYPES:
             choices = get_close_matches(name, MESSAGE_TYPES) or MESSAGE_TYPES
-            raise _refusal("type", f"no message is called {name[:60]!r}; try {', '.join(choices)}")
+            raise refusal("type", f"no message is called {name[:60]!r}; try {', '.join(choices)}")
     return sorted(set(types))
 
 
 async def _cursor(store: Store, since: str | None) -> str:
-    """`start`, a time, a day from its beginning, or a cursor of the outbox."""
+    """The outbox cursor for `start`, a time, a day from its beginning, or a cursor."""
     end = await store.outbox.end()
     if since is None or since == "start":
         return START if since else end
@@ -194,16 +186,12 @@ async def _cursor(store: Store, since: str | None) -> str:
         try:
             cursor = cursor_before(clock.parse_instant(since, start_of_day=True))
         except InvalidEventError:
-            raise _refusal(
+            raise refusal(
                 "from", "write start, 2025-06-10, 2025-06-10T09:30 or a cursor of the outbox"
             ) from None
     if order_of(cursor) > order_of(end) and time_of(cursor) > clock.now():
-        raise _refusal("from", f"{since} is in the future")
+        raise refusal("from", f"{since} is in the future")
     return min(cursor, end, key=order_of)
-
-
-def _refusal(field: str, message: str) -> InvalidEventError:
-    return InvalidEventError(f"{field}: {message}", field)
 
 
 def _new_secret() -> str:

@@ -15,7 +15,6 @@ from handlers import clock
 from handlers.settings import Settings
 from handlers.streams.applying import apply_all
 from handlers.usecases.codes import import_codes
-from handlers.usecases.reference.tariffs import publish_tariff
 from handlers.wiring import open_store
 from lifecycle.store.redis import keys
 from projections.follower.following import partitions_behind
@@ -23,6 +22,7 @@ from projections.follower.health import health
 from projections.lists.queries import Filter, monthly_totals
 from tests.bench import portfolio
 from tests.bench.service import xadd_all
+from tests.support.changes import publish_tariff
 from tests.support.commands import Cli
 
 

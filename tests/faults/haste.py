@@ -6,7 +6,7 @@ import signal
 
 import pytest
 
-from handlers.jobs import compacting, follower
+from handlers.jobs import follower, housekeeping
 from handlers.streams import worker
 from lifecycle.store.redis import leases
 from lifecycle.store.redis.server import Server
@@ -22,7 +22,7 @@ def hasten(lease_seconds, doom):
     patch.setattr(leases, "LEASE_SECONDS", lease_seconds)
     patch.setattr(worker, "_STOP_SECONDS", 1)
     patch.setattr(follower, "_FOLLOW_SECONDS", 0.05)
-    patch.setattr(compacting, "_COMPACT_SECONDS", 0.2)
+    patch.setattr(housekeeping, "_COMPACT_SECONDS", 0.2)
     if doom:
         doom()
 

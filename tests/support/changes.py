@@ -1,6 +1,9 @@
 """Making changes as every door does."""
 
+from handlers.streams.applying import apply_all
+from handlers.usecases.change import Plan
 from handlers.usecases.changing import carry_out, plan_change
+from handlers.usecases.reference.tariffs import NO_REASON, PublishTariff
 from handlers.usecases.signature import Signature
 
 CLERK = Signature("clerk", "checked")
@@ -12,3 +15,13 @@ async def make(store, change, signature=CLERK, fingerprint=None):
 
 async def effect_of(store, change):
     return (await plan_change(store, change)).effect
+
+
+async def impact_of(store, version):
+    return (await PublishTariff(version.text).make_plan(store)).details
+
+
+async def publish_tariff(store, version, actor):
+    """Journal a version with no preview and no second person, and correct its bills."""
+    await PublishTariff(version.text).commit(store, Plan(work=version), Signature(actor, NO_REASON))
+    await apply_all(store)

@@ -12,8 +12,8 @@ from lifecycle.tariffs.model import Tariff
 from lifecycle.tariffs.rates import Discount, Season
 
 # A setting and its value. It is `section.key`, `discounts.NAME.key` or `seasons.NAME.key`.
-Change = tuple[str, Any]
-Changes = tuple[Change, ...]
+Override = tuple[str, Any]
+Overrides = tuple[Override, ...]
 _Named = TypeVar("_Named", Season, Discount)
 
 _NEVER = 99  # days: no period is this far from a month
@@ -55,7 +55,7 @@ _DISCOUNT_VALUES: dict[str, tuple[Any, ...]] = {
 _CAP_PERCENT = 160  # of the base price, as in the regulated tariffs
 
 
-def alternatives(tariff: Tariff) -> Iterator[Change]:
+def alternatives(tariff: Tariff) -> Iterator[Override]:
     """Each other value for a section that assumes something, and for each season and discount.
 
     Those two are always tried, since a key that a file leaves out is an assumption too.
@@ -93,14 +93,14 @@ def _other_months(months: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
             yield tuple(other for other in months if other != month)
 
 
-def changed(reference: Reference, plan: str, changes: Changes) -> Reference:
+def changed(reference: Reference, plan: str, changes: Overrides) -> Reference:
     """The reference data with these settings in every version of a plan."""
     other = copy(reference)
     other.tariffs = reference.tariffs | {plan: [_with(t, changes) for t in reference.tariffs[plan]]}
     return other
 
 
-def _with(tariff: Tariff, changes: Changes) -> Tariff:
+def _with(tariff: Tariff, changes: Overrides) -> Tariff:
     for setting, value in changes:
         name, _, key = setting.partition(".")
         if name == "discounts":

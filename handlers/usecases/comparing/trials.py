@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from handlers.usecases.comparing.alternatives import Changes, alternatives, changed
+from handlers.usecases.comparing.alternatives import Overrides, alternatives, changed
 from handlers.usecases.comparing.months import Months, agree, billed_by_us, by_month
 from lifecycle.interface.events import ContractEvent
 from lifecycle.journal.decisions import BillDecision
@@ -64,14 +64,14 @@ def _total(months: Months, month: str) -> int:
 class Trial:
     """What some settings do to a sample."""
 
-    changes: Changes
+    changes: Overrides
     reference: Reference
     mended: set[tuple[str, str]]  # contracts and months
     broken: int
     yen_apart: int
 
     @classmethod
-    def on(cls, cases: Sequence[Case], plan: str, changes: Changes) -> "Trial":
+    def on(cls, cases: Sequence[Case], plan: str, changes: Overrides) -> "Trial":
         """Bill the cases with these settings on `plan`, and count what that mends and breaks."""
         reference = changed(cases[0].reference, plan, changes)
         trial = cls(changes=changes, reference=reference, mended=set(), broken=0, yen_apart=0)

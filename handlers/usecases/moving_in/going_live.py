@@ -19,7 +19,7 @@ _SHOWN = 200
 
 
 class Readiness(Struct, frozen=True):
-    """`cut_over` is the latest `billed_through`. `unmarked` look migrated, but have none."""
+    """The latest `billed_through`, and the contracts that look migrated but have none."""
 
     cut_over: date | None
     unmarked: list[Unmarked]

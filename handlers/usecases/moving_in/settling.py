@@ -42,7 +42,7 @@ _COLUMNS = ("contract", "period_start", "period_end", "billed_before")
 
 
 class _Settle(Change[list[Settling], list[str]], frozen=True):
-    """Its result is the ids of the events that it sent."""
+    """A change that sends takeovers or confirmations. Its result is their ids."""
 
     async def _plan_for(self, store: Store, events: list[Settling]) -> Plan[list[Settling]]:
         if (await store.reference.current()).edition < SEAM_EDITION:
@@ -221,6 +221,6 @@ def _confirmations(past: KnownHistory, found: Sequence[Mismatch]) -> list[Confir
 
 
 def _name(kind: str, past: KnownHistory, *about: object) -> str:
-    """The same for a double click, and new once something has been retracted."""
+    """An event's id: the same for a double click, and new once something is retracted."""
     retractions = sum(isinstance(event, Retraction) for event in past.events)
     return f"{kind}-{digest((about, retractions))[:12]}"

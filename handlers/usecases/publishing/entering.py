@@ -43,7 +43,7 @@ WithReading = Signup | MeterRead | PlanChange | MoveOut
 
 
 class Entered(Struct, frozen=True):
-    """`duplicate`: this entry was made before, and nothing was done again."""
+    """What came of an entry. `duplicate`: it was made before, and nothing was done again."""
 
     status: Literal["accepted", "duplicate"]
     id: str
@@ -52,7 +52,7 @@ class Entered(Struct, frozen=True):
 
 
 class ManualEntry(Change[list[Event], Entered], frozen=True):
-    """Its tag and fields are those of its event, unless `event_fields` says otherwise."""
+    """An event entered by hand. It has the event's tag and fields, but see `event_fields`."""
 
     id: Annotated[
         str, Meta(min_length=1, max_length=100, description="Yours, and new for each entry")

@@ -14,7 +14,10 @@ from projections.history.known_history import Histories, load_pasts
 
 
 class KnownContracts:
-    """`events` are the rows' own by contract, and `opened` their signups' by supply point."""
+    """Answers questions about contracts from the store and from the file's rows together.
+
+    `events` holds the rows by contract, and `opened` their signups' contracts by supply point.
+    """
 
     def __init__(
         self, store: Store | None, events: Scratch[ContractEvent], opened: Scratch[str]

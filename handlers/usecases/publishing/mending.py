@@ -31,7 +31,7 @@ class Mend(Struct, frozen=True):
 
 
 class Mending:
-    """`rows` are a file's events for the contract whose events are `stored`.
+    """Works out the retractions that let a file's `rows` stand among a contract's `stored`.
 
     `sent_as` gives a new id to each row that reuses a stored one with other values.
     """

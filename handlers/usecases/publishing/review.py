@@ -83,7 +83,7 @@ async def review_file(
 def plan_of(review: FileReview, name: str, *, checked: bool) -> Plan[Any]:
     """The plan of publishing a file that was reviewed."""
     plan: Plan[Any] = Plan(work=None, subject=name, done="upload", details=review.counts)
-    plan.notes += mend_notes(review)
+    plan.notes += _mend_notes(review)
     if len(review.first_mends) < sum(review.counts.values()):
         plan.notes.append(Sentence("mending.first_rows", n=len(review.first_mends)))
     if review.first_mends:
@@ -103,7 +103,7 @@ def plan_of(review: FileReview, name: str, *, checked: bool) -> Plan[Any]:
     return plan
 
 
-def mend_notes(review: FileReview) -> list[Sentence]:
+def _mend_notes(review: FileReview) -> list[Sentence]:
     """How many rows replace or restore events, or would if that were asked for."""
     if review.replace:
         keys = {"replaces": "mending.replaces", "restores": "mending.restores"}

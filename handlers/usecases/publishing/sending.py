@@ -14,7 +14,8 @@ from handlers.files.rows import refused
 from handlers.streams.admission import Malformed, Receipt, admit, dead_letter, receipt_of
 from handlers.streams.applying import apply_all, copying_meanwhile
 from handlers.usecases.change import guards_of
-from handlers.usecases.preview import Effect, forecast_with
+from handlers.usecases.effects import Effect
+from handlers.usecases.preview import forecast_with
 from handlers.usecases.publishing.applied_effect import result_of
 from handlers.usecases.publishing.rejected_rows import RejectedRows
 from handlers.usecases.publishing.spool import Rows, Spool
@@ -132,11 +133,6 @@ async def try_rows(
         advance(sum(bool(row.place) for row in batch))
     trial.effect, trial.digest = await forecast.finish(), content.hexdigest()
     return trial
-
-
-async def preview_rows(store: Store, rows: Rows, on_bad: OnBad = ignore) -> Effect:
-    """The bills and yen that sending the valid rows would change."""
-    return (await try_rows(store, rows, on_bad)).effect
 
 
 async def send_rows(

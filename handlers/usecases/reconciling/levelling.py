@@ -33,7 +33,7 @@ class CrmBill(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 @dataclass(frozen=True)
-class Mending:
+class BillNeeds:
     """What one bill needs: old messages again, and then perhaps a new entry in the journal."""
 
     held: CrmBill
@@ -42,12 +42,14 @@ class Mending:
     levelling: Levelling | None = None
 
 
-def mendings(journal: Journal, held: Sequence[CrmBill], reference: Reference) -> Iterator[Mending]:
-    """One for each of these bills that is not level, or that only the CRM has."""
+def bill_needs(
+    journal: Journal, held: Sequence[CrmBill], reference: Reference
+) -> Iterator[BillNeeds]:
+    """What each of these bills needs, if it is not level or only the CRM has it."""
     ledger, sent = _replayed(journal, reference)
     for bill in held:
         if bill.name is None:
-            yield Mending(bill, None)
+            yield BillNeeds(bill, None)
             continue
         found = ledger.get(f"bill:{bill.name}")
         row = found if isinstance(found, BillDecision) else None
@@ -60,7 +62,7 @@ def mendings(journal: Journal, held: Sequence[CrmBill], reference: Reference) ->
         )
         levelling = asked if levelling_decisions(ledger, bill.name, asked) else None
         if resent or levelling or (row is None and bill.total):
-            yield Mending(bill, row, resent, levelling)
+            yield BillNeeds(bill, row, resent, levelling)
 
 
 def _replayed(

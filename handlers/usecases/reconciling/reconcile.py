@@ -11,7 +11,7 @@ from msgspec.structs import asdict
 from handlers.streams.applying import apply_queued
 from handlers.usecases.change import Change, Plan, Table
 from handlers.usecases.effects import Effect, Step
-from handlers.usecases.reconciling.levelling import CrmBill, Mending, mendings
+from handlers.usecases.reconciling.levelling import BillNeeds, CrmBill, bill_needs
 from handlers.usecases.signature import Signature, new_id
 from lifecycle.batching import batched
 from lifecycle.errors import RefusedError
@@ -28,7 +28,7 @@ _MOST_ROUNDS = 5
 
 
 class Reconciliation(Struct):
-    """`resent` counts messages that go again under their own ids, `levelled` those under new."""
+    """What reconciling sends: `resent` messages keep their ids, `levelled` ones are new."""
 
     resent: int = 0
     levelled: int = 0
@@ -39,7 +39,7 @@ class Reconciliation(Struct):
 @dataclass
 class _Work:
     loss: int | None
-    mendings: list[Mending] = field(default_factory=list)
+    needs: list[BillNeeds] = field(default_factory=list)
     found: Reconciliation = field(default_factory=Reconciliation)
 
 
@@ -52,10 +52,10 @@ class Reconcile(Change[_Work, Reconciliation], frozen=True, tag="reconcile"):
     async def make_plan(self, store: Store) -> Plan[_Work]:
         work = await _work_out(store, self.bills)
         found = work.found
-        to_do = [each for each in work.mendings if each.resent or each.levelling]
+        to_do = [each for each in work.needs if each.resent or each.levelling]
         plan = Plan(
             work=work,
-            effect=_effect_on_crm(work.mendings),
+            effect=_effect_on_crm(work.needs),
             details=found,
             binds=([each.held for each in to_do], found.resent, found.levelled),
             idle=not to_do and (work.loss is None or bool(found.damaged)),
@@ -78,14 +78,14 @@ class Reconcile(Change[_Work, Reconciliation], frozen=True, tag="reconcile"):
         return plan
 
     async def commit(self, store: Store, plan: Plan[_Work], signature: Signature) -> Reconciliation:
-        waiting = plan.work.mendings
+        waiting = plan.work.needs
         await store.outbox.resend([msgspec.json.encode(m) for each in waiting for m in each.resent])
         # An event may revise a bill in between, which voids its levelling. So look again.
         for _ in range(_MOST_ROUNDS):
             if not (waiting := [each for each in waiting if each.levelling]):
                 break
             await _record(store, waiting, signature)
-            waiting = (await _work_out(store, [each.held for each in waiting])).mendings
+            waiting = (await _work_out(store, [each.held for each in waiting])).needs
         else:
             raise RefusedError(Sentence("reconcile.unfinished"))
         if plan.work.loss is not None and not plan.work.found.damaged:
@@ -106,8 +106,8 @@ async def _work_out(store: Store, bills: Sequence[CrmBill]) -> _Work:
                 work.found.damaged.append(contract)
             else:
                 held = list(by_contract[contract].values())
-                work.mendings += mendings(journals[contract], held, reference)
-    for each in work.mendings:
+                work.needs += bill_needs(journals[contract], held, reference)
+    for each in work.needs:
         work.found.resent += len(each.resent)
         if each.row is None and each.held.total:
             work.found.only_in_crm.append(each.held)
@@ -116,7 +116,7 @@ async def _work_out(store: Store, bills: Sequence[CrmBill]) -> _Work:
     return work
 
 
-def _effect_on_crm(found: Sequence[Mending]) -> Effect:
+def _effect_on_crm(found: Sequence[BillNeeds]) -> Effect:
     """How the CRM's figures will move. The store's own stay as they are."""
     steps: dict[str, dict[str, list[Step]]] = defaultdict(dict)
     for each in found:
@@ -143,7 +143,7 @@ def _effect_on_crm(found: Sequence[Mending]) -> Effect:
     return effect
 
 
-async def _record(store: Store, found: Sequence[Mending], signature: Signature) -> None:
+async def _record(store: Store, found: Sequence[BillNeeds], signature: Signature) -> None:
     """Journal each levelling on its contract, and wait until it is applied."""
     routed: dict[Partition, list[Action]] = defaultdict(list)
     for each in found:

@@ -8,7 +8,6 @@ from msgspec import Struct, field
 from msgspec.structs import asdict, replace
 
 from handlers import clock
-from handlers.streams.applying import apply_all
 from handlers.streams.price_admission import price_limits
 from handlers.usecases.change import Change, Plan, Table
 from handlers.usecases.effects import Effect
@@ -110,7 +109,13 @@ class PublishTariff(Change[TariffVersion, None], frozen=True, tag="publish_tarif
 
     async def commit(self, store: Store, plan: Plan[TariffVersion], signature: Signature) -> None:
         note = None if signature.why == NO_REASON else signature.why
-        await _journal(store, replace(plan.work, note=note), signature.who)
+        version = replace(plan.work, note=note)
+
+        def unless_current() -> list[TariffVersion]:
+            store.reference.cached.check_fits(parse_tariff(version.text))
+            return [] if _is_current(store.reference.cached, version) else [version]
+
+        await store.reference.append(unless_current, signature.who, clock.now())
 
 
 def _place_among_versions(plan: Plan[TariffVersion], tariff: Tariff, reference: Reference) -> None:
@@ -133,6 +138,7 @@ def _place_among_versions(plan: Plan[TariffVersion], tariff: Tariff, reference: 
 async def _compare_with_version_before(
     store: Store, plan: Plan[TariffVersion], tariff: Tariff, reference: Reference
 ) -> None:
+    """Add to the plan the sample bills of both versions, and the doubts that they raise."""
     limits, prices = await price_limits(store), latest_prices(reference)
     bills = sample_bills(version_before(reference, tariff), tariff, prices, limits)
     plan.details.sample_bills = bills
@@ -167,28 +173,10 @@ def side_by_side(bills: Sequence[SampleBill]) -> Table:
 
 
 async def closed_month_notes(store: Store, effect: Effect) -> list[Sentence]:
+    """A note that names the closed months whose money an effect changes, if there are any."""
     closed = await closed_months(store)
     months = [month for month in effect.months if month in closed]
     return [Sentence("tariff.months_closed", months=months)] if months else []
-
-
-async def impact_of(store: Store, version: TariffVersion) -> Impact:
-    impact: Impact = (await PublishTariff(version.text).make_plan(store)).details
-    return impact
-
-
-async def publish_tariff(store: Store, version: TariffVersion, actor: str) -> None:
-    """Journal a version with no preview and no second person, and correct its bills."""
-    await _journal(store, version, actor)
-    await apply_all(store)
-
-
-async def _journal(store: Store, version: TariffVersion, actor: str) -> None:
-    def unless_current() -> list[TariffVersion]:
-        store.reference.cached.check_fits(parse_tariff(version.text))
-        return [] if _is_current(store.reference.cached, version) else [version]
-
-    await store.reference.append(unless_current, actor, clock.now())
 
 
 async def publish_holidays(store: Store, actor: str) -> list[date]:
@@ -196,11 +184,12 @@ async def publish_holidays(store: Store, actor: str) -> list[date]:
     calendar = Holidays.known_since(clock.today() + _HOLIDAY_NOTICE)
     stored = (await store.reference.current()).holidays
     changed = sorted({day for day in stored if day >= calendar.since} ^ set(calendar.days))
+
+    def unless_just_adopted() -> list[Holidays]:
+        return [] if store.reference.cached.items[-1] == calendar else [calendar]
+
     if changed:
-        log = store.reference
-        await log.append(
-            lambda: [calendar] * (log.cached.items[-1] != calendar), actor, clock.now()
-        )
+        await store.reference.append(unless_just_adopted, actor, clock.now())
     return changed
 
 

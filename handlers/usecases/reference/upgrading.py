@@ -26,7 +26,7 @@ _WORDING = re.compile(r"^lines\.|(clause|assumed|assumed_ja)$")
 
 
 class TariffChange(Struct, frozen=True):
-    """`settings` are those that this release changes, and that the stored version lacks."""
+    """A tariff version, with the `settings` that this release changes and that it lacks."""
 
     plan: str
     in_force_from: date
@@ -34,7 +34,7 @@ class TariffChange(Struct, frozen=True):
 
 
 class Upgrade(Struct, frozen=True):
-    """`kept` are the retailer's own versions, which an upgrade never touches."""
+    """What an upgrade would adopt. It never touches the retailer's own versions, `kept`."""
 
     from_edition: int
     to_edition: int
@@ -71,7 +71,7 @@ class AdoptUpgrade(Change[Upgrade, None], frozen=True, tag="upgrade"):
             notes.append(Sentence("upgrade.kept", plans=sorted({v.plan for v in upgrade.kept})))
         return Plan(
             work=upgrade,
-            effect=await preview(store, items=_items(upgrade, "")),
+            effect=await preview(store, items=_reference_items(upgrade, "")),
             notes=notes,
             details=upgrade,
             binds=upgrade,
@@ -84,10 +84,12 @@ class AdoptUpgrade(Change[Upgrade, None], frozen=True, tag="upgrade"):
     async def commit(self, store: Store, plan: Plan[Upgrade], signature: Signature) -> None:
         # In one append, so that no contract is decided on half of it.
         log = store.reference
-        await log.append(lambda: _items(_upgrade(log), signature.why), signature.who, clock.now())
+        await log.append(
+            lambda: _reference_items(_upgrade(log), signature.why), signature.who, clock.now()
+        )
 
 
-def _items(upgrade: Upgrade, why: str) -> list[ReferenceItem]:
+def _reference_items(upgrade: Upgrade, why: str) -> list[ReferenceItem]:
     shipped = shipped_reference().sources
     items: list[ReferenceItem] = [
         replace(shipped[change.plan, change.in_force_from], note=_AS_SHIPPED + why)
@@ -99,6 +101,7 @@ def _items(upgrade: Upgrade, why: str) -> list[ReferenceItem]:
 
 
 def _upgrade(log: ReferenceLog) -> Upgrade:
+    """Compare the stored edition and tariffs with those that this release ships."""
     stored, shipped = log.cached, shipped_reference()
     taken = list(_taken_as_shipped(log))
     untouched = [_settings(v.text) for v in (*taken, *shipped.sources.values())]
@@ -119,6 +122,7 @@ def _upgrade(log: ReferenceLog) -> Upgrade:
 
 
 def _taken_as_shipped(log: ReferenceLog) -> Iterator[TariffVersion]:
+    """The stored versions that came from a release, at set-up or by an upgrade."""
     first = len(list(takewhile(lambda entry: entry.actor == SETUP, log.entries)))
     for number, entry in enumerate(log.entries):
         if isinstance(item := entry.item, TariffVersion) and (
@@ -137,6 +141,7 @@ def _settings(text: str) -> dict[str, Any]:
 
 
 def _changed(bases: Sequence[TariffVersion], new: TariffVersion) -> dict[str, Any]:
+    """The settings in which `new` differs from the last of `bases`, wording aside."""
     old = _settings(bases[-1].text) if bases else {}
     return {
         name: value
@@ -146,6 +151,7 @@ def _changed(bases: Sequence[TariffVersion], new: TariffVersion) -> dict[str, An
 
 
 def _lacking(changed: dict[str, Any], text: str) -> list[str]:
+    """Those of the changed settings that a tariff file lacks, as it would spell them."""
     has = _settings(text)
     return [
         f"{name} = {msgspec.json.encode(value).decode()}"

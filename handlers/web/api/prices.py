@@ -10,7 +10,7 @@ from msgspec import Meta, Struct
 from handlers.files import Row
 from handlers.usecases.changing import figures_of, plan_change
 from handlers.usecases.effects import Effect
-from handlers.usecases.publishing.sending import check_rows, preview_rows
+from handlers.usecases.publishing.sending import check_rows, try_rows
 from handlers.usecases.publishing.spool import Spool
 from handlers.usecases.reference import prices, upgrading
 from handlers.validating import validated
@@ -111,7 +111,7 @@ async def preview_events(request: Call) -> EventsPreview:
 
     with Spool() as spool:
         await check_rows(request.store, rows, spool, reject)
-        effect = await preview_rows(request.store, spool, reject)
+        effect = (await try_rows(request.store, spool, reject)).effect
     return EventsPreview(sorted(rejected, key=lambda each: each.position), effect)
 
 

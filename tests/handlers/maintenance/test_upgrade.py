@@ -10,7 +10,6 @@ from datetime import date
 import pytest
 
 from handlers.usecases.reference import upgrading
-from handlers.usecases.reference.tariffs import publish_tariff
 from handlers.usecases.reference.upgrading import (
     AdoptUpgrade,
     pending_upgrade,
@@ -22,7 +21,7 @@ from lifecycle.reference_items import TariffVersion
 from projections.audit.verifying import verify
 from projections.queue.items import QueueFilter
 from projections.queue.listing import queue_page
-from tests.support.changes import effect_of, make
+from tests.support.changes import effect_of, make, publish_tariff
 from tests.support.events import outbox, stored
 from tests.support.paths import DATA
 

@@ -2,7 +2,7 @@ import asyncio
 
 import pytest
 
-from handlers.jobs import uploads as uploads_job
+from handlers.jobs import housekeeping
 from handlers.usecases.changing import carry_out
 from handlers.usecases.code_files import check_code_file, import_code_file
 from handlers.usecases.publishing import sending, upload_work, uploads
@@ -107,9 +107,9 @@ async def test_another_process_finishes_a_file_whose_process_died(
         upload_work._running[dying, upload.id].cancel()
     client.delete(Uploads(store.server).lease(upload.id).key)  # as when it runs out
 
-    monkeypatch.setattr(uploads_job, "_LOOK_SECONDS", 0.01)
+    monkeypatch.setattr(housekeeping, "_UPLOADS_SECONDS", 0.01)
     stop = asyncio.Event()
-    job = asyncio.create_task(uploads_job.resume_uploads(store, settings, stop))
+    job = asyncio.create_task(housekeeping.resume_uploads(store, settings, stop))
     done = await idle(listed)
     stop.set()
     await job

@@ -6,19 +6,18 @@ from datetime import date
 import pytest
 
 from handlers import clock
-from handlers.jobs import alerts as announcing
+from handlers.jobs import housekeeping
 from handlers.usecases.queue.alerts import announce_alerts
-from handlers.usecases.queue.bulk import ActOnQueue, Target
-from handlers.usecases.reference.tariffs import impact_of, publish_tariff
+from handlers.usecases.queue.bulk import ActOnQueue
 from handlers.usecases.signature import Signature
 from lifecycle.errors import InvalidEventError
 from lifecycle.reference import shipped_reference
 from lifecycle.reference_items import TariffVersion
 from projections.audit.verifying import verify
-from projections.queue.items import QueueFilter
+from projections.queue.items import QueueFilter, Target
 from projections.queue.listing import queue_counts, queue_page
 from projections.queue.summary import count_waiting
-from tests.support.changes import make
+from tests.support.changes import impact_of, make, publish_tariff
 from tests.support.events import AP, event, outbox, prices, publish, read, signup, stored
 from tests.support.postgres import on_both_databases
 
@@ -96,11 +95,11 @@ async def test_an_acknowledgement_covers_only_the_read_that_was_missing(store, o
 
 
 async def test_a_worker_announces_them(store, settings, on, monkeypatch):
-    monkeypatch.setattr(announcing, "_FIRST_SECONDS", 0)
+    monkeypatch.setattr(housekeeping, "_FIRST_ALERTS_SECONDS", 0)
     await publish(store, *JUNE)
     on("2025-07-25")
     stop = asyncio.Event()
-    job = asyncio.create_task(announcing.announce_alerts_now_and_then(store, settings, stop))
+    job = asyncio.create_task(housekeeping.announce_alerts_now_and_then(store, settings, stop))
     async with asyncio.timeout(20):
         while not await outbox(store, "alert_raised"):  # noqa: ASYNC110
             await asyncio.sleep(0.01)

@@ -7,14 +7,14 @@ import pytest
 
 from handlers import clock
 from handlers.usecases.changing import plan_change
-from handlers.usecases.queue.bulk import ActOnQueue, Target, stored_as_sent
+from handlers.usecases.queue.bulk import ActOnQueue, stored_as_sent
 from handlers.usecases.queue.corrections import Confirm, Retract
 from handlers.usecases.signature import Signature
 from lifecycle import parse_event
 from lifecycle.errors import RefusedError
 from projections.audit.verifying import verify
 from projections.history.known_history import load_past
-from projections.queue.items import QueueFilter
+from projections.queue.items import QueueFilter, Target
 from projections.queue.listing import queue_page
 from projections.queue.summary import Attention, count_waiting
 from tests.support.changes import make

@@ -15,7 +15,6 @@ from handlers.usecases.codes import import_codes
 from handlers.usecases.publishing.sending import check_rows, send_rows, wait_for_rows
 from handlers.usecases.publishing.spool import Spool
 from handlers.usecases.reference.prices import ApprovePrices
-from handlers.usecases.reference.tariffs import publish_tariff
 from handlers.usecases.signature import Signature
 from lifecycle.dates import in_japan
 from lifecycle.reference import shipped_reference
@@ -24,7 +23,7 @@ from projections.audit.verifying import verify
 from projections.queue.items import QueueFilter
 from projections.queue.listing import queue_page
 from projections.reference.prices import list_prices
-from tests.support.changes import effect_of, make
+from tests.support.changes import effect_of, make, publish_tariff
 from tests.support.events import outbox, stored
 from tests.support.paths import DATA
 

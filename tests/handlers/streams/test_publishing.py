@@ -7,7 +7,7 @@ import random
 from handlers.files import Row
 from handlers.usecases.preview import preview
 from handlers.usecases.publishing import spool as spooling
-from handlers.usecases.publishing.sending import check_rows, preview_rows, send_rows, wait_for_rows
+from handlers.usecases.publishing.sending import check_rows, send_rows, try_rows, wait_for_rows
 from handlers.usecases.publishing.spool import Spool
 from lifecycle import parse_event
 from projections.audit.verifying import verify
@@ -28,7 +28,7 @@ async def previewed_and_published(store, events, on_bad=lambda row: None):
     with Spool() as spool:
         await check_rows(store, rows_of(events), spool)
         messages = await outbox(store)
-        foreseen = await preview_rows(store, spool, on_bad)
+        foreseen = (await try_rows(store, spool, on_bad)).effect
         assert await outbox(store) == messages
         return foreseen, await wait_for_rows(store, spool, await send_rows(store, spool, "test"))
 

@@ -6,12 +6,12 @@ import pytest
 
 from handlers.jobs.notices import announce_notices
 from handlers.jobs.renewals import renew
-from handlers.usecases.reference.tariffs import publish_tariff
 from lifecycle.reference import shipped_reference
 from projections.history.explaining import explain_contract
 from tests.lifecycle.rules.support import PRICES, Driver
 from tests.lifecycle.rules.test_editions import on_edition_2, upgrade
 from tests.lifecycle.tariffs.test_revisions import ending
+from tests.support.changes import publish_tariff
 from tests.support.events import AP, event, outbox, publish, read, signup
 
 ENDING = ending("2026-03-01", closed_from="2026-04-01", ended_from="2026-10-01")

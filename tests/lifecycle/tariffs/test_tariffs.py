@@ -10,6 +10,7 @@ from lifecycle.reference_items import TariffVersion
 from lifecycle.store import store as store_module
 from lifecycle.tariffs.loading import shipped_tariffs
 from projections.audit.verifying import verify
+from tests.support.changes import impact_of, publish_tariff
 from tests.support.events import outbox, prices, publish, read, signup, stored
 from tests.support.paths import DATA
 
@@ -67,9 +68,7 @@ async def test_a_backdated_version_shows_its_effect_and_needs_confirming(cli, st
 async def test_a_signup_for_an_unknown_plan_applies_once_the_plan_is_published(store):
     await publish(store, TWO_MONTHS[0], signup(plan="later"), TWO_MONTHS[3])
     assert (await stored(store))["status"] == "pending"
-    await tariffs.publish_tariff(
-        store, TariffVersion.of(GENERAL.replace('"general"', '"later"')), "test"
-    )
+    await publish_tariff(store, TariffVersion.of(GENERAL.replace('"general"', '"later"')), "test")
     assert (await stored(store))["bills"][0]["total"] == 5754
 
 
@@ -118,4 +117,4 @@ def test_a_faulty_file_is_refused_with_the_place(old, new, cause):
 async def test_a_fallback_must_name_a_plan_of_the_same_area(store):
     text = GENERAL + '[fallback]\nclause = "1"\nplan = "earth-gas-osaka"\nclawback = false\n'
     with pytest.raises(InvalidTariffError, match="same area"):
-        await tariffs.impact_of(store, TariffVersion.of(text))
+        await impact_of(store, TariffVersion.of(text))
