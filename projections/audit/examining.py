@@ -6,6 +6,7 @@ from datetime import date
 from functools import cached_property
 
 from lifecycle.journal.account import Account, History
+from lifecycle.journal.decisions import PrimeCode
 from lifecycle.journal.records import HASH_BYTES
 from lifecycle.reference import Reference
 from lifecycle.store.heads import Damage, Journal
@@ -47,6 +48,12 @@ class Examined:
     @cached_property
     def refold(self) -> Refold:
         return Refold(self.journal, self.history, self._reference, self.swept)
+
+    def codes_owed(self) -> dict[Claim, date]:
+        """The codes that the journal says are to be issued, each with its term's first day."""
+        if not any(isinstance(row, PrimeCode) for row in self.history.ledger.values()):
+            return {}
+        return codes_to_issue(self.contract, Account.restored(self.history).snapshot)
 
     def wrong_rows(self, tables: Iterable[str] = TABLES) -> list[tuple[str, str | None]]:
         """List the table and key of each row that is wrong, as far as the database had copied."""
@@ -109,23 +116,18 @@ async def examine(
     for table, found in rows.items():
         for row in found:
             page[row[_CONTRACT_COLUMN]].rows[table].append(row)
-    owed = {
-        name: codes_to_issue(name, Account.restored(each.history).snapshot)
-        for name, each in page.items()
-    }
-    claims = [claim for each in owed.values() for claim in each]
-    lists = await remembered(partition, contracts, claims)
-    heads = await partition.opened(contracts)
-    for each, kept, now in zip(page.values(), lists, heads, strict=True):
+    owed = {name: each.codes_owed() for name, each in page.items()}
+    lists = await remembered(partition, contracts, [c for each in owed.values() for c in each])
+    for each, kept in zip(page.values(), lists, strict=True):
         journal = each.journal
         each.is_newer = bool(journal.entries) and journal.entries[-1].at > copied_by
         each.forgotten, each.in_feed = kept.forgotten(journal.queued_facts()), kept.in_feed
         if kept.waits:
             each.swept = 0
-        elif now.head == journal.head and journal.head and journal.head.usable_snapshot():
-            each.unlisted_codes = {
-                c: d for c, d in owed[each.contract].items() if c not in kept.owed
-            }
+        elif unlisted := {c: d for c, d in owed[each.contract].items() if c not in kept.owed}:
+            (now,) = await partition.opened([each.contract])  # they may have been issued just now
+            if now.head == journal.head and journal.head and journal.head.usable_snapshot():
+                each.unlisted_codes = unlisted
     return list(page.values())
 
 

@@ -26,7 +26,7 @@ from projections.follower.following import caught_up
 from projections.months.totals import wrong_totals
 
 MOST_FINDINGS = 1000
-_PAGE = 100
+_PAGE = 50
 _CONTRACTS_FOR_A_PROCESS = 500
 
 
