@@ -1,8 +1,10 @@
 """The `lifecycle` command. Each command's module is loaded only when it runs."""
 
+import gc
 import io
 import os
 import sys
+from contextlib import ExitStack, suppress
 
 from cyclopts import App, CycloptsError, Parameter
 
@@ -81,6 +83,26 @@ def main() -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    gc.set_threshold(200_000)  # importing makes no garbage
+    with ExitStack() as stack:
+        if sys.argv[1:2] == ["publish"]:
+            _start_server_early(stack)
+        return _run()
+
+
+def _start_server_early(stack: ExitStack) -> None:
+    """Let an embedded server load its data on one core while the command loads on another."""
+    from handlers.settings import Settings
+    from lifecycle.errors import LifecycleError
+    from lifecycle.store.redis.embedded import embedded_server
+
+    with suppress(LifecycleError, OSError):  # the command meets the same fault, and reports it
+        settings = Settings.from_environment()
+        if not settings.redis_url and (settings.home / "data").is_dir():
+            stack.enter_context(embedded_server(settings.home, wait=False))
+
+
+def _run() -> int:
     app = _app()
     try:
         command, arguments, _ = app.parse_args(exit_on_error=False)

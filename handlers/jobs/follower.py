@@ -2,6 +2,7 @@
 
 import asyncio
 from contextlib import suppress
+from math import inf
 from time import monotonic
 
 from handlers.settings import Settings
@@ -12,7 +13,7 @@ from lifecycle.store.store import Store
 from projections.follower.following import Follower
 
 _FOLLOW_SECONDS = 0.25
-_RUSH_SECONDS = 0.01
+_RUSH_SECONDS = 0.02
 _RUSH_ENTRIES = 200  # in a round
 _OTHERS_SECONDS = 5  # for how long a busy worker leaves other workers' commits to them
 
@@ -20,10 +21,10 @@ _OTHERS_SECONDS = 5  # for how long a busy worker leaves other workers' commits 
 async def follow(store: Store, _: Settings, stop: asyncio.Event) -> None:
     """Copy new entries to the database until `stop` is set, and log when that fails."""
     follower, failures = Follower(store), FailureLog()
-    copied_all_at = monotonic()
+    copied_all_at, rushed_at = monotonic(), -inf
 
     async def one_round() -> float | None:
-        nonlocal copied_all_at
+        nonlocal copied_all_at, rushed_at
         own_first = monotonic() - copied_all_at < _OTHERS_SECONDS
         if not own_first:
             copied_all_at = monotonic()
@@ -35,6 +36,8 @@ async def follow(store: Store, _: Settings, stop: asyncio.Event) -> None:
             return None
         failures.note_if_over()
         if follower.copied >= _RUSH_ENTRIES or (more and follower.copied):
+            rushed_at = monotonic()
+        if monotonic() - rushed_at < _FOLLOW_SECONDS:
             return _RUSH_SECONDS
         # A follower that lost the race to write waits longer before its next round.
         return 4 * _FOLLOW_SECONDS if more and not store.handover.entries else _FOLLOW_SECONDS

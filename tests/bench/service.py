@@ -1,21 +1,26 @@
 """A store that is driven only from outside, so that two releases are measured in the same way."""
 
+import atexit
+import compileall
 import io
 import json
 import os
+import shutil
 import sqlite3
 import subprocess
 import sys
 import tarfile
 import time
 from contextlib import closing, contextmanager, suppress
+from functools import cache
 from itertools import islice
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, mkdtemp
 
 import redis
 
 from lifecycle.store.redis import keys
+from lifecycle.store.redis.embedded import embedded_server
 from lifecycle.store.store import DEFAULT_PARTITIONS
 from tests.bench import portfolio
 from tests.support.servers import answers, wait_until
@@ -56,18 +61,21 @@ class Service:
         self._env["PYTHONPATH"] = str(source)
         self._client = self._database = self._worker = None
 
-    def start_loading(self, months, *, billed=0):
-        """Start the process that publishes all that `months` need, and `billed` months' reads."""
+    def publish_tariffs(self):
         commands = []
         for number, version in enumerate(portfolio.tariffs()):
             name = self._file(f"{number}.toml", [version.text.encode()])
             commands.append(["tariffs", "publish", name, "--yes", "--reason", "benchmark"])
-        codes = (code.encode() for code in self.portfolio.codes(months))
-        commands.append(["codes", "import", self._file("codes.txt", codes)])
+        with embedded_server(self._home):  # or each command would start and stop it
+            assert self._run_each(commands).wait() == 0
+
+    def start_loading(self, months, *, billed=0):
+        """Start the process that publishes all that `months` need, and `billed` months' reads."""
+        codes = self._file("codes.txt", (code.encode() for code in self.portfolio.codes(months)))
         events = [*portfolio.prices(months), *self.portfolio.signups()]
         events += self.portfolio.reads(billed)
-        commands.append(["publish", self._file("start.jsonl", events), "--wait"])
-        return self._python("-c", _RUN_EACH, json.dumps(commands), stdout=subprocess.DEVNULL)
+        publishing = ["publish", self._file("start.jsonl", events), "--wait"]
+        return self._run_each([["codes", "import", codes], publishing])
 
     def run(self, *command):
         """Run a command to its end. Returns the seconds that it took, and what it printed."""
@@ -136,6 +144,9 @@ class Service:
         (self._folder / name).write_bytes(b"\n".join(lines) + b"\n")
         return name
 
+    def _run_each(self, commands):
+        return self._python("-c", _RUN_EACH, json.dumps(commands), stdout=subprocess.DEVNULL)
+
     def _python(self, *args, stdout):
         command = [sys.executable, *map(str, args)]
         where = {"cwd": self._folder, "env": self._env}
@@ -145,22 +156,32 @@ class Service:
 @contextmanager
 def services(contracts, months, *, billed=0):
     """Our store and the earlier release's, by name, each with its contracts signed up."""
-    with TemporaryDirectory() as folder:
-        scratch = Path(folder)
-        sources = {OURS: CHECKOUT}
-        if _check_out(EARLIER, scratch / "source"):
-            sources[EARLIER] = scratch / "source"
-        else:
-            print(f"{EARLIER} is left out: this clone's history does not have it", flush=True)
+    with TemporaryDirectory() as scratch:
         found = {}
-        for name, source in sources.items():
-            compiling = [sys.executable, "-m", "compileall", "-q"]
-            subprocess.run([*compiling, "lifecycle", "projections", "handlers"], cwd=source)
-            (scratch / name).mkdir()
-            found[name] = Service(source, scratch / name, contracts)
+        for name, (source, prepared) in _releases().items():
+            folder = shutil.copytree(prepared, Path(scratch, name))
+            found[name] = Service(source, folder, contracts)
         loading = [service.start_loading(months, billed=billed) for service in found.values()]
         assert not any([process.wait() for process in loading])  # noqa: C419 - wait for all
         yield found
+
+
+@cache
+def _releases():
+    """Each release's source, and a store of its own that has only the tariffs."""
+    scratch = Path(mkdtemp())
+    atexit.register(shutil.rmtree, scratch)
+    sources = {OURS: CHECKOUT}
+    if _check_out(EARLIER, scratch / "source"):
+        sources[EARLIER] = scratch / "source"
+    else:
+        print(f"{EARLIER} is left out: this clone's history does not have it", flush=True)
+    for name, source in sources.items():
+        for package in ("lifecycle", "projections", "handlers"):
+            compileall.compile_dir(source / package, quiet=1)  # as installing does
+        (scratch / name).mkdir()
+        Service(source, scratch / name, 0).publish_tariffs()
+    return {name: (source, scratch / name) for name, source in sources.items()}
 
 
 def _check_out(commit, folder):

@@ -98,10 +98,13 @@ class Screening:
             by_contract = {c: list(rows) for c, rows in groupby(batch, attrgetter("contract")) if c}
             if not by_contract:
                 continue
-            known = await positions(database, by_contract)
-            suspects = await self._suspects(by_contract, known)
-            for contract in by_contract.keys() - suspects:
-                self.stale.add_rows(_events(by_contract[contract]), known.get(contract))
+            events = {contract: _events(rows) for contract, rows in by_contract.items()}
+            known = await positions(database, events)
+            suspects = await self._suspects(events, known)
+            skipped = set(suspects)
+            for contract, own in events.items():
+                if contract not in skipped:
+                    self.stale.add_rows(own, known.get(contract))
             for some in batched(suspects, _HISTORIES_AT_ONCE):
                 journals = await store.journals(some, with_gaps=True)
                 sound = [c for c, each in journals.items() if not (each.damage or each.lacking)]
@@ -109,11 +112,13 @@ class Screening:
                     stored = list(History.of(journals[contract].entries).events.values())
                     self._mend(by_contract[contract], stored, reference)
 
-    async def _suspects(self, rows: dict[str, list[Row]], known: dict[str, Position]) -> list[str]:
+    async def _suspects(
+        self, sent: dict[str, list[ContractEvent]], known: dict[str, Position]
+    ) -> list[str]:
         """The contracts whose history a row may contradict, or may have retracted a row."""
         routed: dict[Partition, list[ContractEvent]] = defaultdict(list)
         for contract, position in known.items():
-            for event in _events(rows[contract]):
+            for event in sent[contract]:
                 if self._replace or _may_contradict(event, position):
                     routed[self._store.partition_of(contract)].append(event)
         suspects = await with_problem_or_retraction(self._store.database, known)
@@ -158,7 +163,7 @@ def _events(rows: list[Row]) -> list[ContractEvent]:
 
 def _may_contradict(event: ContractEvent, position: Position) -> bool:
     if isinstance(event, MeterRead):
-        return str(event.date) <= (position.last_read_on or "")
+        return event.date.isoformat() <= (position.last_read_on or "")
     if isinstance(event, Signup):
         return position.first_day is not None
     if isinstance(event, MoveOut):

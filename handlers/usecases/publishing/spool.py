@@ -7,7 +7,6 @@ date order does, with no hold for a read that is only further down.
 import heapq
 from collections.abc import Iterable, Iterator
 from hashlib import file_digest
-from itertools import groupby
 from operator import attrgetter
 from tempfile import TemporaryFile
 from types import TracebackType
@@ -75,13 +74,16 @@ class Spool:
         if self._unsorted:
             self._write_run()
         batch: list[Row] = []
-        merged = heapq.merge(*map(self._read_run, self._runs), key=_contract_of)
-        for _, rows in groupby(merged, key=_contract_of):
-            for some in batched(rows, MAX_EVENTS_PER_CONTRACT):
-                batch += some
+        last, together = None, 0
+        for row in heapq.merge(*map(self._read_run, self._runs), key=_contract_of):
+            contract = row.contract
+            if contract != last or together == MAX_EVENTS_PER_CONTRACT:
+                last, together = contract, 0
                 if len(batch) >= _BATCH_ROWS:
                     yield batch
                     batch = []
+            batch.append(row)
+            together += 1
         if batch:
             yield batch
 

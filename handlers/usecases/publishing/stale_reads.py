@@ -11,6 +11,8 @@ from lifecycle.pricing.period import Period
 from lifecycle.store.store import Store
 from projections.contracts.meters import Position, count_last_used
 
+_date = attrgetter("date")
+
 
 class FileDoubt(Struct, frozen=True):
     """Of the `bills` that a file's reads make, so many are for 0 m³ after real usage."""
@@ -38,9 +40,8 @@ class StaleReads:
         else:
             return
         had_usage: bool | None = None  # only the store knows, before the first of these
-        reads = (event for event in events if isinstance(event, MeterRead))
-        for read in sorted(reads, key=attrgetter("date")):
-            if (day := str(read.date)) <= after:
+        for read in sorted(events, key=_date):
+            if not isinstance(read, MeterRead) or (day := read.date.isoformat()) <= after:
                 continue
             if day > billed_through:
                 self._bills += 1

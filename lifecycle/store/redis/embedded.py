@@ -40,8 +40,8 @@ def server_binary() -> Path:
 
 
 @contextmanager
-def embedded_server(home: Path) -> Iterator[str]:
-    """The URL of the server for `home`, started if need be."""
+def embedded_server(home: Path, *, wait: bool = True) -> Iterator[str]:
+    """The URL of the server for `home`, started if need be. Without `wait` it may be loading."""
     server_binary()
     data = home.resolve() / "data"
     try:
@@ -53,7 +53,7 @@ def embedded_server(home: Path) -> Iterator[str]:
     with users:
         fcntl.flock(users, fcntl.LOCK_SH)
         try:
-            supervisor = _start_unless_running(data, path)
+            supervisor = _start_unless_running(data, path, wait=wait)
             yield f"unix://{quote(str(path))}"
         finally:
             _leave(data, path, users)
@@ -97,7 +97,9 @@ def _try_lock(file: IO[str]) -> bool:
     return True
 
 
-def _start_unless_running(data: Path, path: Path) -> "subprocess.Popen[bytes] | None":
+def _start_unless_running(
+    data: Path, path: Path, *, wait: bool
+) -> "subprocess.Popen[bytes] | None":
     supervisor, silent = None, 0
     with (data / "start.lock").open("a") as starting:
         fcntl.flock(starting, fcntl.LOCK_EX)
@@ -110,6 +112,8 @@ def _start_unless_running(data: Path, path: Path) -> "subprocess.Popen[bytes] | 
                 raise LifecycleError(f"the embedded server did not start; see {log}")
             if not running:
                 supervisor = _spawn_supervisor(data, path)
+            if not wait:
+                break
             time.sleep(0.005)
     return supervisor
 
@@ -123,6 +127,7 @@ def _spawn_supervisor(data: Path, path: Path) -> "subprocess.Popen[bytes]":
         "appendonly": "yes",
         "appendfsync": "always",
         "save": "",
+        "rdbcompression": "no",  # compressing was most of the time of a rewrite
         "maxmemory-policy": "noeviction",
         "loglevel": "warning",
     }
