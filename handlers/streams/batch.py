@@ -22,7 +22,7 @@ from lifecycle.store.redis.pool import Claim
 from lifecycle.store.sql.state import lacking
 from projections.contracts.messages import messages
 
-_BATCHES_AT_ONCE = 3
+_BATCHES_AT_ONCE = 6
 _CONTRACTS_A_TURN = 64
 _TAILS_AT_ONCE = 500
 _LONG_JOURNAL = 50
