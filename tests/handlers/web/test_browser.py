@@ -9,6 +9,8 @@ import pytest
 from playwright.async_api import async_playwright, expect
 
 from handlers import clock
+from handlers.usecases.tokens import create_token
+from lifecycle.reference import shipped_reference
 from tests.handlers.web.pages import crawl
 from tests.handlers.web.support import JUNE, program
 from tests.support.events import prices, read, signup
@@ -21,8 +23,8 @@ QUIET = [
 PHONE = {"width": 375, "height": 700}
 # Files, and pages whose template another page shows or the test of a whole month checks.
 ALIKE = (
-    r"/static/|download|\.json|/records/(?!bills|contracts)"
-    "|only=|/month|/enter/(?!meter)|action=(?!retract)"
+    r"/static/|download|/file|/template|\.json|/records/(?!bills|contracts)|only=|/month"
+    "|/enter/|/change/(?!meter_read|signup|set_issuer|reconcile)|action=(?!retract)"
 )
 FAULTS = """axe.run({resultTypes: ["violations"]}).then(found => [
     ...found.violations.map(each => [each.id, each.nodes[0].html]),
@@ -187,17 +189,26 @@ async def test_every_kind_of_page_is_accessible_and_fits_a_phone(page, site, sam
     ):
         await page.goto(address)
         faults[address] = await faults_of(page)
+    general = shipped_reference().sources["general", date(2022, 11, 1)].text
+    for address, text in {
+        "/console/tariffs": general.replace("128.", "1281."),
+        "/console/change/reconcile": "contract,bill,revision,total\nX,X-20250511,1,900\n",
+    }.items():
+        await page.goto(address)
+        file = {"name": "file.txt", "mimeType": "text/plain", "buffer": text.encode()}
+        await page.locator("[type=file]").set_input_files(file)
+        await page.locator("form:has([type=file]) button").click()
+        await expect(page.locator("#preview")).to_be_visible()
+        faults[f"preview from {address}"] = await faults_of(page)
     assert {address: found for address, found in faults.items() if found} == {}
 
 
-async def test_a_clerk_does_a_whole_month_in_japanese(page, site):
+async def test_a_clerk_does_a_whole_month_in_japanese(page, site, store):
     """200 shops use 480 m³ (74,929 yen each); three homes use 30 m³ (5,754 yen each)."""
     shops, homes = [f"S-{n:03}" for n in range(200)], ["C-1", "C-2", "C-3"]
     june = [(signup(contract=c), read("2025-06-10", 1030, contract=c)) for c in shops + homes]
     await site.send(JUNE[0], *(event for events in june for event in events))
-    reads = {**dict.fromkeys(shops, "1510"), "C-1": "1060", "C-2": "1660", "C-3": "1O60"}
-    rows = ["契約番号,検針日,指示数", *(f"{c},2025/7/10,{n}" for c, n in reads.items())]
-    file = {"name": "検針.csv", "mimeType": "text/csv", "buffer": "\n".join(rows).encode("cp932")}
+    reads = {**dict.fromkeys(shops, "1510"), "C-1": "1061", "C-2": "1660", "C-3": "1O60"}
     main, clicks, desk = page.get_by_role("main"), [], page.viewport_size
 
     async def click(role, name):
@@ -223,6 +234,20 @@ async def test_a_clerk_does_a_whole_month_in_japanese(page, site):
         await click("button", button)
         await sees(done)
 
+    async def choose(label, *rows):
+        file = {
+            "name": "検針.csv",
+            "mimeType": "text/csv",
+            "buffer": "\n".join(rows).encode("cp932"),
+        }
+        await page.get_by_label(label).set_input_files(file)
+
+    async def upload(reads):
+        await click("link", "検針ファイルを取り込む")
+        rows = (f"{contract},2025/7/10,{reading}" for contract, reading in reads.items())
+        await choose("ファイル（32MBまで）", "契約番号,検針日,指示数", *rows)
+        await click("button", "内容を確認")
+
     await sign_in(page, site.tokens["operator"], "/console/month?month=2025-07")
     await follow(page, "日本語")
     await click("link", "原料価格を入力")
@@ -230,10 +255,8 @@ async def test_a_clerk_does_a_whole_month_in_japanese(page, site):
     await click("button", "影響を確認")
     await sign("登録する", "予定 203件のうち 0件を受領")
 
-    await click("link", "検針ファイルを取り込む")
-    await page.get_by_label("ファイル（32MBまで）").set_input_files(file)
-    await click("button", "内容を確認")
-    await check("+5,754円", "201件 保留", "検針.csv 204行目", "「1O60」")
+    await upload(reads)
+    await check("+5,912円", "201件 保留", "検針.csv 204行目", "「1O60」")
     await page.get_by_label("取り込めない1行を除いて登録する").check()
     await sign("202行を登録する", "202行を登録しました")
 
@@ -271,9 +294,35 @@ async def test_a_clerk_does_a_whole_month_in_japanese(page, site):
     assert len(clicks) < 10
 
     await follow(page, "月次業務")
+    await upload(reads | dict.fromkeys(homes, "1060"))
+    await sees("1行が登録済みの内容と食い違っています")
+    await click("button", "置き換えた場合の影響を見る")
+    await check("−158円", "指示数 1,061")
+    await sign("置き換えて203行を登録する", "行を登録しました")
+
+    await follow(page, "要対応")
+    await click("link", "承認ルール")
+    await click("link", "承認ルールの設定")
+    await page.get_by_label("別の担当者の承認を必要にする").check()
+    await click("button", "影響を確認")
+    await sign("設定する", "変更しました")
+    await follow(page, "月次業務")
     await click("link", "この月を締める")
     await check("15,003,062円", "残っている作業はありません")
-    await sign("この月を締める", "この月を締めました")
+    await sign("承認を依頼する", "承認されるまで何も変わりません")
+
+    await page.get_by_role("button", name="ログアウト").click()
+    await fill({"アクセストークン": await create_token(store, "係長", "operator", "test")})
+    await page.keyboard.press("Enter")
+    await click("link", "承認待ちの変更")
+    await click("link", "影響を確認")
+    await check("operator-1が依頼しました", "15,003,062円")
+    await main.get_by_label("理由（記録に残ります）").last.fill("合計を確認")
+    await click("button", "承認して実行する")
+    await sees("この月を締めました")
+    await follow(page, "操作記録")
+    await check("承認者\n係長", "「2025-07-10の検針（指示数 1,061）」の取消")
+    await page.goto("/console/month/report?month=2025-07")
     await check("15,003,062円 締めた時点の確定値")
     _, text = await download(page, "CSV")
     total = list(csv.DictReader(text.splitlines()))[1]
@@ -281,8 +330,7 @@ async def test_a_clerk_does_a_whole_month_in_japanese(page, site):
     assert wanted.items() <= total.items()
 
     await follow(page, "進み具合")
-    addressees = "契約番号,氏名\nC-1,見本一号".encode("cp932")
-    await page.get_by_label("宛名ファイル").set_input_files({**file, "buffer": addressees})
+    await choose("宛名ファイル", "契約番号,氏名", "C-1,見本一号")
     await check("この月の価格を訂正")
     for unaddressed_only, sheets in (True, 202), (False, 203):
         await page.get_by_label("宛名のない請求だけ").set_checked(unaddressed_only)
