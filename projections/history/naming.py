@@ -43,8 +43,10 @@ async def names_in(store: Store, contracts: Iterable[str | None]) -> dict[str, d
 
 
 def prices_name(prices: FuelPrices) -> Sentence:
-    figures = {"lng": prices.lng, "lpg": prices.lpg, "subsidy": prices.subsidy_per_m3 or 0}
-    return Sentence("named.prices", month=prices.bill_month, **figures)
+    name = Sentence("named.prices", month=prices.bill_month, lng=prices.lng, lpg=prices.lpg)
+    if prices.subsidy_per_m3 is None:
+        return name
+    return Sentence("named.subsidised", name=name, subsidy=prices.subsidy_per_m3)
 
 
 def _event_name(event: ContractEvent, events: dict[str, ContractEvent], depth: int = 0) -> Sentence:

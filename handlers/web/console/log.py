@@ -28,6 +28,7 @@ from projections.audit import action_log
 from projections.audit.action_log import LogEntry, LogFilter
 from projections.audit.deeds import latest_deeds
 from projections.history.naming import names_in, prices_name
+from projections.months.closed import CLOSE_MONTH
 from projections.paging import every_item
 from projections.queue.approvals import SET_POLICY, Policy
 
@@ -109,11 +110,13 @@ def _told(names: dict[str, dict[str, Sentence]], reference: Reference, entry: Lo
         return _Told(None, policy_in_words(Policy(given["on"], given["over_yen"])), {})
     if name := names.get(contract or "", {}).get(entry.id):
         return _Told(contract, name, {n: details[n] for n in _NOT_IN_NAMES if n in details})
-    if entry.kind in ("fuel_prices", "waiting_prices"):
-        return _Told(None, prices_name(reference.sent_prices[entry.id]), {})
-    if entry.kind == "prices_verdict":
-        prices = prices_name(reference.sent_prices[given["prices"]])
-        return _Told(None, Sentence("named.verdict", verdict=given["verdict"], what=prices), {})
+    if prices := reference.sent_prices.get(given.get("prices", entry.id)):
+        name = prices_name(prices)
+        if "verdict" in given:
+            name = Sentence("named.verdict", verdict=given["verdict"], what=name)
+        return _Told(None, name, {})
+    if entry.kind == CLOSE_MONTH:
+        details["total"] = given["totals"]["total"]["total"]
     if "change" in given:
         return _Told(contract, Sentence(f"enter.{given['change']['type']}"), details)
     is_id = entry.contract or entry.subject in (entry.id, *map(str, details.values()))

@@ -151,7 +151,7 @@ async def test_prices_keep_each_persons_reason_and_are_taken_back(site, store, c
     assert re.search(
         "登録しました。理由は「速報値」です。.{20,30}承認しました。理由は「原本と照合」", history
     )
-    figures = "2025年6月分 LNG 9,000円/t、LPG 95,000円/t、支援単価 0円/m³"
+    figures = "2025年6月分 LNG 9,000円/t、LPG 95,000円/t"
     line = f"原料価格の承認 承認：{figures} −2,050円 原本と照合 承認者 係長 承認の理由 了承"
     assert line in text_of(await clerk.browser.get("/console/log"))
 
