@@ -168,6 +168,7 @@ def _give_list(
     *,
     as_json: bool,
 ) -> None:
+    """Write rows to a file, or else print them."""
     if output:
         _write(output, columns, map(msgspec.to_builtins, rows))
     elif as_json:

@@ -1,19 +1,21 @@
 """`prices`: listing, approving and rejecting fuel prices, and setting their limits."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import msgspec
 from cyclopts import App
 
 from handlers.cli.acting import UNSIGNED, Acting, act
 from handlers.cli.effects import show_forecast
-from handlers.cli.output import print_json, print_line, print_table, say
+from handlers.cli.output import answer, answer_each, print_json, print_line, print_table, say
 from handlers.cli.running import AsJson, Month, connected
 from handlers.streams.price_admission import price_limits
 from handlers.usecases.changing import figures_of, plan_change
 from handlers.usecases.reference.prices import ApprovePrices, RejectPrices, SetPriceLimits
 from handlers.validating import validated
 from lifecycle.errors import UnavailableError
+from lifecycle.store.store import Store
 from projections.reference.prices import PricesView, list_prices
 
 prices = App(name="prices", help="List fuel prices, and approve or reject those that wait.")
@@ -25,24 +27,23 @@ async def list_all(*, month: Month = None, as_json: AsJson = False) -> None:
     """List the fuel prices by month, and what those that wait would change."""
     async with connected() as store:
         views = [view for view in await list_prices(store) if month in (None, view.bill_month)]
-        if as_json:
+        answer_each(views, _show_prices, if_none="No fuel prices yet.", as_json=as_json)
+        if not as_json:
             for view in views:
-                print_json(view)
-            return
-        _show_prices(views)
-        for view in views:
-            if view.warning:
-                say(f"{view.id}: {view.warning}", "yellow")
-            if view.status == "waiting":
-                say()
-                say(f"{view.id} waits: {'; '.join(doubt.message for doubt in view.doubts)}", "bold")
-                try:
-                    plan = await plan_change(store, ApprovePrices(view.id))
-                    show_forecast(plan.effect, bills=False)
-                except UnavailableError as error:
-                    say(f"What it would change is not known: {error}")
-    if not views:
-        say("No fuel prices yet.")
+                await _show_doubts(store, view)
+
+
+async def _show_doubts(store: Store, view: PricesView) -> None:
+    """Print any warning about some prices and, if they wait, why and what they would change."""
+    if view.warning:
+        say(f"{view.id}: {view.warning}", "yellow")
+    if view.status == "waiting":
+        say()
+        say(f"{view.id} waits: {'; '.join(doubt.message for doubt in view.doubts)}", "bold")
+        try:
+            show_forecast((await plan_change(store, ApprovePrices(view.id))).effect, bills=False)
+        except UnavailableError as error:
+            say(f"What it would change is not known: {error}")
 
 
 def _show_prices(views: Sequence[PricesView]) -> None:
@@ -113,9 +114,6 @@ async def limits(
             if acting.dry_run and acting.as_json:
                 print_json(msgspec.structs.asdict(found) | figures_of(plan))
                 return
-    if acting.as_json:
-        print_json(found)
-    else:
-        print_table(
-            "Prices wait beyond", ["Limit", ">Value"], msgspec.structs.asdict(found).items()
-        )
+    rows = msgspec.structs.asdict(found).items()
+    show = partial(print_table, "Prices wait beyond", ["Limit", ">Value"], rows)
+    answer(found, show, as_json=acting.as_json)

@@ -43,6 +43,7 @@ By = Annotated[str | None, Parameter(help="Who is acting; your login name by def
 
 
 def run(command: Callable[..., Any], arguments: BoundArguments) -> int:
+    """Run a command, and turn its result or its failure into an exit status."""
     try:
         configure_logging("warning")
         collect_less_often()
@@ -69,6 +70,7 @@ def connected(*, show_progress: bool = True) -> AbstractAsyncContextManager[Stor
 
 
 def actor(by: str | None = None) -> str:
+    """Who is acting: the name given, or else the login name."""
     try:
         return (by or getpass.getuser())[:128]
     except (KeyError, OSError):

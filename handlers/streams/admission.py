@@ -35,7 +35,7 @@ class Malformed(Struct, frozen=True):
 
 
 class Receipt(Struct, frozen=True, omit_defaults=True, gc=False):
-    """`accepted` and `duplicate` both mean that the event is stored."""
+    """What came of sending an event. `accepted` and `duplicate` both mean stored."""
 
     status: Literal["accepted", "duplicate", "rejected"]
     id: str | None = None

@@ -40,7 +40,7 @@ def read(date, reading, **fields):
 
 
 def prices(month, **fields):
-    """At these prices, 30 m³ on `general` is 1,023 + 157.73 × 30 = 5,754 yen."""
+    """A month's fuel prices, at which 30 m³ on `general` is 1,023 + 157.73 × 30 = 5,754 yen."""
     defaults = {"id": f"prices-{month}", "lng": 90000, "lpg": 95000}
     return {"type": "fuel_prices", "bill_month": month, **defaults, **fields}
 
@@ -76,7 +76,7 @@ def only(expected, actual):
 
 
 async def publish(store, *events):
-    """Publish and apply; returns the receipts."""
+    """Publish and apply events, and return their receipts."""
     receipts = await submit(store, as_bytes(events), "test")
     await apply_all(store)
     return receipts

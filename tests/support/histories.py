@@ -38,7 +38,7 @@ def history(seed, contract="C-1", *, contradictions=False, all_prices=False):
 
 
 def troubled_histories():
-    """With estimates, still meters, periods billed elsewhere, credits and mended events."""
+    """Histories with estimates, still meters, old bills, credits and mended events."""
     return st.integers(0, 2**32).map(troubled_history)
 
 
@@ -80,7 +80,7 @@ def _giving_back(rng, events):
 
 
 def _mending(rng, events):
-    """Some reads and signups are retracted later, and sent again with another value."""
+    """Retract some reads and signups later, and send them again with another value."""
     dated, added = [event for event in events if "date" in event], []
     for event in dated if rng.random() < 0.5 else ():
         day = date.fromisoformat(event["date"])

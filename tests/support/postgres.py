@@ -29,7 +29,7 @@ def missing_postgres():
 
 
 def run_sql(url, sql, *params):
-    """As another user of the database would. Returns the rows, if there are any."""
+    """Run a statement as another user of the database would, and return any rows."""
     with psycopg.connect(url, autocommit=True) as connection:
         cursor = connection.execute(sql, params or None)
         return cursor.fetchall() if cursor.description else None
@@ -59,18 +59,18 @@ class Postgres:
         wait_until(self._answers, what="PostgreSQL")
 
     def stop(self):
-        """As a crash would."""
+        """Stop the server at once, as a crash would."""
         self.process.send_signal(signal.SIGQUIT)
         self.process.wait()
 
     def new_url(self):
-        """An empty schema, which is made much faster than a database."""
+        """The URL of an empty schema, which is made much faster than a database."""
         name = f"test_{next(self._schemas)}"
         run_sql(self.url, f"CREATE SCHEMA {name}")
         return f"{self.url}&options=-csearch_path%3D{name}"
 
     def new_database(self, options=""):
-        """For what a whole database shares: its encoding, settings and publications."""
+        """Make a whole database, for tests of its encoding, settings or publications."""
         name = f"test_{next(self._schemas)}"
         run_sql(self.url, f"CREATE DATABASE {name} {options}")
         return self.url.replace("/postgres?", f"/{name}?")

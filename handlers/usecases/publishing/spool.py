@@ -9,7 +9,6 @@ from collections.abc import Iterable, Iterator
 from hashlib import file_digest
 from operator import attrgetter
 from tempfile import TemporaryFile
-from types import TracebackType
 from typing import Protocol, Self
 
 import msgspec
@@ -53,9 +52,7 @@ class Spool:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
-    ) -> None:
+    def __exit__(self, *_error: object) -> None:
         self.close()
 
     def close(self) -> None:

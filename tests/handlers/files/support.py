@@ -28,7 +28,7 @@ class Result:
 
     @property
     def events(self):
-        """As JSON values, without their ids."""
+        """The events as JSON values, without their ids."""
         found = [msgspec.to_builtins(row.event) for row in self.rows if row.event]
         return [{key: value for key, value in event.items() if key != "id"} for event in found]
 
@@ -58,7 +58,7 @@ def read(folder, content, **options):
 
 
 def workbook(folder, sheets, hidden=(), **options):
-    """A cell is a value, or a value and its number format."""
+    """Write an xlsx file. A cell is a value, or a value and its number format."""
     path = folder / "book"
     with xlsxwriter.Workbook(path, options) as book:
         for title, rows in sheets.items():

@@ -73,7 +73,7 @@ class World(AsyncExitStack):
         return file
 
     async def restore(self, file):
-        """Into the emptied server, with no database but a new cache."""
+        """Restore a backup into the emptied server, with no database but a new cache."""
         self._client.flushall()
         settings = replace(self._settings, database_url=None)
         file.seek(0)

@@ -12,7 +12,7 @@ from tests.handlers.web.support import ROLES, Site
 
 @pytest.fixture(scope="session")
 def app():
-    """Built once, since that is slow; each test gives it its own store."""
+    """The web app. It is slow to build, so all tests share it, each with its own store."""
     return create_app(None)
 
 

@@ -18,7 +18,7 @@ _commits = count(1)
 
 
 async def until(condition):
-    """`condition` may be async. The limit only ends a hang."""
+    """Wait until `condition`, which may be async, is true. The limit only ends a hang."""
     async with asyncio.timeout(30):
         while True:
             found = condition()
@@ -39,7 +39,7 @@ class Request:
 
 
 class Receiver:
-    """`answer(message)` gives a status, raw bytes, or None to say nothing."""
+    """An HTTP endpoint. `answer(message)` gives a status, raw bytes, or None for silence."""
 
     def __init__(self, answer):
         self.answer = answer
@@ -88,7 +88,7 @@ class Hooks(AsyncExitStack):
         return (await add_webhook(self.store, self.settings, url, ADMIN, **options))[1]
 
     def start(self, settings=None):
-        """Returns what stops that worker."""
+        """Start a worker that only delivers, and return what stops it."""
         stop = asyncio.Event()
         task = asyncio.create_task(deliver_webhooks(self.store, settings or self.settings, stop))
 
@@ -100,13 +100,13 @@ class Hooks(AsyncExitStack):
         return finish
 
     async def announce(self, *ids):
-        """Outbox messages with ids such as A/1, of contract A."""
+        """Put messages in the outbox. One with the id A/1 is of contract A."""
         messages = [{"type": "contract_parked", "id": i, "contract": i.split("/")[0]} for i in ids]
         lines = "".join(json.dumps(message) + "\n" for message in messages)
         await self.store.outbox.relay(999, next(_commits), lines.encode())
 
     async def status(self, name="crm", **expected):
-        """Waits until its status has these values."""
+        """Wait until an endpoint's status has these values."""
 
         async def reached():
             statuses = await webhook_statuses(self.store, clock.now())
