@@ -12,7 +12,7 @@ from msgspec import Struct
 from handlers.streams.applying import apply_all
 from handlers.usecases.effects import Effect
 from handlers.usecases.signature import Signature
-from lifecycle.interface.events import Credit, Event, FuelPrices, MoveOut
+from lifecycle.interface.events import Credit, Event, FuelPrices, MoveOut, Takeover
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 from projections.queue.approvals import Approval, Guard
@@ -112,6 +112,6 @@ def guards_of(events: Iterable[Event]) -> set[Guard]:
             guards.add("prices")
         elif isinstance(event, MoveOut) and (event.waive_fee or event.reason == "cooling_off"):
             guards.add("waiver")
-        elif isinstance(event, Credit):
+        elif isinstance(event, Credit | Takeover) and event.amount:
             guards.add("credit")
     return guards

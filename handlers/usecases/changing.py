@@ -122,6 +122,11 @@ async def complete_plan(store: Store, kind: str, plan: Plan[Work]) -> Plan[Work]
         plan.notes.append(Sentence("changing.unapplied", n=waiting))
     policy = await current_policy(store)
     if policy.on and not plan.idle:
+        # A retraction or a confirmation can give these too, so the effect has its say.
+        if effect.credits:
+            plan.guards.add("credit")
+        if effect.waivers:
+            plan.guards.add("waiver")
         plan.needs_approval = sorted(plan.guards)
         if plan.effect.increases + plan.effect.decreases > policy.over_yen:
             plan.needs_approval.append("yen")

@@ -72,6 +72,8 @@ class Effect(Struct):
     first_contracts: list[ContractChange] = field(default_factory=list)  # those that move most
     pending: int = 0  # contracts left with a plan or option that waits for the next read
     back_billed: int = 0  # those of `alerts` that are about a large back-bill
+    credits: int = 0  # given, or given again
+    waivers: int = 0  # of a preview: move-outs that come to have a waived fee or a cooling-off
     fingerprint: str | None = None  # of a preview: sent back with the act, it must still hold
 
     def add_contract(self, contract: str, bills: Mapping[str, Sequence[Step]]) -> bool:
@@ -113,6 +115,7 @@ class Effect(Struct):
         self.withdrawn += change.before is not None and change.after is None
         self.difference += change.difference
         is_credit = (change.after or 0) < 0
+        self.credits += is_credit and change.difference < 0
         self.without_usage += change.action == "issued" and usage == 0 and not is_credit
         self.increases += max(change.difference, 0)
         self.decreases += max(-change.difference, 0)

@@ -15,7 +15,7 @@ from lifecycle.batching import batched
 from lifecycle.interface.events import ContractEvent, Event, FuelPrices
 from lifecycle.interface.views import ProblemView
 from lifecycle.journal.account import Change
-from lifecycle.journal.decisions import Alert, BillDecision, Problem, Row, bill_id
+from lifecycle.journal.decisions import Alert, BillDecision, Problem, Row, Termination, bill_id
 from lifecycle.reference import Reference
 from lifecycle.reference_items import ReferenceItem
 from lifecycle.rules.pending import MayWait, pending_change, pending_option
@@ -90,9 +90,11 @@ class Forecast:
         """What a contract's changes come to, leaving out what they undo themselves."""
         bills: dict[str, list[Step]] = defaultdict(list)
         others = {}
+        at_first: dict[str, Row | None] = {}
         for before, row in changes:
             if not isinstance(row, BillDecision):
                 others[row.key] = row
+                at_first.setdefault(row.key, before)
             elif not _stays_held(before, row):
                 bill = row.bill
                 figures = bill.total, bill.bill_month, bill.held_for, bill.usage
@@ -105,6 +107,14 @@ class Forecast:
                 self.effect.add_problem(problem_view(contract, row))
             elif isinstance(row, Alert) and not row.acknowledged:
                 self.effect.add_alert(row.code)
+            elif _is_waiver(row) and not _is_waiver(at_first[row.key]):
+                self.effect.waivers += 1
+
+
+def _is_waiver(row: object) -> bool:
+    return isinstance(row, Termination) and (
+        row.waived_because == "waived" or row.reason == "cooling_off"
+    )
 
 
 def _stays_held(before: Row | None, row: BillDecision) -> bool:

@@ -17,7 +17,7 @@ from handlers.usecases.effects import EXAMPLES, Effect
 from handlers.usecases.preview import preview
 from handlers.usecases.queue import settling_facts
 from handlers.usecases.queue.alerts import announce_alerts
-from handlers.usecases.queue.corrections import dismiss_dead_letters, guards_of_held, held_table
+from handlers.usecases.queue.corrections import dismiss_dead_letters, held_table
 from handlers.usecases.queue.settling_facts import Skip
 from handlers.usecases.signature import Signature, new_id
 from lifecycle.alerts import ALERTS
@@ -125,7 +125,6 @@ class ActOnQueue(Change[_Chosen, Bulk], frozen=True, tag="bulk"):
             tables=[held_table("review.largest", largest[:_LARGEST_SHOWN])],
             details=largest,
             binds=(facts, sorted(chosen.letters), bills),
-            guards=guards_of_held(bills),
             idle=not chosen.count,
             moves_money=self.action in ("confirm", "retract"),
             done=self.action,

@@ -30,7 +30,6 @@ from projections.contracts.bills import bill_view
 from projections.history.known_history import KnownHistory, load_past
 from projections.history.naming import fact_names
 from projections.lists.queries import get_contract
-from projections.queue.approvals import Guard
 from projections.queue.items import Target
 
 _DISMISS = "dismiss_dead_letter"
@@ -105,7 +104,6 @@ class Confirm(_Amend, frozen=True, tag="confirm"):
             effect=await preview(store, [confirmation]),
             tables=[held_table("review.held", held)],
             binds=(confirmation.id, held),
-            guards=guards_of_held(held),
             done="confirm",
             contract=self.contract,
         )
@@ -115,11 +113,6 @@ def held_table(title: str, bills: Iterable[BillView]) -> Table:
     """Held bills for a preview, each with its reasons and what it would come to."""
     columns = "contract", "id", "usage", "usual_usage", "total_if_issued", "held_for"
     return Table(title, columns, [{name: getattr(b, name) for name in columns} for b in bills])
-
-
-def guards_of_held(bills: Iterable[BillView]) -> set[Guard]:
-    """The guards of releasing these bills: one that gives money back is a credit."""
-    return {"credit"} if any((bill.total_if_issued or 0) < 0 for bill in bills) else set()
 
 
 def _name_one(past: KnownHistory) -> Sentence:
