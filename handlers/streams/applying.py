@@ -1,8 +1,7 @@
 """Waiting until what was published is applied, doing the work here if nobody else is."""
 
 import asyncio
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
-from contextlib import asynccontextmanager
+from collections.abc import Awaitable, Callable, Iterable
 from math import inf
 from time import monotonic
 
@@ -11,7 +10,7 @@ import structlog
 from handlers.streams.batch import BatchLimits
 from handlers.streams.consumer import Consumer
 from handlers.streams.inbox import InboxConsumer
-from handlers.streams.jobs import repeat
+from handlers.streams.jobs import meanwhile
 from handlers.streams.partition_consumer import PartitionConsumer
 from lifecycle.errors import DatabaseUnavailableError
 from lifecycle.store.concurrency import finish_all
@@ -23,7 +22,8 @@ from projections.follower.health import STALL_SECONDS
 
 _OWNER_SECONDS = 4
 _WORTH_COPYING = 1000  # entries
-_LOOK_SECONDS = 0.01
+_COPY_SECONDS = 0.01
+_SHOW_SECONDS = 0.25
 
 log = structlog.get_logger()
 
@@ -40,23 +40,24 @@ async def apply_all(store: Store) -> int:
     return await store.count_waiting()
 
 
-@asynccontextmanager
-async def copying_meanwhile(store: Store) -> AsyncIterator[None]:
-    """While the block applies much work, copy its commits, so that both cores are busy."""
-    follower, stop = Follower(store), asyncio.Event()
+async def apply_much(store: Store, events_before: int, advance: Callable[[int], None]) -> int:
+    """`apply_all`, copying to the database meanwhile so that both cores are busy.
 
-    async def one_round() -> None:
+    `advance` hears of the events applied, by anyone, since the store had `events_before`.
+    """
+    follower, shown = Follower(store), events_before
+
+    async def copy() -> None:
         if store.handover.entries >= _WORTH_COPYING:
             await follower.copy_some(own_first=True)
 
-    copying = asyncio.create_task(repeat(one_round, stop, every=_LOOK_SECONDS))
-    try:
-        yield
-        stop.set()
-        await copying
-    finally:
-        copying.cancel()
-        await asyncio.wait([copying])
+    async def show() -> None:
+        nonlocal shown
+        before, shown = shown, await store.count_events()
+        advance(shown - before)
+
+    async with meanwhile(copy, every=_COPY_SECONDS), meanwhile(show, every=_SHOW_SECONDS):
+        return await apply_all(store)
 
 
 async def apply_queued(store: Store, contracts: Iterable[str]) -> None:

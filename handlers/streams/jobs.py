@@ -2,8 +2,8 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import Awaitable, Callable, Coroutine
-from contextlib import suppress
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
+from contextlib import asynccontextmanager, suppress
 from functools import wraps
 from time import monotonic
 from typing import Any
@@ -51,6 +51,22 @@ async def repeat(
         with suppress(UnavailableError):
             asked = await one_round()
         pause = every if asked is None else asked
+
+
+@asynccontextmanager
+async def meanwhile(
+    one_round: Callable[[], Awaitable[None]], *, every: float
+) -> AsyncIterator[None]:
+    """Repeat a round while the block runs. Unless the block fails, the last round is finished."""
+    stop = asyncio.Event()
+    rounds = asyncio.create_task(repeat(one_round, stop, every=every))
+    try:
+        yield
+        stop.set()
+        await rounds
+    finally:
+        rounds.cancel()
+        await asyncio.wait([rounds])
 
 
 def restarting(job: Job) -> Job:

@@ -147,6 +147,11 @@ class Store:
     async def count_contracts(self) -> int:
         return sum(await self.server.many([("ZCARD", p.keys.contracts) for p in self.partitions]))
 
+    async def count_events(self) -> int:
+        """How many facts the partitions have taken from their queues."""
+        counts = await self.server.many([("HGET", p.keys.meta, "events") for p in self.partitions])
+        return sum(int(count or 0) for count in counts)
+
     async def count_waiting(self) -> int:
         """Contracts with work that waits for the database."""
         return sum(await self.server.many([("HLEN", p.keys.waiting) for p in self.partitions]))

@@ -1,8 +1,8 @@
 """Publishing the files that a command was given, in its own process."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,7 +21,7 @@ from handlers.usecases.publishing.review import (
     review_file,
 )
 from handlers.usecases.publishing.screening import MendedSpool
-from handlers.usecases.publishing.sending import Advance, Sent, ignore
+from handlers.usecases.publishing.sending import Progress, Sent, no_progress
 from handlers.usecases.publishing.spool import Spool
 from handlers.usecases.signature import Signature
 from lifecycle.errors import DatabaseUnavailableError
@@ -29,12 +29,6 @@ from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 from projections.audit.imports import UPLOAD_FILE, logged_imports
 from projections.queue.approvals import current_policy
-
-Progress = Callable[[str, int], AbstractContextManager[Advance]]  # given a title and a total
-
-
-def _no_progress(title: str, total: int) -> AbstractContextManager[Advance]:
-    return nullcontext(ignore)
 
 
 @dataclass(frozen=True)
@@ -62,7 +56,7 @@ class PublishNow(Change[Reviewed, Published], frozen=True, tag=UPLOAD_FILE):
     checked: bool = False
     preview: bool = False
     wait: bool = False
-    progress: Progress = _no_progress
+    progress: Progress = no_progress
 
     async def catch_up(self, store: Store) -> None:
         """Nothing: without a preview or `wait`, the events are left to the workers."""
@@ -100,7 +94,7 @@ class PublishNow(Change[Reviewed, Published], frozen=True, tag=UPLOAD_FILE):
     @contextmanager
     def _showing(self, title: str) -> Iterator[Publication]:
         with self.progress(title, self.file.spool.valid + self.file.spool.bad) as advance:
-            yield dataclasses.replace(self.file, advance=advance)
+            yield dataclasses.replace(self.file, advance=advance, progress=self.progress)
 
 
 async def import_id(store: Store, name: str, spool: Spool, who: str) -> str:

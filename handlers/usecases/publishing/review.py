@@ -12,7 +12,7 @@ from handlers.usecases.changing import log_change
 from handlers.usecases.effects import Effect
 from handlers.usecases.publishing import sending
 from handlers.usecases.publishing.screening import MendedRow, MendedSpool, Screening
-from handlers.usecases.publishing.sending import Advance, FileTrial, OnBad, Sent, ignore
+from handlers.usecases.publishing.sending import Advance, FileTrial, OnBad, Progress, Sent, ignore
 from handlers.usecases.publishing.spool import Spool
 from handlers.usecases.publishing.stale_reads import FileDoubt
 from handlers.usecases.signature import Signature
@@ -56,6 +56,7 @@ class Publication:
     sha256: str | None = None  # of an upload, which is logged even if nothing in it is new
     on_bad: OnBad = ignore
     advance: Advance = ignore
+    progress: Progress = sending.no_progress  # of applying
 
 
 async def review_file(
@@ -162,7 +163,7 @@ async def publish_file(
             store, rows, signature.who, file.on_bad, file.advance, origin=file.id, sent=sent
         )
         if wait:
-            effect = await sending.wait_for_rows(store, rows, sent)
+            effect = await sending.wait_for_rows(store, rows, sent, file.progress)
     finally:
         # With no preview the yen are known only now. What went in before a fault is logged too.
         if sent.accepted and not plan.logged:

@@ -1,6 +1,7 @@
 """The steps of publishing rows: check each, preview them, send them, and say what came of it."""
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from datetime import date
 from hashlib import sha256
@@ -12,7 +13,7 @@ from handlers import clock
 from handlers.files import Row
 from handlers.files.rows import refused
 from handlers.streams.admission import Malformed, Receipt, admit, dead_letter, receipt_of
-from handlers.streams.applying import apply_all, copying_meanwhile
+from handlers.streams.applying import apply_much
 from handlers.usecases.change import guards_of
 from handlers.usecases.effects import Effect
 from handlers.usecases.preview import forecast_with
@@ -24,14 +25,17 @@ from handlers.usecases.queue.alerts import announce_alerts
 from lifecycle.errors import DatabaseUnavailableError, InvalidEventError
 from lifecycle.interface.events import FuelPrices
 from lifecycle.interface.refusals import refuse_slips
+from lifecycle.store.concurrency import finish_all
 from lifecycle.store.redis.outbox import DeadLetter
 from lifecycle.store.store import Store
 from lifecycle.wording import Language
+from projections.follower.following import caught_up
 from projections.queue.approvals import Guard
 from projections.reference.prices import PricesView, list_prices, subsidy_warning, unused
 
 OnBad = Callable[[Row], None]  # is given a row with its `error`
 Advance = Callable[[int], None]  # is given the number of rows of each step
+Progress = Callable[[str, int], AbstractContextManager[Advance]]  # given a title and a total
 
 
 class FileTrial(msgspec.Struct):
@@ -56,11 +60,16 @@ class Sent:
     price_ids: list[str] = field(default_factory=list)  # of the new fuel prices
     prices: list[PricesView] = field(default_factory=list)  # those sent that are not in use
     since: list[int] = field(default_factory=list)  # each partition's clock before sending
+    events_before: int = 0  # how many the store had applied by then
     waiting: int = 0  # contracts whose events wait for the database, once that is known
 
 
 def ignore(_: object) -> None:
     return None
+
+
+def no_progress(title: str, total: int) -> AbstractContextManager[Advance]:
+    return nullcontext(ignore)
 
 
 async def check_rows(
@@ -150,7 +159,9 @@ async def send_rows(
     `on_bad` hears only of those that checking had passed. `sent` is kept up to date as it goes.
     """
     sent = sent or Sent()
-    sent.since = sent.since or [(await home.state()).clock for home in store.partitions]
+    if not sent.since:
+        sent.since = (await store.overview()).clocks
+        sent.events_before = await store.count_events()
     rejected, stored_prices = await RejectedRows.load(store), set()
     for batch in _prices_first(rows):
         items = [row.event or Malformed(row.raw, row.error or "") for row in batch]
@@ -194,12 +205,16 @@ def _prices_first(rows: Rows) -> Iterator[list[Row]]:
     return chain([rows.prices] if rows.prices else [], rows.batches())
 
 
-async def wait_for_rows(store: Store, rows: Rows, sent: Sent) -> Effect | None:
+async def wait_for_rows(
+    store: Store, rows: Rows, sent: Sent, progress: Progress = no_progress
+) -> Effect | None:
     """Apply what was sent, and say what came of it. None if the database cannot be asked."""
-    async with copying_meanwhile(store):
-        sent.waiting = await apply_all(store)
+    with progress("Applying", sent.accepted) as advance:
+        sent.waiting = await apply_much(store, sent.events_before, advance)
+    effect = Effect(prices=sent.prices)
     try:
-        await announce_alerts(store)
-        return await result_of(store, rows, sent.since, Effect(prices=sent.prices))
+        await caught_up(store)
+        await finish_all([announce_alerts(store), result_of(store, rows, sent.since, effect)])
     except DatabaseUnavailableError:
         return None
+    return effect

@@ -1,10 +1,28 @@
 """The result of a large file is summed by the database, and says what the preview says."""
 
+import asyncio
+
+from handlers.streams import applying
 from handlers.usecases import effects
 from handlers.usecases.publishing import applied_effect
+from tests.faults.load import until
 from tests.handlers.streams.test_publishing import previewed_and_published
 from tests.support.events import prices, publish, read, signup
 from tests.support.postgres import on_both_databases
+
+
+async def test_the_wait_shows_how_many_events_are_applied(store, monkeypatch):
+    await publish(store, signup(contract="A"))
+    before, steps = await store.count_events(), []
+    await publish(store, signup(contract="B"), signup(contract="C"))
+
+    async def until_shown_twice(store):
+        await until(lambda: asyncio.sleep(0, len(steps) > 1), "the progress")
+
+    monkeypatch.setattr(applying, "_SHOW_SECONDS", 0.001)
+    monkeypatch.setattr(applying, "apply_all", until_shown_twice)
+    await applying.apply_much(store, before, steps.append)
+    assert steps[:2] == [2, 0]
 
 
 @on_both_databases
