@@ -9,9 +9,10 @@ import structlog
 from handlers.streams.open_contract import OpenContract
 from lifecycle.batching import batched
 from lifecycle.errors import DatabaseUnavailableError
-from lifecycle.journal.account import Change, Snapshot
+from lifecycle.journal.account import Change
 from lifecycle.journal.decisions import PrimeCode
 from lifecycle.journal.records import Entry, encode
+from lifecycle.journal.snapshot import Snapshot
 from lifecycle.reference import Reference
 from lifecycle.rules.state import NeedsHistoryError, Supply
 from lifecycle.store.heads import Head, Journal

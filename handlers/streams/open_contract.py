@@ -9,7 +9,7 @@ import structlog
 from msgspec.structs import replace
 
 from lifecycle.interface.events import ContractEvent
-from lifecycle.journal.account import Account, Change, History, Snapshot
+from lifecycle.journal.account import Account, Change
 from lifecycle.journal.arrival_groups import group_size, is_on_time, with_none_earlier_behind
 from lifecycle.journal.decisions import PARKED_KEY, post
 from lifecycle.journal.records import (
@@ -26,6 +26,7 @@ from lifecycle.journal.records import (
     read_entry,
 )
 from lifecycle.journal.repairing import REPAIR, is_only_forked, relinked, repair_decisions
+from lifecycle.journal.snapshot import History, Snapshot
 from lifecycle.reference import Reference
 from lifecycle.rules.state import NeedsHistoryError
 from lifecycle.store.heads import Head, Journal, Work, rebuilt_account

@@ -14,9 +14,9 @@ from handlers.streams.batch import Batch, BatchLimits
 from handlers.streams.consumer import Consumer
 from handlers.streams.open_contract import SERVICE
 from lifecycle.interface.limits import CODES_AHEAD, id_reused
-from lifecycle.journal.account import SNAPSHOT_LAYOUT
 from lifecycle.journal.decisions import PARKED_KEY, PrimeCode, code_key
 from lifecycle.journal.records import CodeAssigned
+from lifecycle.journal.snapshot import SNAPSHOT_LAYOUT
 from lifecycle.store.heads import Work
 from lifecycle.store.redis.commit import Commit, confirm_state, last_with_messages, unrelayed
 from lifecycle.store.redis.losses import note_loss

@@ -33,7 +33,6 @@ from lifecycle.journal.decisions import (
 from lifecycle.journal.reconciling import RECONCILE_BILL, reconcile_decisions
 from lifecycle.journal.records import Action, CodeAssigned, Entry, Fact, Repriced, encode
 from lifecycle.journal.snapshot import (
-    SNAPSHOT_LAYOUT,
     History,
     Snapshot,
     bears_on,
@@ -47,18 +46,6 @@ from lifecycle.rules.difference import difference
 from lifecycle.rules.fold import advance, can_resume, fold, resume
 from lifecycle.rules.old_bills import recorded_old_bills
 from lifecycle.rules.state import NeedsHistoryError
-
-__all__ = [
-    "ACKNOWLEDGE",
-    "RETRY",
-    "SNAPSHOT_LAYOUT",
-    "WRITE_OFF",
-    "Account",
-    "Change",
-    "History",
-    "Snapshot",
-    "open_rows",
-]
 
 RETRY = "retry"
 WRITE_OFF = "write_off_code"

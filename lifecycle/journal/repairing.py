@@ -9,9 +9,9 @@ from collections.abc import Iterator, Sequence
 
 from msgspec.structs import replace
 
-from lifecycle.journal.account import History
 from lifecycle.journal.decisions import BillDecision, Decision, Ledger, PrimeCode, Row, post
 from lifecycle.journal.records import HASH_BYTES, Entry, chained, first_link
+from lifecycle.journal.snapshot import History
 from lifecycle.reference import Reference
 from lifecycle.rules.difference import difference
 from lifecycle.rules.fold import fold

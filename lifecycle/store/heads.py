@@ -8,7 +8,7 @@ import msgspec
 from msgspec import Struct
 
 from lifecycle.interface.events import ContractEvent
-from lifecycle.journal.account import RETRY, SNAPSHOT_LAYOUT, Account, History, Snapshot
+from lifecycle.journal.account import RETRY, Account
 from lifecycle.journal.decisions import PARKED_KEY
 from lifecycle.journal.records import (
     HASH_BYTES,
@@ -21,6 +21,7 @@ from lifecycle.journal.records import (
     encode,
     read_entry,
 )
+from lifecycle.journal.snapshot import SNAPSHOT_LAYOUT, History, Snapshot
 from lifecycle.reference import Reference
 from lifecycle.wording import Sentence
 

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Sequence
 from datetime import date
 from functools import cached_property
 
-from lifecycle.journal.account import Account, History
+from lifecycle.journal.account import Account
 from lifecycle.journal.decisions import PrimeCode
 from lifecycle.journal.records import HASH_BYTES
+from lifecycle.journal.snapshot import History
 from lifecycle.reference import Reference
 from lifecycle.store.heads import Damage, Journal
 from lifecycle.store.redis.caches import remembered

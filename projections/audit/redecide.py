@@ -1,10 +1,11 @@
 """Deciding again from a contract's recorded facts."""
 
-from lifecycle.journal.account import SNAPSHOT_LAYOUT, Account, History, open_rows
+from lifecycle.journal.account import Account
 from lifecycle.journal.checkpoints import events_in
 from lifecycle.journal.decisions import PARKED_KEY, Decision, Parked
 from lifecycle.journal.records import Action, Entry
 from lifecycle.journal.repairing import REPAIR, repair_decisions
+from lifecycle.journal.snapshot import SNAPSHOT_LAYOUT, History, open_rows
 from lifecycle.reference import Reference
 from lifecycle.rules.difference import difference
 from lifecycle.rules.fold import fold

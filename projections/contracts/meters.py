@@ -28,7 +28,7 @@ class LastReading(NamedTuple):
     on: date
 
 
-class Position(NamedTuple):
+class MeterState(NamedTuple):
     """How far a contract has come. Its days are as the database has them, YYYY-MM-DD."""
 
     parked: str | None
@@ -39,9 +39,9 @@ class Position(NamedTuple):
     reading: int | None
 
 
-async def positions(db: Database, contracts: Collection[str]) -> dict[str, Position]:
-    sql = f"SELECT contract, {', '.join(Position._fields)} FROM contracts WHERE contract IN ?"
-    return {row[0]: Position._make(row[1:]) for row in await db.rows(sql, list(contracts))}
+async def meter_states(db: Database, contracts: Collection[str]) -> dict[str, MeterState]:
+    sql = f"SELECT contract, {', '.join(MeterState._fields)} FROM contracts WHERE contract IN ?"
+    return {row[0]: MeterState._make(row[1:]) for row in await db.rows(sql, list(contracts))}
 
 
 async def with_problem_or_retraction(db: Database, contracts: Collection[str]) -> set[str]:

@@ -5,10 +5,17 @@ from datetime import date
 from functools import lru_cache
 
 from lifecycle.dates import day_in_japan
-from lifecycle.journal.account import History
 from lifecycle.journal.bills import Charges
-from lifecycle.journal.decisions import PARKED_KEY, BillDecision, Ledger, Parked, Standing, bill_id
+from lifecycle.journal.decisions import (
+    PARKED_KEY,
+    BillDecision,
+    Ledger,
+    Parked,
+    bill_id,
+    standing_in,
+)
 from lifecycle.journal.records import HASH_BYTES, Entry
+from lifecycle.journal.snapshot import History
 from lifecycle.reference import Reference
 from lifecycle.rules.fold import fold
 from lifecycle.rules.pending import pending_change
@@ -21,9 +28,7 @@ from projections.contracts.tables import ContractRow, RevisionRow
 
 def contract_row(journal: Journal, rows: Ledger, supply: Supply | None, link: bytes) -> ContractRow:
     """Build a contract's row. `rows` need hold only its standing, and why it is parked."""
-    standing, parked = rows.get("standing"), rows.get(PARKED_KEY)
-    if not isinstance(standing, Standing):
-        standing = Standing("pending")
+    standing, parked = standing_in(rows), rows.get(PARKED_KEY)
     known = (  # in the order of the columns, since keywords would take twice as long
         journal.contract,
         standing.status,

@@ -6,8 +6,8 @@ from datetime import date
 from lifecycle.errors import LifecycleError, NotFoundError
 from lifecycle.interface.events import ContractEvent
 from lifecycle.interface.views import ContractView
-from lifecycle.journal.account import History
 from lifecycle.journal.records import Entry
+from lifecycle.journal.snapshot import History
 from lifecycle.reference import Reference
 from lifecycle.reference_items import ReferenceItem
 from lifecycle.rules.amendments import Amendment, target_of

@@ -10,8 +10,8 @@ from msgspec.structs import astuple, replace
 
 from lifecycle.errors import LifecycleError, NotFoundError
 from lifecycle.interface.views import ContractView, NoticeView, ParkedView, TotalsView, View
-from lifecycle.journal.account import History
 from lifecycle.journal.decisions import PARKED_KEY, Parked, Term
+from lifecycle.journal.snapshot import History
 from lifecycle.reference import Reference
 from lifecycle.rules.editions import with_missing_details
 from lifecycle.rules.pending import supply_if_waiting

@@ -44,9 +44,13 @@ async def queue_counts(
 ) -> list[CauseCount]:
     """The count and yen of each cause that has any items, in the order of CAUSES."""
     search = await search_for(store, wanted, today)
+    return await _counts(store, search, await _storewide(store, search))
+
+
+async def _counts(store: Store, search: Search, storewide: list[QueueItem]) -> list[CauseCount]:
     rows = await waiting_counts(await caught_up(store), search)
     counts = [CauseCount(_KINDS[kind], cause, count, yen) for kind, cause, count, yen in rows]
-    for kind, count in Counter(item.kind for item in await _storewide(store, search)).items():
+    for kind, count in Counter(item.kind for item in storewide).items():
         counts.append(CauseCount(kind, kind, count, 0))
     if search.month or search.contracts or search.plan:
         letters = len(await _letters(store, search, None))
@@ -67,9 +71,9 @@ async def queue_page(
     limit: int = 50,
 ) -> QueuePage:
     """A page of the queue: the oldest or the largest first, unless `descending` turns it round."""
-    counts = await queue_counts(store, today, wanted)
     search = await search_for(store, wanted, today)
     storewide = await _storewide(store, search)
+    counts = await _counts(store, search, storewide)
     items = storewide[offset : offset + limit]
     rows = await waiting_rows(
         store.database,

@@ -32,7 +32,7 @@ from lifecycle.reference import Reference
 from lifecycle.store.concurrency import finish_all
 from lifecycle.store.redis.partition import Partition
 from lifecycle.store.store import Store
-from projections.contracts.meters import Position, positions, with_problem_or_retraction
+from projections.contracts.meters import MeterState, meter_states, with_problem_or_retraction
 from projections.follower.following import caught_up
 
 _MOST_NAMED = 1000
@@ -99,7 +99,7 @@ class Screening:
             if not by_contract:
                 continue
             events = {contract: _events(rows) for contract, rows in by_contract.items()}
-            known = await positions(database, events)
+            known = await meter_states(database, events)
             suspects = await self._suspects(events, known)
             skipped = set(suspects)
             for contract, own in events.items():
@@ -113,13 +113,13 @@ class Screening:
                     self._mend(by_contract[contract], stored, reference)
 
     async def _suspects(
-        self, sent: dict[str, list[ContractEvent]], known: dict[str, Position]
+        self, sent: dict[str, list[ContractEvent]], known: dict[str, MeterState]
     ) -> list[str]:
         """The contracts whose history a row may contradict, or may have retracted a row."""
         routed: dict[Partition, list[ContractEvent]] = defaultdict(list)
-        for contract, position in known.items():
+        for contract, meter in known.items():
             for event in sent[contract]:
-                if self._replace or _may_contradict(event, position):
+                if self._replace or _may_contradict(event, meter):
                     routed[self._store.partition_of(contract)].append(event)
         suspects = await with_problem_or_retraction(self._store.database, known)
         answers = await finish_all(home.would_admit(events) for home, events in routed.items())
@@ -161,11 +161,11 @@ def _events(rows: list[Row]) -> list[ContractEvent]:
     return [row.event for row in rows if row.event and not isinstance(row.event, FuelPrices)]
 
 
-def _may_contradict(event: ContractEvent, position: Position) -> bool:
+def _may_contradict(event: ContractEvent, meter: MeterState) -> bool:
     if isinstance(event, MeterRead):
-        return event.date.isoformat() <= (position.last_read_on or "")
+        return event.date.isoformat() <= (meter.last_read_on or "")
     if isinstance(event, Signup):
-        return position.first_day is not None
+        return meter.first_day is not None
     if isinstance(event, MoveOut):
-        return position.last_day is not None
+        return meter.last_day is not None
     return event.type in _ONE_A_DAY

@@ -9,7 +9,7 @@ from handlers.settings import Settings
 from lifecycle.interface.events import ContractEvent, MeterRead, Signup
 from lifecycle.pricing.period import Period
 from lifecycle.store.store import Store
-from projections.contracts.meters import Position, count_last_used
+from projections.contracts.meters import MeterState, count_last_used
 
 _date = attrgetter("date")
 
@@ -29,11 +29,11 @@ class StaleReads:
         self._stopped = 0  # for 0 m³ after real usage
         self._unmoved: list[str] = []  # contracts at 0 m³, whose last bill is in the store
 
-    def add_rows(self, events: list[ContractEvent], position: Position | None) -> None:
+    def add_rows(self, events: list[ContractEvent], meter: MeterState | None) -> None:
         """Count the reads that follow on from where the store has the contract's meter."""
-        if position and position.first_day:
-            reading, after = position.reading, position.last_read_on or position.first_day
-            billed_through = position.billed_through or ""
+        if meter and meter.first_day:
+            reading, after = meter.reading, meter.last_read_on or meter.first_day
+            billed_through = meter.billed_through or ""
         elif signup := next((event for event in events if isinstance(event, Signup)), None):
             reading, after = signup.reading, str(signup.date)
             billed_through = str(signup.billed_through or "")

@@ -12,8 +12,8 @@ from time import time_ns
 from msgspec.structs import replace
 
 from lifecycle.errors import RefusedError
-from lifecycle.journal.account import SNAPSHOT_LAYOUT, History
 from lifecycle.journal.records import FORMAT_VERSION, HASH_BYTES
+from lifecycle.journal.snapshot import SNAPSHOT_LAYOUT, History
 from lifecycle.store.backup import file_format
 from lifecycle.store.buckets import BUCKETS
 from lifecycle.store.heads import Head, Journal, rebuilt_account

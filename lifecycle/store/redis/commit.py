@@ -7,9 +7,9 @@ from datetime import date
 from msgspec.structs import asdict
 
 from lifecycle.batching import batched
-from lifecycle.journal.account import Snapshot
 from lifecycle.journal.decisions import PrimeCode
 from lifecycle.journal.records import encode
+from lifecycle.journal.snapshot import Snapshot
 from lifecycle.store.heads import Head, Work
 from lifecycle.store.redis.keys import PartitionKeys, listed
 from lifecycle.store.redis.partition import Partition, PartitionState

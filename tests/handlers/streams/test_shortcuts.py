@@ -11,9 +11,9 @@ from handlers.streams.open_contract import OpenContract
 from lifecycle import parse_event
 from lifecycle.dates import add_months
 from lifecycle.interface.events import FuelPrices
-from lifecycle.journal.account import History
 from lifecycle.journal.decisions import BillDecision, post
 from lifecycle.journal.records import first_link, read_entry
+from lifecycle.journal.snapshot import History
 from lifecycle.reference import shipped_reference
 from lifecycle.rules.difference import difference
 from lifecycle.rules.fold import fold

@@ -6,9 +6,10 @@ import msgspec
 
 from lifecycle import parse_event
 from lifecycle.interface.events import FuelPrices
-from lifecycle.journal.account import Account, History, Snapshot
+from lifecycle.journal.account import Account
 from lifecycle.journal.decisions import PrimeCode
 from lifecycle.journal.records import FORMAT_VERSION, CodeAssigned, Entry, encode, read_entry
+from lifecycle.journal.snapshot import History, Snapshot
 from lifecycle.reference import shipped_reference
 from lifecycle.rules.state import NeedsHistoryError
 from projections.contracts.messages import messages

@@ -11,9 +11,10 @@ import msgspec
 import pytest
 
 from lifecycle.errors import LifecycleError
-from lifecycle.journal.account import Account, History
+from lifecycle.journal.account import Account
 from lifecycle.journal.decisions import Alert, BillDecision, PrimeCode
 from lifecycle.journal.records import FORMAT_VERSION, Entry
+from lifecycle.journal.snapshot import History
 from lifecycle.reference import EDITION, Reference, shipped_reference
 from lifecycle.reference_items import Edition, ReferenceItem
 from lifecycle.rules.difference import difference
