@@ -2,6 +2,7 @@
 
 Only the names in `__all__` are public. Every submodule is private. Nothing here imports
 `handlers` or `projections`, so a program may have packages of its own by those names.
+Its own `projections` needs an `__init__.py`, and then hides our `simulate`.
 """
 
 from lifecycle.errors import (

@@ -6,4 +6,4 @@ kind: Kustomization
 resources: [settings.yaml, worker.yaml, web.yaml, backup.yaml]
 images:
   - name: gas-contract-lifecycle # add newName with the place that you pushed it to
-    newTag: 0.2.0
+    newTag: 0.3.0

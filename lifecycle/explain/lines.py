@@ -31,7 +31,10 @@ class Line(Struct, frozen=True):
 
 
 class Cause(Struct, frozen=True):
-    """The yen of a difference that one factor accounts for."""
+    """The yen of a difference that one factor accounts for.
+
+    The factor `days` is proration alone: gas used in extra days is `usage`.
+    """
 
     key: Factor
     label: str

@@ -114,36 +114,40 @@ def _is_day_of_year(text: str) -> bool:
 
 
 class Holds(Section, frozen=True, kw_only=True):
-    """The limits beyond which a bill is held, or gets an alert."""
+    """The limits beyond which a bill is held, or gets an alert: a tariff file's `[holds]`.
 
-    longest_days: Positive
-    highest_usage: Positive
+    Usage is in m³, and money in yen. Beside each is the hold or alert that it sets.
+    """
+
+    longest_days: Positive  # long_period
+    highest_usage: Positive  # high_usage, as are the next two
     jump_over_usage: Count
     jump_times: Positive
     # From edition 2. Journalled files lean on these defaults, so they never change.
-    household_usage: Positive = 14
+    household_usage: Positive = 14  # expected in summer of a contract with no history
+    # Each month's usage from January, where summer's is 100.
     season_percent: Annotated[tuple[Positive, ...], Meta(min_length=12, max_length=12)] = (
         300, 300, 270, 215, 170, 130, 110, 100, 100, 125, 175, 240,
     )  # fmt: skip
-    unusual_percent: Positive = 150
+    unusual_percent: Positive = 150  # unusual_usage, as are the next two
     unusual_margin: Count = 25
     unusual_over_usage: Count = 80
-    low_by_usage: Count = 60
-    never_held_usage: Count = 100
+    low_by_usage: Count = 60  # low_usage
+    never_held_usage: Count = 100  # high_usage, as are the next three
     absurd_times: Positive = 10
     rollover_times: Positive = 4
     first_bill_usage: Positive = 2000
-    stopped_periods: Positive = 3
-    shortest_days: Count = 10
-    far_ahead_days: Positive = 120
-    usual_fee: Count = 5000
-    overdue_after_announced_days: Count = 5
+    stopped_periods: Positive = 3  # meter_stopped
+    shortest_days: Count = 10  # short_period
+    far_ahead_days: Positive = 120  # far_ahead, long_suspension
+    usual_fee: Count = 5000  # unusual_fee
+    overdue_after_announced_days: Count = 5  # read_overdue, as is the next
     overdue_after_read_days: Positive = 40
     # From edition 3.
-    no_usage_expected: Positive = 10
-    back_billed_over: Count = 30_000
-    largest_credit: Count = 30_000
-    cooling_off_days: Count = 40
+    no_usage_expected: Positive = 10  # no_usage
+    back_billed_over: Count = 30_000  # back_billed
+    largest_credit: Count = 30_000  # doubtful_credit
+    cooling_off_days: Count = 40  # late_cooling_off
 
 
 class Revision(Section, frozen=True, kw_only=True):
