@@ -2,7 +2,7 @@
 
 FAULTS=N chooses the long form. FAULT_ROUNDS=N runs each seeded test with N seeds, from FAULT_SEED.
 A seed fixes the events and the choice of faults, but not the processes' timing. TEST_REDIS_SERVER
-names another server binary than the embedded one, and the TLS tests need `redis-server` on the path.
+names another server binary than the embedded one. The TLS tests need `redis-server` on the path.
 
 Workers under test have shorter leases and waits than real ones, and no test asserts a duration.
 """
