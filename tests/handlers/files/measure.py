@@ -1,4 +1,9 @@
-"""Time and peak memory of reading: python -m tests.handlers.files.measure [ROWS]. Linux only."""
+"""Time and peak memory of reading: python -m tests.handlers.files.measure [ROWS]. Linux only.
+
+Release 0.2.0 read a million meter reads in about 25 MiB, and in 3.9 s of CPU as JSON Lines, 8.0 s
+as a JSON array, 17 s as CSV and 47 s as xlsx, or about twice that with shared strings, as Excel
+saves. That was one run on a busy two-core AMD EPYC virtual machine with Python 3.11.
+"""
 
 import json
 import re

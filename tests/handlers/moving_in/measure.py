@@ -1,6 +1,9 @@
 """Time and peak memory of `compare`, on Linux: python -m tests.handlers.moving_in.measure [BILLS]
 
 Each contract has twelve bills. A fifth are on AP, where the old system cuts the sum to the yen.
+
+Release 0.2.0 took 74 s of CPU and 96 MiB for a million bills, 4% of them different, in one run
+with SQLite on a busy two-core AMD EPYC virtual machine.
 """
 
 import json
