@@ -9,7 +9,7 @@ import structlog
 from handlers.streams.open_contract import OpenContract
 from lifecycle.batching import batched
 from lifecycle.errors import DatabaseUnavailableError
-from lifecycle.journal.account import Change
+from lifecycle.journal.account import RowChange
 from lifecycle.journal.decisions import PrimeCode
 from lifecycle.journal.records import Entry, encode
 from lifecycle.journal.snapshot import Snapshot
@@ -135,7 +135,7 @@ class Batch:
         return [(name, r.entry) for name, c in self._contracts.items() for r in c.recorded]
 
     @property
-    def changes(self) -> dict[str, list[Change]]:
+    def changes(self) -> dict[str, list[RowChange]]:
         return {
             name: [change for recorded in contract.recorded for change in recorded.news]
             for name, contract in self._contracts.items()

@@ -9,7 +9,7 @@ import structlog
 from msgspec.structs import replace
 
 from lifecycle.interface.events import ContractEvent
-from lifecycle.journal.account import Account, Change
+from lifecycle.journal.account import Account, RowChange
 from lifecycle.journal.arrival_groups import group_size, is_on_time, with_none_earlier_behind
 from lifecycle.journal.decisions import PARKED_KEY, post
 from lifecycle.journal.records import (
@@ -39,7 +39,7 @@ log = structlog.get_logger()
 class Recorded(NamedTuple):
     number: int
     entry: Entry
-    news: list[Change]  # what the CRM is to be told
+    news: list[RowChange]  # what the CRM is to be told
 
 
 class OpenContract:
@@ -227,7 +227,7 @@ class OpenContract:
         return True
 
     def _record(
-        self, account: Account, work: Work, changes: list[Change], *, continued: bool = False
+        self, account: Account, work: Work, changes: list[RowChange], *, continued: bool = False
     ) -> None:
         fact, version = work.fact, self._reference.version
         if not changes and isinstance(fact, (Repriced, CodeAssigned)):

@@ -14,7 +14,7 @@ from handlers.usecases.effects import Effect, Step
 from lifecycle.batching import batched
 from lifecycle.interface.events import ContractEvent, Event, FuelPrices
 from lifecycle.interface.views import ProblemView
-from lifecycle.journal.account import Change
+from lifecycle.journal.account import RowChange
 from lifecycle.journal.decisions import Alert, BillDecision, Problem, Row, Termination, bill_id
 from lifecycle.reference import Reference
 from lifecycle.reference_items import ReferenceItem
@@ -23,7 +23,7 @@ from lifecycle.store.redis.logs import Logged
 from lifecycle.store.redis.partition import Admission, Partition
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
-from projections.contracts.row_views import problem_view
+from projections.contracts.row_views import row_view
 from projections.reference.prices import prices_views, unused
 
 _CONTRACTS_AT_ONCE = 200  # each round trip lets other requests be served
@@ -86,7 +86,7 @@ class Forecast:
                     ProblemView(contract, "", clock.today(), "history_lost", why)
                 )
 
-    def _count(self, contract: str, changes: Sequence[Change]) -> None:
+    def _count(self, contract: str, changes: Sequence[RowChange]) -> None:
         """What a contract's changes come to, leaving out what they undo themselves."""
         bills: dict[str, list[Step]] = defaultdict(list)
         others = {}
@@ -104,7 +104,7 @@ class Forecast:
             self.effect.contracts += 1
         for row in others.values():
             if isinstance(row, Problem):
-                self.effect.add_problem(problem_view(contract, row))
+                self.effect.add_problem(row_view(ProblemView, contract, row))
             elif isinstance(row, Alert) and not row.acknowledged:
                 self.effect.add_alert(row.code)
             elif _is_waiver(row) and not _is_waiver(at_first[row.key]):

@@ -52,7 +52,7 @@ WRITE_OFF = "write_off_code"
 ACKNOWLEDGE = "acknowledge_alert"
 
 
-Change = tuple[Row | None, Decision]  # the row that stood before, and the decision
+RowChange = tuple[Row | None, Decision]  # the row that stood before, and the decision
 
 
 class Account:
@@ -110,7 +110,7 @@ class Account:
                 return any(event.id == fact.id for event in events_in(self.recent))
         return fact.id in self._history().events
 
-    def decide(self, fact: Fact, reference: Reference) -> list[Change]:
+    def decide(self, fact: Fact, reference: Reference) -> list[RowChange]:
         """Decide one fact, and return each decision with the row that it replaces."""
         if isinstance(fact, CodeAssigned):
             decisions = self._set_code(code_key(fact.number), "owed", "issued", fact.ref)
@@ -132,7 +132,7 @@ class Account:
 
     def decide_group(
         self, events: Sequence[ContractEvent], reference: Reference
-    ) -> list[list[Change]]:
+    ) -> list[list[RowChange]]:
         """Decide several events as one step, and return the changes that go with each."""
         snapshot, supply, last = self.snapshot, self.snapshot.supply, events[-1]
         if (
@@ -173,7 +173,7 @@ class Account:
             )
             snapshot.checkpoints, self.recent = (*kept[-1:], new), None
 
-    def park(self, fact: Fact, error: str) -> list[Change]:
+    def park(self, fact: Fact, error: str) -> list[RowChange]:
         """Record the fact with no decision but that the contract is parked."""
         self.forget()
         self.snapshot.checkpoints, self.recent = (), None
@@ -184,10 +184,10 @@ class Account:
         """Drop the cached supply, so that the next event is decided on the history."""
         self.snapshot.supply = self.snapshot.last_on = None
 
-    def adopt(self, fact: Fact, decisions: list[Decision]) -> list[Change]:
+    def adopt(self, fact: Fact, decisions: list[Decision]) -> list[RowChange]:
         """Enter a fact and its decisions in the snapshot, and in the history if it is loaded."""
         rows, history = self.snapshot.rows, self.history
-        changes: list[Change] = []
+        changes: list[RowChange] = []
         if history:
             history.note(fact)
         for decision in decisions:
@@ -206,7 +206,7 @@ class Account:
             raise NeedsHistoryError
         return self.history
 
-    def _advance(self, event: ContractEvent, reference: Reference) -> list[Change]:
+    def _advance(self, event: ContractEvent, reference: Reference) -> list[RowChange]:
         """Decide one event: from the snapshot if it is in order, and otherwise by a refold."""
         snapshot, supply = self.snapshot, self.snapshot.supply
         if (
@@ -267,7 +267,7 @@ class Account:
 
     def _adopt_group(
         self, events: Sequence[ContractEvent], refolded: Refolded
-    ) -> list[list[Change]]:
+    ) -> list[list[RowChange]]:
         """Adopt each event of a group with its own share of the decisions."""
         shares = decisions_by_event(events, refolded.decisions, refolded.outcome)
         return [
@@ -275,7 +275,7 @@ class Account:
             for event, share in zip(events, shares, strict=True)
         ]
 
-    def _adopt_refolded(self, fact: Fact, refolded: Refolded) -> list[Change]:
+    def _adopt_refolded(self, fact: Fact, refolded: Refolded) -> list[RowChange]:
         """Adopt a fact. A refold from a checkpoint knows rows that the snapshot does not."""
         changes = self.adopt(fact, refolded.decisions)
         return [(post(refolded.rows, row) or before, row) for before, row in changes]

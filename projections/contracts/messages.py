@@ -29,7 +29,7 @@ from lifecycle.interface.messages import (
     TerminationFeeWithdrawn,
     TermRenewed,
 )
-from lifecycle.journal.account import Change
+from lifecycle.journal.account import RowChange
 from lifecycle.journal.bills import Bill
 from lifecycle.journal.decisions import (
     Alert,
@@ -51,7 +51,7 @@ from lifecycle.journal.records import Entry, encode
 from lifecycle.reference import Reference
 from lifecycle.rules.editions import as_first_edition
 from projections.contracts.bills import bill_view, payable_by
-from projections.queue.rule_alerts import alert_view
+from projections.contracts.row_views import alert_view
 
 
 class _Envelope(NamedTuple):
@@ -69,7 +69,7 @@ def messages(
     contract: str,
     number: int,
     entry: Entry,
-    changes: list[Change],
+    changes: list[RowChange],
     reference: Reference,
 ) -> Iterator[Message]:
     """The messages for the contract's `number`-th journal entry.
@@ -85,7 +85,7 @@ def messages(
 
 
 def _news(
-    contract: str, number: int, entry: Entry, changes: list[Change], reference: Reference
+    contract: str, number: int, entry: Entry, changes: list[RowChange], reference: Reference
 ) -> Iterator[Message]:
     for position, (before, decision) in enumerate(changes, 1):
         envelope = _Envelope(f"{contract}/{number}.{position}", contract, entry.cause_of(decision))

@@ -1,58 +1,32 @@
-"""The views of a contract's ledger rows, other than its bills and alerts."""
+"""The views of a contract's ledger rows, other than its bills."""
 
-from lifecycle.interface.views import (
-    FallbackView,
-    PlanView,
-    PrimeCodeView,
-    ProblemView,
-    TerminationView,
-    TermView,
-)
-from lifecycle.journal.decisions import Fallback, PrimeCode, Problem, Stay, Term, Termination
+from typing import TypeVar
 
+from msgspec import Struct
 
-def stay_view(_contract: str, row: Stay) -> PlanView:
-    return PlanView(plan=row.plan, start=row.start, cause=row.cause)
+from lifecycle.alerts import alert_message
+from lifecycle.interface.views import AlertView, View
+from lifecycle.journal.decisions import Alert
+
+_V = TypeVar("_V", bound=View)
 
 
-def term_view(_contract: str, row: Term) -> TermView:
-    return TermView(plan=row.plan, start=row.start, end=row.end, fee_free_from=row.fee_free_from)
+def row_view(shape: type[_V], contract: str, row: Struct) -> _V:
+    """Build a view whose fields, but for `contract`, are the row's own of the same names."""
+    names = shape.__struct_fields__
+    return shape(*(contract if name == "contract" else getattr(row, name) for name in names))
 
 
-def fallback_view(contract: str, row: Fallback) -> FallbackView:
-    return FallbackView(
+def alert_view(contract: str, row: Alert) -> AlertView:
+    message = alert_message(row.code, row.date, row.found, row.expected, reasons=row.reasons)
+    return AlertView(
         contract=contract,
-        from_plan=row.from_plan,
-        to_plan=row.to_plan,
-        confirmed_on=row.confirmed_on,
-        effective_on=row.effective_on,
-    )
-
-
-def code_view(contract: str, row: PrimeCode) -> PrimeCodeView:
-    return PrimeCodeView(
-        contract=contract,
-        plan=row.plan,
-        term_start=row.term_start,
-        status=row.status,
-        ref=row.ref,
-        waits_for=row.waits_for,
-    )
-
-
-def problem_view(contract: str, row: Problem) -> ProblemView:
-    return ProblemView(
-        contract=contract, event=row.event, date=row.date, code=row.code, message=row.message
-    )
-
-
-def termination_view(contract: str, row: Termination) -> TerminationView:
-    return TerminationView(
-        contract=contract,
-        plan=row.plan,
+        key=row.key,
+        code=row.code,
+        message=str(message),
         date=row.date,
-        reason=row.reason,
-        fee=row.fee,
-        waived_because=row.waived_because,
-        fee_free_from=row.fee_free_from,
+        bill=f"{contract}-{row.bill}" if row.bill else None,
+        event=row.event,
+        found=row.found,
+        expected=row.expected,
     )

@@ -14,13 +14,6 @@ from lifecycle.interface.views import (
 from lifecycle.store.sql.database import Database
 from lifecycle.store.sql.schema import Day, Table
 from projections.contracts.bills import bill_view
-from projections.contracts.row_views import (
-    code_view,
-    fallback_view,
-    stay_view,
-    term_view,
-    termination_view,
-)
 from projections.contracts.view_table import ViewTable
 from projections.months.totals import IS_CORRECTION
 
@@ -119,26 +112,13 @@ BILLS = ViewTable(
     ],
 )
 TERMINATIONS = ViewTable(
-    "termination_fees",
-    TerminationView,
-    termination_view,
-    indexes=['("date")'],
-    flags=["historical"],
+    "termination_fees", TerminationView, indexes=['("date")'], flags=["historical"]
 )
-CODES = ViewTable("prime_codes", PrimeCodeView, code_view, indexes=["(term_start)", "(status)"])
-FALLBACKS = ViewTable("fallbacks", FallbackView, fallback_view, indexes=["(effective_on)"])
-STAYS = ViewTable(
-    "stays",
-    PlanView,
-    stay_view,
-    indexes=["(\"start\") WHERE cause = 'plan_change'"],
-)
+CODES = ViewTable("prime_codes", PrimeCodeView, indexes=["(term_start)", "(status)"])
+FALLBACKS = ViewTable("fallbacks", FallbackView, indexes=["(effective_on)"])
+STAYS = ViewTable("stays", PlanView, indexes=["(\"start\") WHERE cause = 'plan_change'"])
 TERMS = ViewTable(
-    "terms",
-    TermView,
-    term_view,
-    indexes=['("start")', '("end")'],
-    flags=["renewed", "historical"],
+    "terms", TermView, indexes=['("start")', '("end")'], flags=["renewed", "historical"]
 )
 
 

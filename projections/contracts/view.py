@@ -4,7 +4,15 @@ from collections.abc import Iterable
 from operator import attrgetter
 from typing import TypeVar
 
-from lifecycle.interface.views import ContractView
+from lifecycle.interface.views import (
+    ContractView,
+    FallbackView,
+    PlanView,
+    PrimeCodeView,
+    ProblemView,
+    TerminationView,
+    TermView,
+)
 from lifecycle.journal.decisions import (
     Alert,
     BillDecision,
@@ -21,15 +29,7 @@ from lifecycle.journal.decisions import (
 from lifecycle.rules.pending import pending_change, pending_option
 from lifecycle.rules.state import Supply
 from projections.contracts.bills import bill_view
-from projections.contracts.row_views import (
-    code_view,
-    fallback_view,
-    problem_view,
-    stay_view,
-    term_view,
-    termination_view,
-)
-from projections.queue.rule_alerts import alert_view
+from projections.contracts.row_views import alert_view, row_view
 
 _R = TypeVar("_R")
 
@@ -53,13 +53,15 @@ def contract_view(
         supply_point=standing.supply_point,
         option=standing.option,
         parked=next((row.error for row in rows_of(Parked)), None),
-        plans=[stay_view(contract, row) for row in rows_of(Stay)],
-        terms=[term_view(contract, row) for row in rows_of(Term, by="start")],
+        plans=[row_view(PlanView, contract, row) for row in rows_of(Stay)],
+        terms=[row_view(TermView, contract, row) for row in rows_of(Term, by="start")],
         bills=[bill_view(contract, row) for row in rows_of(BillDecision) if row.stands],
-        termination=termination_view(contract, ending) if ending else None,
-        prime_codes=[code_view(contract, row) for row in rows_of(PrimeCode, by="term_start")],
-        fallbacks=[fallback_view(contract, row) for row in rows_of(Fallback)],
-        problems=[problem_view(contract, row) for row in rows_of(Problem, by="date")],
+        termination=row_view(TerminationView, contract, ending) if ending else None,
+        prime_codes=[
+            row_view(PrimeCodeView, contract, row) for row in rows_of(PrimeCode, by="term_start")
+        ],
+        fallbacks=[row_view(FallbackView, contract, row) for row in rows_of(Fallback)],
+        problems=[row_view(ProblemView, contract, row) for row in rows_of(Problem, by="date")],
         alerts=[
             alert_view(contract, row) for row in rows_of(Alert, by="date") if not row.acknowledged
         ],

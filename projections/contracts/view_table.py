@@ -1,6 +1,7 @@
 """Tables that hold views: a column for each field of the view, so a new field needs no SQL."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import msgspec
@@ -10,6 +11,7 @@ from msgspec import inspect as types
 from lifecycle.interface.views import BillView, View
 from lifecycle.store.sql.dialects import Kind, Values, storable_values
 from lifecycle.store.sql.schema import Table
+from projections.contracts.row_views import row_view
 
 _KINDS: dict[type, Kind] = {
     types.IntType: "integer",
@@ -33,7 +35,7 @@ class ViewTable:
         self,
         name: str,
         shape: type[View],
-        render: Callable[[str, Any], View],
+        render: Callable[[str, Any], View] | None = None,
         *,
         indexes: Sequence[str] = (),
         flags: Sequence[str] = (),
@@ -46,7 +48,8 @@ class ViewTable:
         columns |= dict.fromkeys(flags, "boolean")
         self.table = Table(name, columns, ("contract", "row_key"), indexes)
         self.shape = shape
-        self._render, self._fields, self._flags = render, tuple(found), flags
+        self._render = render or partial(row_view, shape)
+        self._fields, self._flags = tuple(found), flags
         self._lists = [name for name, t in found.items() if isinstance(t, types.CollectionType)]
 
     def values(self, contract: str, key: str, row: Struct) -> Values:

@@ -14,7 +14,7 @@ from lifecycle.explain.lines import Words
 from lifecycle.interface.events import ContractEvent, Event, FuelPrices
 from lifecycle.interface.limits import id_reused
 from lifecycle.interface.views import BillView, ContractView
-from lifecycle.journal.account import Change
+from lifecycle.journal.account import RowChange
 from lifecycle.journal.decisions import BillDecision, Ledger, PrimeCode, bill_id, post
 from lifecycle.reference import Reference
 from lifecycle.reference_items import WaitingPrices
@@ -140,7 +140,7 @@ def _steps(past: KnownHistory, say: Words) -> Iterator[Step]:
         )
 
 
-def _change_views(contract: str, changes: Sequence[Change], say: Words) -> list[ChangeView]:
+def _change_views(contract: str, changes: Sequence[RowChange], say: Words) -> list[ChangeView]:
     return [
         ChangeView(row.key, text, bill_id(contract, row.bill), row.difference)
         if isinstance(row, BillDecision)
@@ -157,7 +157,9 @@ def _belongs(step: Step, later: set[str], ledger: Ledger) -> bool:
     return any(change.row in ledger for change in step.changes)
 
 
-def _decide(ledger: Ledger, events: Sequence[ContractEvent], reference: Reference) -> list[Change]:
+def _decide(
+    ledger: Ledger, events: Sequence[ContractEvent], reference: Reference
+) -> list[RowChange]:
     decisions = difference(ledger, fold(events, reference), cause="")
     return [(post(ledger, decision), decision) for decision in decisions]
 

@@ -1,11 +1,10 @@
 """The tables of problems and of the alerts that the rules raise."""
 
 from lifecycle.interface.views import AlertView, ProblemView
-from projections.contracts.row_views import problem_view
+from projections.contracts.row_views import alert_view
 from projections.contracts.view_table import ViewTable
-from projections.queue.rule_alerts import alert_view
 
-PROBLEMS = ViewTable("problems", ProblemView, problem_view, indexes=["(code)"])
+PROBLEMS = ViewTable("problems", ProblemView, indexes=["(code)"])
 ALERTS = ViewTable(
     "alerts",
     AlertView,

@@ -23,10 +23,10 @@ from lifecycle.rules.credits import billed_for
 from lifecycle.rules.rebilling import is_back_bill
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
+from projections.contracts.row_views import alert_view
 from projections.follower.rows import OPERATOR
 from projections.history.known_history import KnownHistory, load_past
 from projections.queue.items import Target
-from projections.queue.rule_alerts import alert_view
 
 
 class CreditEntry(ContractEntry, frozen=True, tag="credit"):
