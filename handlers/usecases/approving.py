@@ -6,7 +6,7 @@ from unicodedata import normalize
 from handlers import clock
 from handlers.usecases.change import Change, Plan
 from handlers.usecases.change_types import change_from
-from handlers.usecases.changing import Done, carry_out, is_as_shown, plan_change
+from handlers.usecases.changing import Done, carry_out, plan_change
 from handlers.usecases.signature import Signature
 from lifecycle.errors import NotFoundError, RefusedError
 from lifecycle.journal.records import Action
@@ -31,7 +31,7 @@ async def plan_approval(store: Store, approval_id: str) -> Plan[Any]:
     approval, change = await find_approval(store, approval_id)
     plan = await plan_change(store, change)
     plan.needs_approval = []
-    if not is_as_shown(plan, approval.fingerprint):
+    if plan.effect.fingerprint != approval.fingerprint:
         moved = Sentence("changing.moved", n=approval.bills, yen=approval.difference)
         plan.notes.insert(0, moved if plan.moves_money else Sentence("changing.changed"))
     return plan

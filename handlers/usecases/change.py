@@ -17,9 +17,6 @@ from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 from projections.queue.approvals import Approval, Guard
 
-# A change of so many bills could never be confirmed to the yen while events keep arriving.
-LARGE_BILLS = 200
-
 Work = TypeVar("Work")
 Result = TypeVar("Result", covariant=True)
 
@@ -42,7 +39,6 @@ class Plan(Generic[Work]):
     tables: list[Table] = field(default_factory=list)
     details: Any = None  # more for JSON, and for the change's own template
     binds: Any = None  # all besides the effect that must not change between showing and doing
-    may_drift: bool = False  # traffic may move the effect by 1% meanwhile; see LARGE_BILLS
     guards: set[Guard] = field(default_factory=set)
     refusal: Sentence | None = None  # it can be shown, but not done
     idle: bool = False  # there is nothing to do, as when it was done before

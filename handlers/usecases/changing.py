@@ -1,6 +1,5 @@
 """The steps of every change: plan, preview, confirm, a second person, commit and log."""
 
-import re
 from contextlib import nullcontext
 from dataclasses import dataclass
 from hashlib import sha256
@@ -113,11 +112,7 @@ async def plan_change(store: Store, change: Change[Work, Any]) -> Plan[Work]:
 async def complete_plan(store: Store, kind: str, plan: Plan[Work]) -> Plan[Work]:
     """Give a plan its fingerprint, and say whether it needs a second person."""
     effect = plan.effect
-    if plan.may_drift:
-        parts = digest((kind, plan.binds)), effect.bills, effect.increases, effect.decreases
-        effect.fingerprint = "-".join(map(str, parts))
-    else:
-        effect.fingerprint = digest((kind, effect.essence(), plan.binds))
+    effect.fingerprint = digest((kind, effect.essence(), plan.binds))
     if waiting := await store.count_waiting():
         plan.notes.append(Sentence("changing.unapplied", n=waiting))
     policy = await current_policy(store)
@@ -153,7 +148,7 @@ async def carry_out(
             raise NotFoundError(Sentence("changing.no_approval", id=approving.id))
         if plan.refusal:
             raise RefusedError(plan.refusal)
-        if not plan.idle and fingerprint is not None and not is_as_shown(plan, fingerprint):
+        if not plan.idle and fingerprint is not None and fingerprint != plan.effect.fingerprint:
             raise StalePreviewError(change, plan)
         plan.confirmed = fingerprint
         if approving:
@@ -179,17 +174,6 @@ def _needs_a_line(change: Change[Any, Any], plan: Plan[Any]) -> bool:
     if plan.idle or plan.contract:
         return False  # a contract's own entry has its yen, which keeps the shared journal small
     return bool(plan.effect.bills) or change.kind() not in EVENT_TYPES
-
-
-def is_as_shown(plan: Plan[Any], fingerprint: str) -> bool:
-    """Whether a plan is the one that a fingerprint was given for, or has drifted under 1%."""
-    effect = plan.effect
-    shown = re.fullmatch(r"(\w+-)(\d{1,18})-(\d{1,18})-(\d{1,18})", fingerprint)
-    if not (plan.may_drift and shown and (effect.fingerprint or "").startswith(shown[1])):
-        return fingerprint == effect.fingerprint
-    bills, increases, decreases = map(int, shown.groups()[1:])
-    moved = abs(effect.increases - increases) + abs(effect.decreases - decreases)
-    return 100 * moved <= increases + decreases and 100 * abs(effect.bills - bills) <= bills
 
 
 async def log_change(store: Store, plan: Plan[Any], signature: Signature, action: Action) -> None:

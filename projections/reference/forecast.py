@@ -121,8 +121,24 @@ async def forecast_revenue(
 
 
 def _always_in_force(reference: Reference, tariff: Tariff) -> Reference:
-    first_day = reference.tariffs[tariff.id][-1].in_force_from
-    always = replace(tariff, in_force_from=first_day, revision=None, ending=None)
+    """The reference data with `tariff` as its plan's only version.
+
+    An option that it drops is still accepted, for no discount, or its signups would be refused.
+    """
+    versions = reference.tariffs[tariff.id]
+    dropped = [
+        replace(rule, percent=None, amount=0)
+        for version in versions
+        for rule in version.discounts
+        if rule.option and rule.option not in tariff.options
+    ]
+    always = replace(
+        tariff,
+        in_force_from=versions[-1].in_force_from,
+        discounts=(*tariff.discounts, *dropped),
+        revision=None,
+        ending=None,
+    )
     other = copy(reference)
     other.tariffs = reference.tariffs | {tariff.id: [always]}
     return other

@@ -7,7 +7,7 @@ from typing import Any
 from msgspec import Struct
 
 from handlers.streams.applying import apply_all
-from handlers.usecases.change import LARGE_BILLS, Plan, Table, guards_of
+from handlers.usecases.change import Plan, Table, guards_of
 from handlers.usecases.changing import log_change
 from handlers.usecases.effects import Effect
 from handlers.usecases.publishing import sending
@@ -36,7 +36,6 @@ class FileReview(Struct):
     first_mends: list[MendedRow] = []
     doubt: FileDoubt | None = None
     trial: FileTrial | None = None
-    reference: int = 0  # the version of the tariffs and prices
 
     @property
     def replaced(self) -> int:
@@ -77,7 +76,6 @@ async def review_file(
     if preview:
         review.trial = await sending.try_rows(store, screening.rows, file.on_bad, file.advance)
         review.trial.guards |= guards_of(screening.restored)
-        review.reference = store.reference.cached.version
     return review, screening.rows
 
 
@@ -99,8 +97,6 @@ def plan_of(review: FileReview, name: str, *, checked: bool) -> Plan[Any]:
             plan.refusal = Sentence("mending.check_it", doubt=doubt)
     if trial := review.trial:
         plan.effect, plan.guards, plan.binds = trial.effect, set(trial.guards), trial.digest
-        if trial.effect.bills >= LARGE_BILLS:
-            plan.may_drift, plan.binds = True, (trial.digest, review.reference)
     return plan
 
 

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from handlers import clock
 from handlers.streams.admission import admit
-from handlers.usecases.change import LARGE_BILLS, Change, Form, Plan, guards_of
+from handlers.usecases.change import Change, Form, Plan, guards_of
 from handlers.usecases.changing import digest, log_change
 from handlers.usecases.preview import forecast_with
 from handlers.usecases.publishing.rejected_rows import open_letters
@@ -103,7 +103,6 @@ class UndoImport(Change[Undoing, int], frozen=True, tag=UNDO_IMPORT):
         plan.effect = await forecast.finish()
         plan.count = sum(map(len, work.retractions)) + len(work.verdicts)
         plan.binds = self.import_id, plan.count, work.verdicts
-        plan.may_drift = plan.effect.bills >= LARGE_BILLS
         plan.notes.append(Sentence("imports.undoing", what=found.name, n=plan.count))
         return plan
 

@@ -11,7 +11,6 @@ from typing import Any
 import structlog
 
 from handlers.usecases.change import Plan
-from handlers.usecases.changing import is_as_shown
 from handlers.usecases.publishing.review import publish_file
 from handlers.usecases.publishing.sending import (
     Sent,
@@ -138,7 +137,7 @@ class _Stage:
             return False
         if (state.approval or plan.needs_approval) and not plan.approval:
             return False
-        return state.shown is None or is_as_shown(plan, state.shown)
+        return state.shown in (None, plan.effect.fingerprint)
 
 
 def _interrupted() -> LifecycleError:

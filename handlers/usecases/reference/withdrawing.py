@@ -42,9 +42,13 @@ class WithdrawTariff(Change[TariffWithdrawn, None], frozen=True, tag="withdraw_t
             return plan
         after = reference.plus([item])
         withdrawn, successor = reference.rules(self.plan, day), after.in_force(self.plan, day)
+        about = {"plan": self.plan, "day": day}
+        # Asked before the preview, which cannot decide a contract whose plan is gone.
+        if self.plan not in after.tariffs and await self._is_in_use(store, reference):
+            plan.refusal, plan.moves_money = Sentence("tariff.only_version", **about), False
+            return plan
         plan.effect = await preview(store, items=[item])
         plan.binds = item, successor and successor.in_force_from
-        about = {"plan": self.plan, "day": day}
         if successor:
             plan.notes.append(
                 Sentence("tariff.returns_to", version=successor.in_force_from, **about)
@@ -56,7 +60,7 @@ class WithdrawTariff(Change[TariffWithdrawn, None], frozen=True, tag="withdraw_t
         elif self.plan in after.tariffs:
             first_day = after.tariffs[self.plan][-1].in_force_from
             plan.notes.append(Sentence("tariff.starts_later", version=first_day, **about))
-        elif plan.effect.contracts or await self._is_in_use(store, reference):
+        elif plan.effect.contracts:
             plan.refusal, plan.moves_money = Sentence("tariff.only_version", **about), False
         else:
             plan.notes.append(Sentence("tariff.plan_goes", **about))

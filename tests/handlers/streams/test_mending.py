@@ -316,10 +316,8 @@ def stale_if(expected):
         yield
 
 
-@pytest.mark.parametrize(
-    ("homes", "fees", "stale"), [(2, 1, True), (200, 3, False), (200, 60, True)]
-)
-async def test_only_a_large_file_may_drift_and_only_a_little(store, office, homes, fees, stale):
+@pytest.mark.parametrize(("homes", "fees", "stale"), [(2, 0, False), (200, 1, True)])
+async def test_even_a_large_file_does_just_what_was_shown(store, office, homes, fees, stale):
     names = [f"H{n}" for n in range(homes)]
     await publish(store, *(signup(contract=name, plan="earth-gas-tokyo") for name in names))
     change = await office.change(reads(**dict.fromkeys(names, 1030)), preview=True)

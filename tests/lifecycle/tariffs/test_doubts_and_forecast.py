@@ -178,6 +178,21 @@ async def test_a_forgotten_ending_leaves_the_plan_closed(store):
     assert [problem["code"] for problem in (await stored(store))["problems"]] == ["plan_closed"]
 
 
+async def test_a_forecast_bills_those_whose_option_is_dropped_in_full(store):
+    await make(store, PublishTariff(version("2026-01-01", more=OPTION.format(3))))
+    await publish(store, prices("2026-11"), signup("2026-10-11", option="eco"), NOVEMBER[-1])
+    forecast = await forecast_revenue(store, parse_tariff(version("2027-04-01")))
+    assert (forecast.before, forecast.after) == (5754 - 172, 5754)
+
+
+async def test_a_plan_that_another_falls_back_to_is_kept_before_anything_is_tried(store):
+    on_s = signup(plan="earth-gas-s-osaka", electricity_contract_id="E-1")
+    await publish(store, on_s, event("s_plan_condition_lost", "2025-05-20"))
+    day = tariff_file(shipped_reference(), "earth-gas-osaka").in_force_from
+    plan = await plan_change(store, WithdrawTariff("earth-gas-osaka", day))
+    assert ("only version" in str(plan.refusal), plan.effect.contracts) == (True, 0)
+
+
 async def test_a_plans_only_version_goes_only_if_nothing_uses_it(store):
     day = date(2026, 1, 1)
     for name in ("unused", "billed", "awaited"):
