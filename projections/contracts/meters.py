@@ -83,6 +83,12 @@ async def lengths_with_leading_zero(db: Database) -> list[int]:
     return [length for (length,) in await db.rows(sql)]
 
 
+async def full_width_ids(db: Database) -> list[str]:
+    """The contracts whose ids begin with a full-width letter or digit."""
+    sql = "SELECT contract FROM contracts WHERE contract BETWEEN ? AND ?"
+    return [contract for (contract,) in await db.rows(sql, "\uff01", "\uff5f")]
+
+
 async def signed_up(db: Database, contracts: Collection[str]) -> set[str]:
     """Those of the contracts that have a signup."""
     sql = "SELECT contract FROM contracts WHERE contract IN ? AND first_day IS NOT NULL"

@@ -1,6 +1,7 @@
 """What is known of contracts while a file is checked: the store and the file's rows together."""
 
 from collections.abc import Collection, Iterable, Sequence
+from unicodedata import normalize
 
 from lifecycle.interface.events import ContractEvent, Event, FuelPrices, MoveOut, Retraction, Signup
 from lifecycle.rules.amendments import standing_events
@@ -29,6 +30,7 @@ class KnownContracts:
         self._events = events
         self._opened = opened
         self._padded_lengths: list[int] | None = None
+        self._full_width: dict[str, str] | None = None
 
     def add(self, events: Iterable[Event]) -> None:
         kept = [event for event in events if not isinstance(event, FuelPrices)]
@@ -91,6 +93,14 @@ class KnownContracts:
         padded = {n.zfill(k): n for n in numbers for k in self._padded_lengths if k > len(n)}
         found = await meters.signed_up(db, [*padded, *set(padded.values())]) if padded else set()
         return {n: name for name, n in padded.items() if name in found and n not in found}
+
+    async def full_width(self) -> dict[str, str]:
+        """The stored full-width ids, by the id that a table's cell is narrowed to."""
+        if self._store and self._full_width is None:
+            self._full_width = {}  # every file asks, so it asks once and waits for no copying
+            found = await meters.full_width_ids(self._store.database)
+            self._full_width = {normalize("NFKC", contract): contract for contract in found}
+        return self._full_width or {}
 
     async def _database(self, store: Store) -> Database:
         self._db = self._db or await caught_up(store)

@@ -37,6 +37,16 @@ async def zeros_lost(rows: list[Row], known: KnownContracts) -> list[Sentence]:
     ]
 
 
+async def width_lost(rows: list[Row], known: KnownContracts) -> list[Sentence]:
+    """Warn of a contract that is stored in full width too, which a table cannot name."""
+    wide = await known.full_width()
+    return [
+        at(row.place, "meter.narrowed", contract=quoted(row.contract), known=quoted(known_as))
+        for row in rows
+        if (known_as := wide.get(row.contract))
+    ][:_ZEROS_NAMED]
+
+
 def states_figures(row: Row) -> bool:
     """Whether a valid row gives its previous reading or its usage."""
     if not (row.event and row.meter):

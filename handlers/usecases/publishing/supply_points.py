@@ -16,7 +16,12 @@ from handlers.files import Row
 from handlers.files.faults import Warn, joined
 from handlers.files.rows import Meter, event_of, quoted
 from handlers.usecases.publishing.known_contracts import KnownContracts
-from handlers.usecases.publishing.row_checks import disagreements, states_figures, zeros_lost
+from handlers.usecases.publishing.row_checks import (
+    disagreements,
+    states_figures,
+    width_lost,
+    zeros_lost,
+)
 from lifecycle.batching import batched
 from lifecycle.errors import DatabaseUnavailableError, InvalidEventError
 from lifecycle.interface.events import ContractEvent
@@ -59,7 +64,7 @@ async def matched(
             unmatched.add(("", row) for row in chunk if _point(row))
             yield hand_over([row for row in chunk if not _point(row)])
             with suppress(DatabaseUnavailableError):  # a check must not hold up billing
-                for warning in await zeros_lost(chunk, known):
+                for warning in await zeros_lost(chunk, known) + await width_lost(chunk, known):
                     warn(warning.worded(language))
         waiting = (row for _, row in unmatched.items())
         for chunk in batched(waiting, _LOOKED_UP_AT_ONCE):

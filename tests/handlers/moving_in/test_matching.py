@@ -7,6 +7,7 @@ import pytest
 from handlers.files import read_events
 from handlers.usecases.publishing.supply_points import matched
 from lifecycle.reference import shipped_reference
+from projections.follower.following import caught_up
 from tests.handlers.files.support import HEADER, SAMPLES, read_path, saved
 from tests.support.events import event, publish, read, signup
 from tests.support.postgres import on_both_databases
@@ -111,6 +112,18 @@ async def test_a_customer_number_beside_a_supply_point_is_the_contract_only_if_i
     (unknown, known, other), _ = await given(text, FIRST, signup(contract="C-9"))
     assert (unknown.event.contract, unknown.event) == ("C-1", known.event)
     assert 'was held by "C-1" on 2025-06-10, but the row names contract "C-9"' in other.error
+
+
+@on_both_databases
+async def test_a_full_width_contract_is_not_taken_for_another_in_silence(store, tmp_path):
+    await publish(store, *(signup(contract=name) for name in ("Ａ１", "A1", "A2")))
+    await caught_up(store)
+    rows = read_path(saved(tmp_path, HEADER + "Ａ１,2025/6/10,5\nA2,2025/6/10,5")).rows
+    warnings = []
+    async for _ in matched(rows, shipped_reference(), store, warn=warnings.append):
+        pass
+    (warning,) = warnings
+    assert 'line 2: this is read as contract "A1", and not as the full-width "Ａ１"' in warning
 
 
 @on_both_databases
