@@ -8,6 +8,7 @@ from typing import get_args
 import pytest
 
 from lifecycle import BillView, ContractView, Message
+from lifecycle.alerts import ALERTS, HOLDS
 from lifecycle.interface.events import EVENT_TYPES
 from lifecycle.journal.decisions import ProblemCode
 from tests.support.paths import ROOT
@@ -33,9 +34,18 @@ def test_every_event_message_and_field_is_documented():
     assert names - set(re.findall(r"`(\w+)(?:\?|\[\])?`", EVENTS_PAGE.read_text("utf-8"))) == set()
 
 
+def test_every_alert_and_hold_is_in_the_billing_rules():
+    named = re.findall(r"`(\w+)`", (ROOT / "docs/billing-rules.md").read_text("utf-8"))
+    assert {*ALERTS, *HOLDS} - set(named) == set()
+
+
 @pytest.mark.parametrize(
     "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name
 )
 def test_links_lead_somewhere(page):
-    links = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text("utf-8"))
-    assert [link for link in links if not (page.parent / link).exists()] == []
+    for path, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
