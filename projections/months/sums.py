@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from lifecycle.store.sql.database import Database, Query
 from lifecycle.store.sql.dialects import Values
+from projections.contracts.revisions import cut_of
 from projections.months.figures import Figures, MonthTable
 from projections.months.totals import IS_CORRECTION
 
@@ -106,15 +107,9 @@ async def _rows(database: Database, sql: str, month: str) -> list[Values]:
     return await database.rows(sql, *params)
 
 
-def _cut(cuts: Cuts) -> str:
-    """SQL for the cut of the bucket that the revision `this` is in."""
-    cases = " ".join(f"WHEN {n} THEN {int(cut)}" for n, cut in enumerate(cuts))
-    return f"CASE this.bucket % {len(cuts)} {cases} END"
-
-
 def _revisions_since(cuts: Cuts) -> str:
     """A query for the later revisions in the month, and those that took a bill out of it."""
-    is_later = f"this.at > {int(min(cuts))} AND this.at > {_cut(cuts)}"
+    is_later = f"this.at > {int(min(cuts))} AND this.at > {cut_of(cuts)}"
     # The month is joined with '', or SQLite reads all of it again for each correction.
     return f"""
         SELECT * FROM bill_revisions this WHERE bill_month = ? AND {is_later}
@@ -133,8 +128,8 @@ def _sums_of_changed(*, since: Cuts, at: Cuts) -> str:
         FROM bill_revisions this
         WHERE contract IN (SELECT contract FROM ({_revisions_since(since)}) changes)
         AND action IN ('issued', 'corrected') AND NOT historical AND bill_month || '' = ?
-        AND this.at <= {_cut(at)} AND NOT EXISTS (
+        AND this.at <= {cut_of(at)} AND NOT EXISTS (
             SELECT 1 FROM bill_revisions other
-            WHERE {_SAME_BILL} AND {_IS_LATER} AND other.at <= {_cut(at)}
+            WHERE {_SAME_BILL} AND {_IS_LATER} AND other.at <= {cut_of(at)}
         )
     ) standing GROUP BY plan"""

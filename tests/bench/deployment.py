@@ -21,8 +21,8 @@ from projections.follower.following import partitions_behind
 from projections.follower.health import health
 from projections.lists.queries import Filter, monthly_totals
 from tests.bench import portfolio
+from tests.bench.figures import TINY
 from tests.bench.service import xadd_all
-from tests.support.changes import publish_tariff
 from tests.support.commands import Cli
 
 
@@ -105,11 +105,12 @@ class Deployment:
 async def deployed(contracts, months, workers=1, **environment):
     """A store with prices, codes and signups in place, and its workers running."""
     with TemporaryDirectory() as folder:
+        if TINY:
+            environment["LIFECYCLE_PARTITIONS"] = "2"
         cli = Cli(Path(folder), LIFECYCLE_LOG_LEVEL="warning", **environment)
         settings = Settings.from_environment(cli.env)
         async with open_store(settings) as store:
-            for version in portfolio.tariffs():
-                await publish_tariff(store, version, "bench")
+            await store.reference.append(lambda: list(portfolio.tariffs()), "bench", clock.now())
             deployment = Deployment(store, cli, contracts)
             await import_codes(store, settings, deployment.portfolio.codes(months), "bench")
             with deployment.client, deployment.running("worker", count=workers):

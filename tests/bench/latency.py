@@ -11,6 +11,7 @@ from pathlib import Path
 import msgspec
 
 from lifecycle.store.redis import keys
+from tests.bench.figures import TINY
 from tests.support.servers import free_port, wait_until
 
 
@@ -71,7 +72,7 @@ def over_http(deployment, groups):
 
 def help_seconds():
     command, times = [Path(sys.executable).with_name("lifecycle"), "--help"], []
-    for _ in range(11):
+    for _ in range(1 if TINY else 11):
         started = time.perf_counter()
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
         times.append(time.perf_counter() - started)

@@ -23,13 +23,14 @@ from lifecycle.store.redis import keys
 from lifecycle.store.redis.embedded import embedded_server
 from lifecycle.store.store import DEFAULT_PARTITIONS
 from tests.bench import portfolio
+from tests.bench.figures import TINY
 from tests.support.servers import answers, wait_until
 
 EARLIER = "db634a3"  # the release that this one is held against
 OURS = "ours"
 CHECKOUT = Path(__file__).parents[2]
 
-_PARTITIONS = [keys.PartitionKeys(number) for number in range(DEFAULT_PARTITIONS)]
+_PARTITIONS = [keys.PartitionKeys(n) for n in range(2 if TINY else DEFAULT_PARTITIONS)]
 _LONGEST_SECONDS = 600
 # Runs several commands in one process, which spares the start of each.
 _RUN_EACH = """
@@ -58,7 +59,7 @@ class Service:
         self._folder, self._home = folder, folder / "home"
         self._env = {k: v for k, v in os.environ.items() if not k.startswith("LIFECYCLE_")}
         self._env |= {"LIFECYCLE_HOME": str(self._home), "LIFECYCLE_LOG_LEVEL": "warning"}
-        self._env["PYTHONPATH"] = str(source)
+        self._env |= {"PYTHONPATH": str(source), "LIFECYCLE_PARTITIONS": str(len(_PARTITIONS))}
         self._client = self._database = self._worker = None
 
     def publish_tariffs(self):
@@ -172,7 +173,9 @@ def _releases():
     scratch = Path(mkdtemp())
     atexit.register(shutil.rmtree, scratch)
     sources = {OURS: CHECKOUT}
-    if _check_out(EARLIER, scratch / "source"):
+    if TINY:
+        print(f"{EARLIER} is left out of the tiny form", flush=True)
+    elif _check_out(EARLIER, scratch / "source"):
         sources[EARLIER] = scratch / "source"
     else:
         print(f"{EARLIER} is left out: this clone's history does not have it", flush=True)

@@ -87,9 +87,8 @@ async def _steps(
 ) -> dict[str, dict[str, list[Step]]]:
     """Find the new decisions on these contracts' bills, by contract and then by bill."""
     bills: dict[str, dict[str, list[Step]]] = defaultdict(lambda: defaultdict(list))
-    for row in await revisions_since(store.database, contracts, min(since)):
-        is_new = row.at > since[store.partition_of(row.contract).number]
-        if is_new and (causes is None or row.caused_by in causes):
+    for row in await revisions_since(store.database, contracts, since):
+        if causes is None or row.caused_by in causes:
             held_for = msgspec.json.decode(row.held_for) if row.held_for else ()
             step = Step(row.action, row.difference, row.total, row.bill_month, held_for, row.usage)
             bills[row.contract][row.bill].append(step)
