@@ -12,15 +12,15 @@ from rich.prompt import Confirm
 from handlers.cli.effects import show_plan
 from handlers.cli.output import answer, exit_for_usage
 from handlers.cli.running import AsJson, By, signed
-from handlers.usecases.change import Change, Plan, Result, Work
-from handlers.usecases.changing import (
+from handlers.usecases.changes.change import Change, Plan, Result, Work
+from handlers.usecases.changes.changing import (
     AwaitingApprovalError,
     StalePreviewError,
     Waiting,
     carry_out,
     plan_change,
 )
-from handlers.usecases.signature import Signature
+from handlers.usecases.changes.signature import Signature
 from lifecycle.errors import RefusedError
 from lifecycle.store.store import Store
 from lifecycle.wording import Text

@@ -13,7 +13,7 @@ from handlers.cli.output import complain, exit_for_usage, print_json, print_line
 from handlers.cli.running import Month
 from handlers.files import read_list
 from handlers.files.readers.lists import Listed
-from handlers.usecases.change import Plan
+from handlers.usecases.changes.change import Plan
 from handlers.usecases.queue.bulk import ActOnQueue, Bulk, Selection
 from lifecycle.store.store import Store
 from projections.queue.items import BulkAction, QueueFilter

@@ -18,12 +18,12 @@ from handlers.cli.output import (
     say,
 )
 from handlers.cli.running import AsJson, By, Reason, connected, signed
-from handlers.usecases import approving
-from handlers.usecases.change import Change, Plan, Result, Work
-from handlers.usecases.change_types import CHANGE_TYPES, change_from
-from handlers.usecases.changing import Made, Preview
-from handlers.usecases.policy import policy_in_words
-from handlers.usecases.signature import new_id
+from handlers.usecases.changes import approving
+from handlers.usecases.changes.change import Change, Plan, Result, Work
+from handlers.usecases.changes.change_types import CHANGE_TYPES, change_from
+from handlers.usecases.changes.changing import Made, Preview
+from handlers.usecases.changes.policy import policy_in_words
+from handlers.usecases.changes.signature import new_id
 from lifecycle.errors import InvalidEventError
 from lifecycle.wording import Sentence
 from projections.queue.approvals import SET_POLICY, Approval, current_policy, waiting_approvals

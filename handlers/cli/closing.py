@@ -14,8 +14,8 @@ from handlers.cli.acting import UNSIGNED, Acting, act
 from handlers.cli.inputs import rows_written
 from handlers.cli.output import print_json, print_line, print_table, say, written_whole
 from handlers.cli.running import AsJson, BillMonth, connected
-from handlers.usecases.change import Plan
-from handlers.usecases.changing import figures_of
+from handlers.usecases.changes.change import Plan
+from handlers.usecases.changes.changing import figures_of
 from handlers.usecases.closing import CloseMonth, ToClose
 from lifecycle.errors import InvalidEventError
 from lifecycle.wording import Phrases, Sentence

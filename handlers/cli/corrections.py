@@ -11,7 +11,7 @@ from handlers.cli.inputs import EventType, TableOptions, event_rows
 from handlers.cli.output import answer_each, exit_for_usage, print_json, print_line, say, warn
 from handlers.cli.queue import Limit, show_letters
 from handlers.cli.running import AsJson, By, Reason, connected, signed
-from handlers.usecases.changing import Preview
+from handlers.usecases.changes.changing import Preview
 from handlers.usecases.publishing.supply_points import matched
 from handlers.usecases.queue import corrections
 from handlers.usecases.queue.bulk import stored_as_sent

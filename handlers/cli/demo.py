@@ -23,10 +23,10 @@ from handlers.samples import (
 )
 from handlers.settings import Settings
 from handlers.streams.worker import run_worker
-from handlers.usecases.changing import carry_out, plan_change
+from handlers.usecases.changes.changing import carry_out, plan_change
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.queue.bulk import ActOnQueue
 from handlers.usecases.reference.prices import ApprovePrices, RejectPrices
-from handlers.usecases.signature import Signature
 from handlers.usecases.tokens import create_token
 from handlers.wiring import open_store
 from lifecycle.store.redis.tokens import Role

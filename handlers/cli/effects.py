@@ -7,8 +7,8 @@ from typing import Any
 from msgspec import UNSET
 
 from handlers.cli.output import print_line, print_table
-from handlers.usecases.change import Plan, Table
-from handlers.usecases.effects import Effect
+from handlers.usecases.changes.change import Plan, Table
+from handlers.usecases.changes.effects import Effect
 from lifecycle.wording import Phrases, Sentence
 
 _SHOWN = 10

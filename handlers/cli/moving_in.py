@@ -7,8 +7,8 @@ from cyclopts import Parameter
 from handlers.cli.acting import UNSIGNED, Acting
 from handlers.cli.changes import run_change
 from handlers.cli.output import exit_for_usage, print_line
-from handlers.usecases.change import Plan
-from handlers.usecases.change_types import change_from
+from handlers.usecases.changes.change import Plan
+from handlers.usecases.changes.change_types import change_from
 from handlers.usecases.moving_in.going_live import DeclareLive, Readiness
 from handlers.usecases.moving_in.settling import SeamCause, SettleAll
 

@@ -11,7 +11,7 @@ from handlers.cli.effects import show_forecast
 from handlers.cli.output import answer, answer_each, print_json, print_line, print_table, say
 from handlers.cli.running import AsJson, Month, connected
 from handlers.streams.price_admission import price_limits
-from handlers.usecases.changing import figures_of, plan_change
+from handlers.usecases.changes.changing import figures_of, plan_change
 from handlers.usecases.reference.prices import ApprovePrices, RejectPrices, SetPriceLimits
 from handlers.validating import validated
 from lifecycle.errors import UnavailableError

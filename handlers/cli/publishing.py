@@ -20,8 +20,8 @@ from handlers.cli.inputs import (
 from handlers.cli.output import complain, print_json, print_line, progress_bar, say, warn
 from handlers.cli.running import AsJson, connected
 from handlers.files import Row
-from handlers.usecases.change import Plan
-from handlers.usecases.changing import figures_of
+from handlers.usecases.changes.change import Plan
+from handlers.usecases.changes.changing import figures_of
 from handlers.usecases.publishing.publish_now import Published, PublishNow, Reviewed, import_id
 from handlers.usecases.publishing.review import FileReview, Publication
 from handlers.usecases.publishing.sending import check_rows

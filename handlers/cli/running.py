@@ -15,7 +15,7 @@ from cyclopts import Parameter
 from handlers.cli.output import complain, progress_bar
 from handlers.logs import configure_logging
 from handlers.settings import Settings
-from handlers.usecases.signature import Signature
+from handlers.usecases.changes.signature import Signature
 from handlers.wiring import collect_less_often, open_for_a_command
 from lifecycle import progress
 from lifecycle.errors import LifecycleError

@@ -13,8 +13,8 @@ from handlers.cli.effects import show_plan
 from handlers.cli.inputs import read_tariff
 from handlers.cli.output import print_json, print_line, print_table, warn
 from handlers.cli.running import AsJson, By, actor, connected
-from handlers.usecases.change import Plan
-from handlers.usecases.changing import StalePreviewError, figures_of, plan_change
+from handlers.usecases.changes.change import Plan
+from handlers.usecases.changes.changing import StalePreviewError, figures_of, plan_change
 from handlers.usecases.reference import tariffs as publishing
 from handlers.usecases.reference.tariffs import NO_REASON, PublishTariff
 from handlers.usecases.reference.upgrading import pending_upgrade

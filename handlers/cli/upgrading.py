@@ -4,8 +4,8 @@ from handlers.cli.acting import UNSIGNED, Acting, act
 from handlers.cli.effects import show_plan
 from handlers.cli.output import print_json, print_line, print_table, say
 from handlers.cli.running import connected
-from handlers.usecases.change import Plan
-from handlers.usecases.changing import figures_of
+from handlers.usecases.changes.change import Plan
+from handlers.usecases.changes.changing import figures_of
 from handlers.usecases.reference.upgrading import AdoptUpgrade, Upgrade
 
 

@@ -1,7 +1,7 @@
 """Mending a contract whose journal forked."""
 
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.queue.corrections import record_on_contract
-from handlers.usecases.signature import Signature
 from lifecycle.errors import NotFoundError, RefusedError
 from lifecycle.journal.records import HASH_BYTES
 from lifecycle.journal.repairing import REPAIR, is_only_forked

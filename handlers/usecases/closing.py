@@ -7,9 +7,9 @@ from msgspec import Struct
 from msgspec.structs import asdict, replace
 
 from handlers import clock
-from handlers.usecases.change import Change, Plan, Table
-from handlers.usecases.changing import log_change
-from handlers.usecases.signature import Signature
+from handlers.usecases.changes.change import Change, Plan, Table
+from handlers.usecases.changes.changing import log_change
+from handlers.usecases.changes.signature import Signature
 from lifecycle.dates import in_japan, month_of
 from lifecycle.errors import NotFoundError
 from lifecycle.interface.events import Month

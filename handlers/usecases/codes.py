@@ -7,8 +7,8 @@ from msgspec import Struct
 
 from handlers.code_key import load_cipher
 from handlers.settings import Settings
+from handlers.usecases.changes.signature import Signature, record
 from handlers.usecases.queue.corrections import record_on_contract
-from handlers.usecases.signature import Signature, record
 from lifecycle.batching import batched
 from lifecycle.errors import LifecycleError, NotFoundError, RefusedError, UnavailableError
 from lifecycle.journal.decisions import PrimeCode

@@ -8,7 +8,7 @@ from secrets import token_urlsafe
 from msgspec import Struct
 
 from handlers import clock
-from handlers.usecases.signature import Signature, record
+from handlers.usecases.changes.signature import Signature, record
 from lifecycle.dates import in_japan
 from lifecycle.errors import InvalidEventError, NotFoundError, RefusedError
 from lifecycle.store.redis.tokens import Role, StoredToken, Tokens

@@ -13,8 +13,8 @@ from msgspec.structs import replace
 from handlers import clock
 from handlers.code_key import load_cipher
 from handlers.settings import Settings
+from handlers.usecases.changes.signature import Signature, record
 from handlers.usecases.codes import open_cipher
-from handlers.usecases.signature import Signature, record
 from handlers.usecases.webhook_backlog import WebhookStatus, status_of
 from lifecycle.errors import InvalidEventError, NotFoundError, RefusedError, refusal
 from lifecycle.interface.messages import Message

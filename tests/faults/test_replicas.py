@@ -6,8 +6,8 @@ from handlers.streams.admission import submit
 from handlers.streams.applying import apply_all
 from handlers.streams.batch import BatchLimits
 from handlers.streams.partition_consumer import PartitionConsumer
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.codes import reveal_code
-from handlers.usecases.signature import Signature
 from lifecycle.errors import UnavailableError
 from lifecycle.store.redis import server
 from tests.faults.topologies import eventually

@@ -9,7 +9,7 @@ from handlers.streams.admission import submit
 from handlers.streams.batch import BatchLimits
 from handlers.streams.partition_consumer import PartitionConsumer
 from handlers.usecases import tokens
-from handlers.usecases.signature import Signature
+from handlers.usecases.changes.signature import Signature
 from lifecycle.errors import UnavailableError
 from lifecycle.store.redis import keys
 from tests.faults.load import assert_applied_once, until

@@ -1,10 +1,10 @@
 """Making changes as every door does."""
 
 from handlers.streams.applying import apply_all
-from handlers.usecases.change import Plan
-from handlers.usecases.changing import carry_out, plan_change
+from handlers.usecases.changes.change import Plan
+from handlers.usecases.changes.changing import carry_out, plan_change
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.reference.tariffs import NO_REASON, PublishTariff
-from handlers.usecases.signature import Signature
 
 CLERK = Signature("clerk", "checked")
 

@@ -13,7 +13,7 @@ PRELOADED = [
     *("pytest", "cyclopts", "rich.console", "rich.table", "xlsxwriter", "psycopg"),
     *("handlers.files", "handlers.jobs.roster", "handlers.metrics", "handlers.streams.worker"),
     *("handlers.maintenance.doctor", "handlers.wiring", "handlers.web.server"),
-    *("handlers.usecases.change_types", "tests.support.warm"),
+    *("handlers.usecases.changes.change_types", "tests.support.warm"),
 ]
 _CONTEXT.set_forkserver_preload(PRELOADED)
 

@@ -6,8 +6,8 @@ from msgspec import Struct
 from msgspec.structs import asdict
 
 from handlers import clock
-from handlers.usecases.change import Change, Plan, Table
-from handlers.usecases.signature import Signature
+from handlers.usecases.changes.change import Change, Plan, Table
+from handlers.usecases.changes.signature import Signature
 from lifecycle.reference_items import GoLive
 from lifecycle.rules.seam import SEAM_EDITION
 from lifecycle.store.store import Store

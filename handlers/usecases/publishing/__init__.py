@@ -1,1 +1,1 @@
-"""Sending events from files, uploads and forms."""
+"""Publishing files of events, from a command or an upload, and taking one back."""

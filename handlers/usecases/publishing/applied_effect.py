@@ -8,7 +8,7 @@ from itertools import chain
 import msgspec
 
 from handlers import clock
-from handlers.usecases.effects import Effect, Step
+from handlers.usecases.changes.effects import Effect, Step
 from handlers.usecases.publishing.spool import Rows
 from lifecycle.batching import batched
 from lifecycle.interface.events import FuelPrices

@@ -7,7 +7,7 @@ from typing import Literal
 from msgspec import Struct
 from msgspec.structs import replace
 
-from handlers.usecases.changing import digest
+from handlers.usecases.changes.changing import digest
 from lifecycle.interface.events import ContractEvent, Event, Retraction
 from lifecycle.reference import Reference
 from lifecycle.rules.amendments import Amendment, retracted_ids

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from handlers.streams.applying import apply_all
-from handlers.usecases.change import Change, Plan
-from handlers.usecases.changing import digest
-from handlers.usecases.effects import Effect
+from handlers.usecases.changes.change import Change, Plan
+from handlers.usecases.changes.changing import digest
+from handlers.usecases.changes.effects import Effect
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.publishing import uploads
 from handlers.usecases.publishing.publish_upload import PublishUpload
 from handlers.usecases.publishing.review import (
@@ -23,7 +24,6 @@ from handlers.usecases.publishing.review import (
 from handlers.usecases.publishing.screening import MendedSpool
 from handlers.usecases.publishing.sending import Progress, Sent, no_progress
 from handlers.usecases.publishing.spool import Spool
-from handlers.usecases.signature import Signature
 from lifecycle.errors import DatabaseUnavailableError
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence

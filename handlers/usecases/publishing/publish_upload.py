@@ -3,12 +3,12 @@
 import asyncio
 from typing import Any
 
-from handlers.usecases.change import Change, Plan
-from handlers.usecases.changing import StalePreviewError, plan_change
+from handlers.usecases.changes.change import Change, Plan
+from handlers.usecases.changes.changing import StalePreviewError, plan_change
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.publishing.upload_checks import kept_plan, reviewed_upload
 from handlers.usecases.publishing.upload_state import Upload
 from handlers.usecases.publishing.uploads import get_upload, stored_upload
-from handlers.usecases.signature import Signature
 from lifecycle.errors import RefusedError
 from lifecycle.interface.events import Name
 from lifecycle.store.store import Store

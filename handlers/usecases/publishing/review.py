@@ -7,15 +7,15 @@ from typing import Any
 from msgspec import Struct
 
 from handlers.streams.applying import apply_all
-from handlers.usecases.change import Plan, Table, guards_of
-from handlers.usecases.changing import log_change
-from handlers.usecases.effects import Effect
+from handlers.usecases.changes.change import Plan, Table, guards_of
+from handlers.usecases.changes.changing import log_change
+from handlers.usecases.changes.effects import Effect
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.publishing import sending
 from handlers.usecases.publishing.screening import MendedRow, MendedSpool, Screening
 from handlers.usecases.publishing.sending import Advance, FileTrial, OnBad, Progress, Sent, ignore
 from handlers.usecases.publishing.spool import Spool
 from handlers.usecases.publishing.stale_reads import FileDoubt
-from handlers.usecases.signature import Signature
 from lifecycle.errors import DatabaseUnavailableError
 from lifecycle.journal.records import Action
 from lifecycle.store.store import Store

@@ -14,9 +14,9 @@ from handlers.files import Row
 from handlers.files.rows import refused
 from handlers.streams.admission import Malformed, Receipt, admit, dead_letter, receipt_of
 from handlers.streams.applying import apply_much
-from handlers.usecases.change import guards_of
-from handlers.usecases.effects import Effect
-from handlers.usecases.preview import forecast_with
+from handlers.usecases.changes.change import guards_of
+from handlers.usecases.changes.effects import Effect
+from handlers.usecases.changes.preview import forecast_with
 from handlers.usecases.publishing.applied_effect import result_of
 from handlers.usecases.publishing.rejected_rows import RejectedRows
 from handlers.usecases.publishing.spool import Rows, Spool

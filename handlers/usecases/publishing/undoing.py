@@ -9,11 +9,11 @@ from msgspec.structs import replace
 
 from handlers import clock
 from handlers.streams.admission import admit
-from handlers.usecases.change import Change, Form, Plan, guards_of
-from handlers.usecases.changing import digest, log_change
-from handlers.usecases.preview import forecast_with
+from handlers.usecases.changes.change import Change, Form, Plan, guards_of
+from handlers.usecases.changes.changing import digest, log_change
+from handlers.usecases.changes.preview import forecast_with
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.publishing.rejected_rows import open_letters
-from handlers.usecases.signature import Signature
 from lifecycle.batching import batched
 from lifecycle.dates import in_japan
 from lifecycle.errors import NotFoundError, RefusedError

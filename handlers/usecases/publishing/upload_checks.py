@@ -12,8 +12,8 @@ import msgspec
 from msgspec.structs import replace
 
 from handlers.files import Row, headings_in, read_events
-from handlers.usecases.change import Plan
-from handlers.usecases.changing import complete_plan, digest
+from handlers.usecases.changes.change import Plan
+from handlers.usecases.changes.changing import complete_plan, digest
 from handlers.usecases.publishing.review import (
     IMPORT_ID_LENGTH,
     FileReview,

@@ -7,10 +7,10 @@ import msgspec
 from msgspec import Struct, field
 
 from handlers.files import Heading
-from handlers.usecases.effects import Effect
+from handlers.usecases.changes.effects import Effect
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.publishing.review import FileReview
 from handlers.usecases.publishing.sending import FileTrial
-from handlers.usecases.signature import Signature
 from lifecycle.dates import instant_of
 from lifecycle.store.redis.uploads import Uploads
 from lifecycle.store.store import Store

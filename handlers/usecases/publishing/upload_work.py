@@ -10,7 +10,8 @@ from typing import Any
 
 import structlog
 
-from handlers.usecases.change import Plan
+from handlers.usecases.changes.change import Plan
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.publishing.review import publish_file
 from handlers.usecases.publishing.sending import (
     Sent,
@@ -21,7 +22,6 @@ from handlers.usecases.publishing.upload_state import (
     StoredUpload,
     UploadOutcome,
 )
-from handlers.usecases.signature import Signature
 from lifecycle.errors import LifecycleError, UnavailableError
 from lifecycle.store.redis.leases import Lease
 from lifecycle.store.redis.uploads import Uploads

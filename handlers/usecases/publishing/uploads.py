@@ -9,7 +9,7 @@ import msgspec
 
 from handlers import clock
 from handlers.files import Columns
-from handlers.usecases.changing import digest
+from handlers.usecases.changes.changing import digest
 from handlers.usecases.publishing.review import FileReview, Publication
 from handlers.usecases.publishing.upload_checks import keep_review, packed_rows
 from handlers.usecases.publishing.upload_state import StoredUpload, Upload, UploadState

@@ -11,15 +11,15 @@ from msgspec.structs import replace
 
 from handlers import clock
 from handlers.streams.applying import apply_all, apply_queued
-from handlers.usecases.change import Change, Plan
-from handlers.usecases.changing import figures_of
-from handlers.usecases.effects import EXAMPLES, Effect
-from handlers.usecases.preview import preview
+from handlers.usecases.changes.change import Change, Plan
+from handlers.usecases.changes.changing import figures_of
+from handlers.usecases.changes.effects import EXAMPLES, Effect
+from handlers.usecases.changes.preview import preview
+from handlers.usecases.changes.signature import Signature, new_id
 from handlers.usecases.queue import settling_facts
 from handlers.usecases.queue.alerts import announce_alerts
 from handlers.usecases.queue.corrections import dismiss_dead_letters, held_table
 from handlers.usecases.queue.settling_facts import Skip
-from handlers.usecases.signature import Signature, new_id
 from lifecycle.alerts import ALERTS
 from lifecycle.batching import batched
 from lifecycle.errors import DatabaseUnavailableError, RefusedError

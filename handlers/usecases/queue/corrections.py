@@ -8,10 +8,10 @@ from msgspec.structs import replace
 from handlers import clock
 from handlers.streams.admission import Receipt, admit
 from handlers.streams.applying import apply_queued
-from handlers.usecases.change import Change, Plan, Table, guards_of
-from handlers.usecases.preview import preview
+from handlers.usecases.changes.change import Change, Plan, Table, guards_of
+from handlers.usecases.changes.preview import preview
+from handlers.usecases.changes.signature import Signature, new_id, record
 from handlers.usecases.queue import settling_facts
-from handlers.usecases.signature import Signature, new_id, record
 from lifecycle.alerts import HeldReason
 from lifecycle.batching import batched
 from lifecycle.errors import InvalidEventError, NotFoundError, RefusedError

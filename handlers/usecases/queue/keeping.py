@@ -7,10 +7,10 @@ from msgspec.structs import replace
 from handlers import clock
 from handlers.streams.admission import admit
 from handlers.streams.applying import apply_queued
-from handlers.usecases.change import Change, Form, Plan, Table, guards_of
-from handlers.usecases.preview import preview
+from handlers.usecases.changes.change import Change, Form, Plan, Table, guards_of
+from handlers.usecases.changes.preview import preview
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.publishing.mending import Mending
-from handlers.usecases.signature import Signature
 from lifecycle.errors import NotFoundError, RefusedError
 from lifecycle.interface.events import Name, Retraction
 from lifecycle.rules.amendments import retracted_ids

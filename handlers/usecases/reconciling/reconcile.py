@@ -9,10 +9,10 @@ from msgspec import Struct
 from msgspec.structs import asdict
 
 from handlers.streams.applying import apply_queued
-from handlers.usecases.change import Change, Plan, Table
-from handlers.usecases.effects import Effect, Step
+from handlers.usecases.changes.change import Change, Plan, Table
+from handlers.usecases.changes.effects import Effect, Step
+from handlers.usecases.changes.signature import Signature, new_id
 from handlers.usecases.reconciling.levelling import BillNeeds, CrmBill, bill_needs
-from handlers.usecases.signature import Signature, new_id
 from lifecycle.batching import batched
 from lifecycle.errors import RefusedError
 from lifecycle.journal.reconciling import RECONCILE_BILL

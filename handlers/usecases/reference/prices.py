@@ -8,10 +8,10 @@ from msgspec.structs import asdict, replace
 
 from handlers import clock
 from handlers.streams.price_admission import SET_LIMITS, price_limits
-from handlers.usecases.change import Change, Form, Plan, Table
-from handlers.usecases.changing import log_change
-from handlers.usecases.preview import preview
-from handlers.usecases.signature import Signature, new_id
+from handlers.usecases.changes.change import Change, Form, Plan, Table
+from handlers.usecases.changes.changing import log_change
+from handlers.usecases.changes.preview import preview
+from handlers.usecases.changes.signature import Signature, new_id
 from lifecycle.dates import shift_month
 from lifecycle.errors import InvalidEventError, RefusedError
 from lifecycle.interface.events import Name

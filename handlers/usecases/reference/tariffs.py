@@ -9,10 +9,10 @@ from msgspec.structs import asdict, replace
 
 from handlers import clock
 from handlers.streams.price_admission import price_limits
-from handlers.usecases.change import Change, Plan, Table
-from handlers.usecases.effects import Effect
-from handlers.usecases.preview import preview
-from handlers.usecases.signature import Signature
+from handlers.usecases.changes.change import Change, Plan, Table
+from handlers.usecases.changes.effects import Effect
+from handlers.usecases.changes.preview import preview
+from handlers.usecases.changes.signature import Signature
 from lifecycle.errors import DatabaseUnavailableError
 from lifecycle.reference import Reference
 from lifecycle.reference_items import Holidays, TariffVersion

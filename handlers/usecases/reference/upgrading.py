@@ -12,9 +12,9 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from handlers import clock
-from handlers.usecases.change import Change, Plan
-from handlers.usecases.preview import preview
-from handlers.usecases.signature import Signature
+from handlers.usecases.changes.change import Change, Plan
+from handlers.usecases.changes.preview import preview
+from handlers.usecases.changes.signature import Signature
 from lifecycle.reference import shipped_reference
 from lifecycle.reference_items import Edition, ReferenceItem, TariffVersion
 from lifecycle.store.redis.logs import ReferenceLog

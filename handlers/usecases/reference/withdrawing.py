@@ -7,10 +7,10 @@ from msgspec.structs import replace
 
 from handlers import clock
 from handlers.streams.price_admission import price_limits
-from handlers.usecases.change import Change, Form, Plan
-from handlers.usecases.preview import preview
+from handlers.usecases.changes.change import Change, Form, Plan
+from handlers.usecases.changes.preview import preview
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.reference.tariffs import closed_month_notes, side_by_side
-from handlers.usecases.signature import Signature
 from lifecycle.interface.events import Name
 from lifecycle.reference import Reference
 from lifecycle.reference_items import TariffWithdrawn

@@ -13,9 +13,9 @@ from msgspec.structs import asdict, replace
 from handlers import clock
 from handlers.issuer import issuers_of
 from handlers.settings import Settings
-from handlers.usecases.change import Change, Form, Plan
-from handlers.usecases.changing import log_change
-from handlers.usecases.signature import Signature, new_id
+from handlers.usecases.changes.change import Change, Form, Plan
+from handlers.usecases.changes.changing import log_change
+from handlers.usecases.changes.signature import Signature, new_id
 from lifecycle.dates import JAPAN, in_japan, instant_of
 from lifecycle.interface.limits import FIRST_DAY
 from lifecycle.journal.records import Action

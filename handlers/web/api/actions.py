@@ -6,8 +6,8 @@ from msgspec import Struct
 
 from handlers import clock
 from handlers.streams.admission import Receipt
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.queue import corrections
-from handlers.usecases.signature import Signature
 from handlers.web.api.changes import Reason, changing, make
 from handlers.web.api.events import Answer, answer, outcome_of
 from handlers.web.common.access import OPERATOR, STAFF, with_body

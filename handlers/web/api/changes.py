@@ -6,10 +6,10 @@ from litestar import get, post
 from litestar.params import FromPath
 from msgspec import Meta, Struct
 
-from handlers.usecases import approving
-from handlers.usecases.change import Change, Result
-from handlers.usecases.change_types import AnyChange
-from handlers.usecases.changing import Made, Preview, carry_out, plan_change
+from handlers.usecases.changes import approving
+from handlers.usecases.changes.change import Change, Result
+from handlers.usecases.changes.change_types import AnyChange
+from handlers.usecases.changes.changing import Made, Preview, carry_out, plan_change
 from handlers.web.common.access import OPERATOR, STAFF, Access, with_body
 from handlers.web.common.call import Call
 from projections.queue.approvals import Approval, Policy, current_policy, waiting_approvals

@@ -10,7 +10,7 @@ from litestar.handlers import BaseRouteHandler, HTTPRouteHandler
 from litestar.openapi import OpenAPIConfig
 from litestar.routes import HTTPRoute
 
-from handlers.usecases.changing import Waiting
+from handlers.usecases.changes.changing import Waiting
 from handlers.web.api.schemas import SCHEMAS, Json, mended, name_unions
 from handlers.web.common import problems
 from handlers.web.common.access import OPEN

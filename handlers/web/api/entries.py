@@ -8,11 +8,12 @@ from msgspec import Struct
 
 from handlers.files import columns_of
 from handlers.usecases import code_files
-from handlers.usecases.changing import Made, Preview, plan_change
+from handlers.usecases.changes.changing import Made, Preview, plan_change
+from handlers.usecases.changes.effects import Effect
 from handlers.usecases.codes import Imported
-from handlers.usecases.effects import Effect
-from handlers.usecases.publishing import manual_entries, uploads
-from handlers.usecases.publishing.entering import Entered
+from handlers.usecases.entries import manual_entries
+from handlers.usecases.entries.entering import Entered
+from handlers.usecases.publishing import uploads
 from handlers.usecases.publishing.publish_upload import PublishUpload
 from handlers.usecases.publishing.undoing import UndoImport
 from handlers.usecases.publishing.upload_state import Upload

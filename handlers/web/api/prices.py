@@ -8,8 +8,8 @@ from litestar.params import FromPath, FromQuery
 from msgspec import Meta, Struct
 
 from handlers.files import Row
-from handlers.usecases.changing import figures_of, plan_change
-from handlers.usecases.effects import Effect
+from handlers.usecases.changes.changing import figures_of, plan_change
+from handlers.usecases.changes.effects import Effect
 from handlers.usecases.publishing.sending import check_rows, try_rows
 from handlers.usecases.publishing.spool import Spool
 from handlers.usecases.reference import prices, upgrading

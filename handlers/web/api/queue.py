@@ -8,7 +8,7 @@ from litestar.params import FromPath, FromQuery, QueryParameter
 from msgspec import Meta, Struct
 
 from handlers import clock
-from handlers.usecases.changing import plan_change
+from handlers.usecases.changes.changing import plan_change
 from handlers.usecases.queue import bulk
 from handlers.web.api.actions import ACTION
 from handlers.web.api.changes import Reason, Why, changing, make

@@ -7,7 +7,7 @@ from litestar import post
 from litestar.params import FromQuery, QueryParameter
 
 from handlers.files import columns_of
-from handlers.usecases.changing import Made, Preview, carry_out, plan_change
+from handlers.usecases.changes.changing import Made, Preview, carry_out, plan_change
 from handlers.usecases.reconciling.crm_file import MAX_CRM_FILE_BYTES, reconcile_from_upload
 from handlers.usecases.reconciling.reconcile import Reconcile
 from handlers.web.common.access import OPERATOR_WITH_FILE

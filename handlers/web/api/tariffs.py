@@ -6,7 +6,7 @@ from litestar import Response, get, post
 from litestar.params import FromPath, FromQuery
 from msgspec import Struct
 
-from handlers.usecases.changing import plan_change
+from handlers.usecases.changes.changing import plan_change
 from handlers.usecases.reference.tariffs import Impact, PublishTariff
 from handlers.web.common.access import ANY_ROLE, OPERATOR, with_body
 from handlers.web.common.call import Call

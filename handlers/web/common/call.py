@@ -10,7 +10,7 @@ from litestar import Request
 from litestar.handlers import HTTPRouteHandler
 
 from handlers.settings import Settings
-from handlers.usecases.signature import Signature
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.tokens import Holder
 from handlers.validating import validated
 from lifecycle.store.store import Store

@@ -9,7 +9,12 @@ from litestar.exceptions import HTTPException, ValidationException
 from msgspec import Struct
 from msgspec.structs import replace
 
-from handlers.usecases.changing import AwaitingApprovalError, Preview, StalePreviewError, Waiting
+from handlers.usecases.changes.changing import (
+    AwaitingApprovalError,
+    Preview,
+    StalePreviewError,
+    Waiting,
+)
 from handlers.web.common.access import DeniedError
 from handlers.web.common.inputs import MAX_BODY_BYTES
 from lifecycle.errors import (

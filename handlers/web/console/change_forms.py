@@ -5,9 +5,9 @@ from typing import Any, Literal, NamedTuple
 
 from msgspec import inspect as types
 
-from handlers.usecases.change import Change, Form
-from handlers.usecases.change_types import change_from
-from handlers.usecases.changing import digest
+from handlers.usecases.changes.change import Change, Form
+from handlers.usecases.changes.change_types import change_from
+from handlers.usecases.changes.changing import digest
 from handlers.web.console.forms import plain_figure
 from lifecycle.wording import Sentence
 

@@ -8,16 +8,16 @@ from litestar import get, post
 from litestar.params import FromPath
 from msgspec import Struct
 
-from handlers.usecases import approving
-from handlers.usecases.change import Change, Plan
-from handlers.usecases.change_types import CHANGE_TYPES, change_from
-from handlers.usecases.changing import (
+from handlers.usecases.changes import approving
+from handlers.usecases.changes.change import Change, Plan
+from handlers.usecases.changes.change_types import CHANGE_TYPES, change_from
+from handlers.usecases.changes.changing import (
     AwaitingApprovalError,
     StalePreviewError,
     carry_out,
     plan_change,
 )
-from handlers.usecases.policy import policy_in_words
+from handlers.usecases.changes.policy import policy_in_words
 from handlers.validating import validated
 from handlers.web.common.access import OPERATOR, STAFF
 from handlers.web.common.call import Call

@@ -12,7 +12,7 @@ from msgspec.structs import asdict, replace
 
 from handlers import clock
 from handlers.files import Format
-from handlers.usecases.policy import policy_in_words
+from handlers.usecases.changes.policy import policy_in_words
 from handlers.web.common.access import STAFF
 from handlers.web.common.call import Call
 from handlers.web.common.downloads import rows_file

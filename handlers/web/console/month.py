@@ -12,7 +12,7 @@ from msgspec.structs import asdict
 from handlers import clock
 from handlers.files import Format
 from handlers.usecases import closing
-from handlers.usecases.changing import plan_change
+from handlers.usecases.changes.changing import plan_change
 from handlers.usecases.statements.batches import SHEETS_IN_A_PART, Batch
 from handlers.web.common.access import OPERATOR, STAFF
 from handlers.web.common.call import Call

@@ -5,7 +5,7 @@ from typing import Literal
 from litestar import get
 from msgspec import Struct
 
-from handlers.usecases.changing import plan_change
+from handlers.usecases.changes.changing import plan_change
 from handlers.usecases.reference.prices import ApprovePrices, RejectPrices
 from handlers.usecases.reference.upgrading import AdoptUpgrade
 from handlers.web.common.access import OPERATOR, STAFF

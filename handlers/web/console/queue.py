@@ -7,9 +7,9 @@ from litestar import get, post
 from msgspec import Struct
 
 from handlers import clock
-from handlers.usecases.changing import AwaitingApprovalError, carry_out
+from handlers.usecases.changes.changing import AwaitingApprovalError, carry_out
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.queue import corrections
-from handlers.usecases.signature import Signature
 from handlers.web.common.access import OPERATOR, STAFF
 from handlers.web.common.call import Call
 from handlers.web.console.forms import finished

@@ -2,7 +2,7 @@
 
 from litestar import get, post
 
-from handlers.usecases.changing import plan_change
+from handlers.usecases.changes.changing import plan_change
 from handlers.usecases.publishing.uploads import file_name
 from handlers.usecases.reconciling.crm_file import MAX_CRM_FILE_BYTES, reconcile_from_upload
 from handlers.web.common.access import OPERATOR

@@ -6,7 +6,7 @@ from litestar import get, post
 from msgspec import Struct
 
 from handlers import clock
-from handlers.usecases.changing import plan_change
+from handlers.usecases.changes.changing import plan_change
 from handlers.usecases.queue.bulk import ActOnQueue
 from handlers.web.common.access import OPERATOR
 from handlers.web.common.call import Call

@@ -7,7 +7,7 @@ from litestar import Response, get, post
 from msgspec import Struct
 from msgspec.structs import replace
 
-from handlers.usecases.changing import plan_change
+from handlers.usecases.changes.changing import plan_change
 from handlers.usecases.reference.tariffs import PublishTariff
 from handlers.web.common.access import STAFF
 from handlers.web.common.call import Call

@@ -9,12 +9,12 @@ from handlers.files.blank_files import TEMPLATES, template_file
 from handlers.files.tables.headings import event_headings
 from handlers.files.tables.vocabulary import field_name
 from handlers.usecases import code_files
-from handlers.usecases.changing import AwaitingApprovalError, StalePreviewError, carry_out
+from handlers.usecases.changes.changing import AwaitingApprovalError, StalePreviewError, carry_out
+from handlers.usecases.changes.signature import new_id
 from handlers.usecases.publishing import uploads
 from handlers.usecases.publishing.publish_upload import PublishUpload
 from handlers.usecases.publishing.review import IMPORT_ID_LENGTH
 from handlers.usecases.publishing.upload_checks import kept_plan
-from handlers.usecases.signature import new_id
 from handlers.web.common.access import OPERATOR, STAFF
 from handlers.web.common.call import Call
 from handlers.web.common.downloads import attachment

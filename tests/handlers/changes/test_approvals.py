@@ -5,13 +5,13 @@ from datetime import date
 import pytest
 
 from handlers import clock
-from handlers.usecases.approving import approve, decline, plan_approval
-from handlers.usecases.changing import AwaitingApprovalError, StalePreviewError
-from handlers.usecases.policy import SetPolicy
-from handlers.usecases.publishing.manual_entries import MoveOutEntry, PricesEntry, ReadingEntry
+from handlers.usecases.changes.approving import approve, decline, plan_approval
+from handlers.usecases.changes.changing import AwaitingApprovalError, StalePreviewError
+from handlers.usecases.changes.policy import SetPolicy
+from handlers.usecases.changes.signature import Signature
+from handlers.usecases.entries.manual_entries import MoveOutEntry, PricesEntry, ReadingEntry
 from handlers.usecases.queue.corrections import Confirm
 from handlers.usecases.reference.prices import ApprovePrices, SetPriceLimits
-from handlers.usecases.signature import Signature
 from handlers.usecases.tokens import create_token
 from lifecycle.errors import NotFoundError, RefusedError
 from projections.audit.action_log import LogFilter

@@ -8,9 +8,9 @@ import pytest
 
 from handlers import clock
 from handlers.streams.admission import submit
-from handlers.usecases.change_types import CHANGE_TYPES
-from handlers.usecases.changing import StalePreviewError
-from handlers.usecases.publishing.manual_entries import CorrectedReading, PricesEntry, ReadingEntry
+from handlers.usecases.changes.change_types import CHANGE_TYPES
+from handlers.usecases.changes.changing import StalePreviewError
+from handlers.usecases.entries.manual_entries import CorrectedReading, PricesEntry, ReadingEntry
 from handlers.usecases.queue.bulk import ActOnQueue
 from handlers.usecases.reference.prices import ApprovePrices
 from projections.audit.action_log import LogFilter

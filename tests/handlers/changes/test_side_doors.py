@@ -5,8 +5,8 @@ from datetime import date
 import pytest
 
 from handlers import clock
-from handlers.usecases.changing import plan_change
-from handlers.usecases.policy import SetPolicy
+from handlers.usecases.changes.changing import plan_change
+from handlers.usecases.changes.policy import SetPolicy
 from handlers.usecases.queue.corrections import Confirm, Retract
 from tests.handlers.web.support import JUNE, WHY
 from tests.handlers.web.test_mending_pages import settled

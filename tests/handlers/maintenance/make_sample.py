@@ -20,12 +20,13 @@ from handlers.maintenance.compacting import compact
 from handlers.samples import load_samples
 from handlers.settings import Settings
 from handlers.streams.admission import submit
-from handlers.usecases.changing import AwaitingApprovalError
+from handlers.usecases.changes.changing import AwaitingApprovalError
+from handlers.usecases.changes.policy import SetPolicy
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.closing import CloseMonth
 from handlers.usecases.codes import reveal_code
 from handlers.usecases.moving_in.going_live import DeclareLive
 from handlers.usecases.moving_in.settling import Settle
-from handlers.usecases.policy import SetPolicy
 from handlers.usecases.queue import corrections
 from handlers.usecases.queue.bulk import ActOnQueue
 from handlers.usecases.queue.corrections import Confirm
@@ -34,7 +35,6 @@ from handlers.usecases.reconciling.reconcile import Reconcile
 from handlers.usecases.reference.prices import RejectPrices
 from handlers.usecases.reference.tariffs import PublishTariff
 from handlers.usecases.reference.withdrawing import WithdrawTariff
-from handlers.usecases.signature import Signature
 from handlers.usecases.webhooks import add_webhook
 from handlers.wiring import open_store
 from lifecycle.dates import in_japan

@@ -7,7 +7,7 @@ import pytest
 from handlers import clock
 from handlers.streams.batch import BatchLimits
 from handlers.streams.partition_consumer import PartitionConsumer
-from handlers.usecases.changing import plan_change
+from handlers.usecases.changes.changing import plan_change
 from handlers.usecases.reconciling import reconcile as reconciling
 from lifecycle.errors import InvalidEventError
 from lifecycle.store.redis import keys

@@ -3,7 +3,7 @@
 import pytest
 
 from handlers import clock
-from handlers.usecases.policy import SetPolicy
+from handlers.usecases.changes.policy import SetPolicy
 from handlers.usecases.tokens import create_token
 from lifecycle.store.redis.losses import note_loss
 from projections.queue.tasks import due_tasks

@@ -15,8 +15,8 @@ import redis
 from handlers.maintenance.repairing import repair
 from handlers.settings import Settings
 from handlers.streams.applying import apply_all
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.codes import import_codes
-from handlers.usecases.signature import Signature
 from handlers.wiring import open_store
 from lifecycle.errors import RefusedError
 from lifecycle.store.redis import keys

@@ -10,8 +10,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from handlers.metrics import render_metrics
 from handlers.streams.admission import submit
 from handlers.streams.applying import apply_all
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.codes import import_codes
-from handlers.usecases.signature import Signature
 from handlers.usecases.webhooks import add_webhook
 from handlers.wiring import open_store
 from lifecycle.store.redis import keys

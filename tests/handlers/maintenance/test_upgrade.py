@@ -9,12 +9,12 @@ from datetime import date
 
 import pytest
 
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.reference import upgrading
 from handlers.usecases.reference.upgrading import (
     AdoptUpgrade,
     pending_upgrade,
 )
-from handlers.usecases.signature import Signature
 from handlers.wiring import open_store
 from lifecycle.reference import EDITION, shipped_reference
 from lifecycle.reference_items import TariffVersion

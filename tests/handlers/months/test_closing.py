@@ -13,9 +13,9 @@ from handlers import clock
 from handlers.maintenance.restoring import Choices, restore
 from handlers.streams.admission import submit
 from handlers.usecases import closing
-from handlers.usecases.changing import StalePreviewError, plan_change
+from handlers.usecases.changes.changing import StalePreviewError, plan_change
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.closing import CloseMonth, seal_of
-from handlers.usecases.signature import Signature
 from handlers.wiring import open_both, open_store
 from lifecycle.errors import RefusedError
 from lifecycle.store.backup import file_format

@@ -3,7 +3,8 @@ from datetime import date
 
 import pytest
 
-from handlers.usecases.publishing.manual_entries import (
+from handlers.usecases.changes.signature import Signature
+from handlers.usecases.entries.manual_entries import (
     ConditionLostEntry,
     CorrectedReading,
     MoveOutEntry,
@@ -11,7 +12,6 @@ from handlers.usecases.publishing.manual_entries import (
     PricesEntry,
     ReadingEntry,
 )
-from handlers.usecases.signature import Signature
 from lifecycle.errors import InvalidEventError, NotFoundError, RefusedError
 from projections.history.known_history import load_past
 from tests.support.changes import effect_of, make

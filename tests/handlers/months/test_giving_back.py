@@ -6,12 +6,12 @@ from datetime import date
 import pytest
 
 from handlers import clock
-from handlers.usecases.changing import AwaitingApprovalError, plan_change
+from handlers.usecases.changes.changing import AwaitingApprovalError, plan_change
+from handlers.usecases.changes.policy import SetPolicy
+from handlers.usecases.changes.preview import preview
 from handlers.usecases.closing import CloseMonth
-from handlers.usecases.policy import SetPolicy
-from handlers.usecases.preview import preview
-from handlers.usecases.publishing.crediting import CreditEntry, ForgoBackBill
-from handlers.usecases.publishing.manual_entries import MoveOutEntry
+from handlers.usecases.entries.crediting import CreditEntry, ForgoBackBill
+from handlers.usecases.entries.manual_entries import MoveOutEntry
 from handlers.usecases.queue.corrections import Confirm, Retract
 from lifecycle import parse_event
 from lifecycle.errors import InvalidEventError, NotFoundError

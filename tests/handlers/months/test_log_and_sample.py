@@ -1,10 +1,10 @@
 from hashlib import sha256
 
 from handlers import clock
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.codes import import_codes
-from handlers.usecases.publishing.manual_entries import CorrectedReading, PricesEntry
+from handlers.usecases.entries.manual_entries import CorrectedReading, PricesEntry
 from handlers.usecases.queue.corrections import Retract
-from handlers.usecases.signature import Signature
 from handlers.usecases.tokens import create_token
 from projections.audit.action_log import LogFilter, log_page, log_people
 from projections.audit.sample import draw_sample

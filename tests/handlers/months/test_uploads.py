@@ -3,7 +3,8 @@ import asyncio
 import pytest
 
 from handlers.jobs import housekeeping
-from handlers.usecases.changing import carry_out
+from handlers.usecases.changes.changing import carry_out
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.code_files import check_code_file, import_code_file
 from handlers.usecases.publishing import sending, upload_work, uploads
 from handlers.usecases.publishing.publish_upload import PublishUpload
@@ -12,7 +13,6 @@ from handlers.usecases.publishing.uploads import (
     recent_uploads,
     start_upload,
 )
-from handlers.usecases.signature import Signature
 from handlers.wiring import open_store
 from lifecycle.errors import InvalidEventError, RefusedError
 from lifecycle.store.redis.uploads import Uploads

@@ -5,10 +5,10 @@ import re
 
 import pytest
 
-from handlers.usecases.changing import AwaitingApprovalError, plan_change
+from handlers.usecases.changes.changing import AwaitingApprovalError, plan_change
+from handlers.usecases.changes.policy import SetPolicy
 from handlers.usecases.moving_in.going_live import DeclareLive
 from handlers.usecases.moving_in.settling import Settle, SettleAll
-from handlers.usecases.policy import SetPolicy
 from handlers.usecases.queue.bulk import ActOnQueue
 from handlers.usecases.queue.corrections import Confirm, Retract
 from lifecycle.errors import RefusedError

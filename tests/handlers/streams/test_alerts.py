@@ -7,9 +7,9 @@ import pytest
 
 from handlers import clock
 from handlers.jobs import housekeeping
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.queue.alerts import announce_alerts
 from handlers.usecases.queue.bulk import ActOnQueue
-from handlers.usecases.signature import Signature
 from lifecycle.errors import InvalidEventError
 from lifecycle.reference import shipped_reference
 from lifecycle.reference_items import TariffVersion

@@ -6,10 +6,10 @@ from datetime import date
 import pytest
 
 from handlers import clock
-from handlers.usecases.changing import plan_change
+from handlers.usecases.changes.changing import plan_change
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.queue.bulk import ActOnQueue, stored_as_sent
 from handlers.usecases.queue.corrections import Confirm, Retract
-from handlers.usecases.signature import Signature
 from lifecycle import parse_event
 from lifecycle.errors import RefusedError
 from projections.audit.verifying import verify

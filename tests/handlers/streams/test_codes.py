@@ -6,9 +6,9 @@ from dataclasses import replace
 import pytest
 
 from handlers.streams.applying import apply_all
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.codes import import_codes, reveal_code
 from handlers.usecases.queue import corrections
-from handlers.usecases.signature import Signature
 from lifecycle.errors import LifecycleError, NotFoundError
 from lifecycle.store.redis.pool import Claim
 from projections.audit.verifying import verify

@@ -12,14 +12,15 @@ from hypothesis import strategies as st
 
 from handlers import clock
 from handlers.files import read_events
-from handlers.usecases.approving import approve
-from handlers.usecases.changing import (
+from handlers.usecases.changes.approving import approve
+from handlers.usecases.changes.changing import (
     AwaitingApprovalError,
     StalePreviewError,
     carry_out,
     plan_change,
 )
-from handlers.usecases.policy import SetPolicy
+from handlers.usecases.changes.policy import SetPolicy
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.publishing.mending import Mending
 from handlers.usecases.publishing.publish_now import PublishNow, import_id
 from handlers.usecases.publishing.review import Publication
@@ -27,7 +28,6 @@ from handlers.usecases.publishing.sending import check_rows
 from handlers.usecases.publishing.spool import Spool
 from handlers.usecases.publishing.undoing import UndoImport
 from handlers.usecases.queue.keeping import Keep
-from handlers.usecases.signature import Signature
 from lifecycle import parse_event
 from lifecycle.errors import RefusedError
 from lifecycle.reference import shipped_reference

@@ -11,11 +11,11 @@ import pytest
 
 from handlers import clock
 from handlers.files import read_events
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.codes import import_codes
 from handlers.usecases.publishing.sending import check_rows, send_rows, wait_for_rows
 from handlers.usecases.publishing.spool import Spool
 from handlers.usecases.reference.prices import ApprovePrices
-from handlers.usecases.signature import Signature
 from lifecycle.dates import in_japan
 from lifecycle.reference import shipped_reference
 from lifecycle.reference_items import TariffVersion

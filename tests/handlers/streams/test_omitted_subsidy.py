@@ -2,8 +2,8 @@
 
 import pytest
 
-from handlers.usecases.changing import plan_change
-from handlers.usecases.publishing.manual_entries import PricesEntry
+from handlers.usecases.changes.changing import plan_change
+from handlers.usecases.entries.manual_entries import PricesEntry
 from handlers.usecases.reference.prices import ApprovePrices, RejectPrices
 from lifecycle.errors import RefusedError
 from projections.reference.prices import get_prices

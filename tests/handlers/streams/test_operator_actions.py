@@ -5,9 +5,9 @@ from datetime import date, timedelta
 import pytest
 
 from handlers import clock
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.queue import corrections
 from handlers.usecases.queue.corrections import Confirm, Retract, RetryDeadLetter
-from handlers.usecases.signature import Signature
 from lifecycle.errors import InvalidEventError, NotFoundError, RefusedError
 from lifecycle.rules import billing
 from projections.audit.verifying import verify

@@ -11,8 +11,8 @@ import pytest
 from handlers import clock
 from handlers.streams import price_admission
 from handlers.streams.applying import apply_all
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.reference.prices import ApprovePrices, RejectPrices, SetPriceLimits
-from handlers.usecases.signature import Signature
 from lifecycle.errors import DatabaseUnavailableError, NotFoundError, RefusedError
 from lifecycle.journal.records import Action
 from projections.audit.verifying import verify

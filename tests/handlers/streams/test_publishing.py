@@ -5,7 +5,7 @@ import math
 import random
 
 from handlers.files import Row
-from handlers.usecases.preview import preview
+from handlers.usecases.changes.preview import preview
 from handlers.usecases.publishing import spool as spooling
 from handlers.usecases.publishing.sending import check_rows, send_rows, try_rows, wait_for_rows
 from handlers.usecases.publishing.spool import Spool

@@ -3,7 +3,7 @@
 import asyncio
 
 from handlers.streams import applying
-from handlers.usecases import effects
+from handlers.usecases.changes import effects
 from handlers.usecases.publishing import applied_effect
 from tests.faults.load import until
 from tests.handlers.streams.test_publishing import previewed_and_published

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from handlers.usecases.signature import Signature
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.tokens import create_token, revoke_token
 from lifecycle.errors import InvalidEventError, RefusedError
 from lifecycle.store.redis import keys

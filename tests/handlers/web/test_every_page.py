@@ -12,8 +12,8 @@ from jinja2 import Environment
 
 from handlers import clock
 from handlers.samples import load_samples, send_mistyped_prices
-from handlers.usecases.effects import Effect
-from handlers.usecases.policy import SetPolicy
+from handlers.usecases.changes.effects import Effect
+from handlers.usecases.changes.policy import SetPolicy
 from handlers.usecases.publishing.upload_state import (
     BadRow,
     StoredUpload,

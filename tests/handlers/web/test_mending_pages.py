@@ -8,8 +8,8 @@ import pytest
 from handlers.files import read_codes, read_list
 from handlers.files.blank_files import TEMPLATES
 from handlers.files.readers.bills import read_bills
+from handlers.usecases.changes.policy import SetPolicy
 from handlers.usecases.comparing.run import compare_bills
-from handlers.usecases.policy import SetPolicy
 from handlers.usecases.publishing import publish_upload
 from handlers.usecases.tokens import create_token
 from projections.queue.items import Target

@@ -10,8 +10,8 @@ from datetime import date
 import pytest
 
 from handlers import clock
+from handlers.usecases.changes.policy import SetPolicy
 from handlers.usecases.moving_in.going_live import DeclareLive
-from handlers.usecases.policy import SetPolicy
 from handlers.usecases.tokens import create_token
 from projections.audit.verifying import verify
 from tests.handlers.web.pages import JAPANESE, Form, link_to, links_in, text_of

@@ -8,10 +8,10 @@ from datetime import date
 import pytest
 
 from handlers import clock
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.publishing.uploads import MAX_UPLOAD_BYTES
 from handlers.usecases.reference import upgrading
 from handlers.usecases.reference.prices import SetPriceLimits
-from handlers.usecases.signature import Signature
 from lifecycle.reference import shipped_reference
 from lifecycle.reference_items import TariffVersion
 from tests.handlers.web.pages import JAPANESE, Form, link_to, links_in, text_of

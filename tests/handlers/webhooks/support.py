@@ -8,7 +8,7 @@ from itertools import count
 
 from handlers import clock
 from handlers.jobs.webhooks.delivering import deliver_webhooks
-from handlers.usecases.signature import Signature
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.webhook_backlog import webhook_statuses
 from handlers.usecases.webhooks import add_webhook
 

@@ -7,8 +7,8 @@ import pytest
 from handlers import clock
 from handlers.maintenance.compacting import compact
 from handlers.maintenance.restoring import Choices, restore, restore_from_database
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.codes import import_codes, reveal_code
-from handlers.usecases.signature import Signature
 from handlers.wiring import open_both, open_store
 from lifecycle.errors import DatabaseUnavailableError, RefusedError, UnavailableError
 from lifecycle.store.backup.file_format import Archive

@@ -5,9 +5,9 @@ import pytest
 from handlers.maintenance.doctor import examine
 from handlers.streams import batch
 from handlers.streams.applying import apply_all
-from handlers.usecases.preview import preview
+from handlers.usecases.changes.preview import preview
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.queue.corrections import retry_contract
-from handlers.usecases.signature import Signature
 from lifecycle.errors import DatabaseUnavailableError
 from lifecycle.interface.parsing import event_from_fields
 from lifecycle.wording import Phrases

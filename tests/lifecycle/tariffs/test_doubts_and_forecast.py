@@ -7,8 +7,8 @@ from datetime import date
 
 import pytest
 
-from handlers.usecases.changing import AwaitingApprovalError, plan_change
-from handlers.usecases.policy import SetPolicy
+from handlers.usecases.changes.changing import AwaitingApprovalError, plan_change
+from handlers.usecases.changes.policy import SetPolicy
 from handlers.usecases.reference.prices import SetPriceLimits
 from handlers.usecases.reference.tariffs import PublishTariff
 from handlers.usecases.reference.withdrawing import WithdrawTariff

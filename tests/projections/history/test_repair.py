@@ -6,8 +6,8 @@ import pytest
 
 from handlers.maintenance.repairing import repair
 from handlers.streams.applying import apply_all
+from handlers.usecases.changes.signature import Signature
 from handlers.usecases.codes import import_codes
-from handlers.usecases.signature import Signature
 from lifecycle.errors import RefusedError
 from lifecycle.store.redis.server import Server
 from projections.audit.verifying import verify

@@ -10,8 +10,8 @@ from typing import Any, ClassVar, Generic, TypeVar
 from msgspec import Struct
 
 from handlers.streams.applying import apply_all
-from handlers.usecases.effects import Effect
-from handlers.usecases.signature import Signature
+from handlers.usecases.changes.effects import Effect
+from handlers.usecases.changes.signature import Signature
 from lifecycle.interface.events import Credit, Event, FuelPrices, MoveOut, Takeover
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence

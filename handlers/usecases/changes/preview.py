@@ -10,7 +10,7 @@ from handlers import clock
 from handlers.streams import repricing
 from handlers.streams.batch import Batch, BatchLimits, Work
 from handlers.streams.price_admission import Judged, admit_prices
-from handlers.usecases.effects import Effect, Step
+from handlers.usecases.changes.effects import Effect, Step
 from lifecycle.batching import batched
 from lifecycle.interface.events import ContractEvent, Event, FuelPrices
 from lifecycle.interface.views import ProblemView

@@ -8,11 +8,11 @@ from msgspec.structs import replace
 
 from handlers import clock
 from handlers.streams.applying import apply_queued
-from handlers.usecases.change import Change, Form, Plan
-from handlers.usecases.preview import preview
-from handlers.usecases.publishing.entering import ContractEntry, Entered
+from handlers.usecases.changes.change import Change, Form, Plan
+from handlers.usecases.changes.preview import preview
+from handlers.usecases.changes.signature import Signature
+from handlers.usecases.entries.entering import ContractEntry, Entered
 from handlers.usecases.queue.settling_facts import acknowledgements
-from handlers.usecases.signature import Signature
 from lifecycle.errors import NotFoundError, RefusedError, refusal
 from lifecycle.interface.events import Confirmation, Credit, CreditReason, CreditYen, Event, Name
 from lifecycle.interface.limits import contract_full

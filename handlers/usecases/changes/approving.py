@@ -4,10 +4,10 @@ from typing import Any
 from unicodedata import normalize
 
 from handlers import clock
-from handlers.usecases.change import Change, Plan
-from handlers.usecases.change_types import change_from
-from handlers.usecases.changing import Done, carry_out, plan_change
-from handlers.usecases.signature import Signature
+from handlers.usecases.changes.change import Change, Plan
+from handlers.usecases.changes.change_types import change_from
+from handlers.usecases.changes.changing import Done, carry_out, plan_change
+from handlers.usecases.changes.signature import Signature
 from lifecycle.errors import NotFoundError, RefusedError
 from lifecycle.journal.records import Action
 from lifecycle.store.redis.leases import turn_to_change

@@ -6,9 +6,9 @@ from typing import Annotated
 from msgspec import Meta
 from msgspec.structs import asdict
 
-from handlers.usecases.change import Change, Form, Plan
-from handlers.usecases.changing import log_change
-from handlers.usecases.signature import Signature, new_id
+from handlers.usecases.changes.change import Change, Form, Plan
+from handlers.usecases.changes.changing import log_change
+from handlers.usecases.changes.signature import Signature, new_id
 from lifecycle.journal.records import Action
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence

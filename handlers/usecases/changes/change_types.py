@@ -5,14 +5,14 @@ from typing import Any, get_args
 
 import msgspec
 
-from handlers.usecases.change import Change
+from handlers.usecases.changes.change import Change
+from handlers.usecases.changes.policy import SetPolicy
 from handlers.usecases.closing import CloseMonth
+from handlers.usecases.entries.crediting import ForgoBackBill
+from handlers.usecases.entries.estimating import EstimateUnread
+from handlers.usecases.entries.manual_entries import OperatorEntry
 from handlers.usecases.moving_in.going_live import DeclareLive
 from handlers.usecases.moving_in.settling import Settle, SettleAll
-from handlers.usecases.policy import SetPolicy
-from handlers.usecases.publishing.crediting import ForgoBackBill
-from handlers.usecases.publishing.estimating import EstimateUnread
-from handlers.usecases.publishing.manual_entries import OperatorEntry
 from handlers.usecases.publishing.publish_upload import PublishUpload
 from handlers.usecases.publishing.undoing import UndoBulk, UndoImport
 from handlers.usecases.queue.bulk import ActOnQueue

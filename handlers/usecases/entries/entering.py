@@ -10,9 +10,9 @@ from msgspec.structs import replace
 from handlers import clock
 from handlers.streams.admission import admit
 from handlers.streams.applying import apply_queued
-from handlers.usecases.change import Change, Form, Plan, guards_of
-from handlers.usecases.preview import preview
-from handlers.usecases.signature import Signature
+from handlers.usecases.changes.change import Change, Form, Plan, guards_of
+from handlers.usecases.changes.preview import preview
+from handlers.usecases.changes.signature import Signature
 from lifecycle.errors import InvalidEventError
 from lifecycle.interface.events import (
     Event,

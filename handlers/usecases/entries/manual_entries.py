@@ -9,9 +9,10 @@ import msgspec
 from msgspec.structs import replace
 
 from handlers import clock
-from handlers.usecases.change import Form, Plan
-from handlers.usecases.publishing.crediting import CreditEntry
-from handlers.usecases.publishing.entering import (
+from handlers.usecases.changes.change import Form, Plan
+from handlers.usecases.changes.signature import Signature
+from handlers.usecases.entries.crediting import CreditEntry
+from handlers.usecases.entries.entering import (
     ContractEntry,
     Entered,
     ManualEntry,
@@ -19,7 +20,6 @@ from handlers.usecases.publishing.entering import (
     correctable_readings,
     option_choices,
 )
-from handlers.usecases.signature import Signature
 from lifecycle.dates import month_of, shift_month
 from lifecycle.errors import NotFoundError, RefusedError, refusal
 from lifecycle.interface.events import (

@@ -7,9 +7,9 @@ from msgspec.structs import replace
 
 from handlers import clock
 from handlers.streams.admission import admit
-from handlers.usecases.change import Change, Plan, Table
-from handlers.usecases.preview import preview
-from handlers.usecases.signature import Signature, new_id
+from handlers.usecases.changes.change import Change, Plan, Table
+from handlers.usecases.changes.preview import preview
+from handlers.usecases.changes.signature import Signature, new_id
 from lifecycle.batching import batched
 from lifecycle.errors import InvalidEventError
 from lifecycle.interface.events import MeterRead, Month

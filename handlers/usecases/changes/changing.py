@@ -10,9 +10,9 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from handlers import clock
-from handlers.usecases.change import Change, Plan, Result, Table, Work
-from handlers.usecases.effects import Effect
-from handlers.usecases.signature import Signature, new_id
+from handlers.usecases.changes.change import Change, Plan, Result, Table, Work
+from handlers.usecases.changes.effects import Effect
+from handlers.usecases.changes.signature import Signature, new_id
 from lifecycle.errors import LifecycleError, NotFoundError, RefusedError
 from lifecycle.interface.events import EVENT_TYPES
 from lifecycle.journal.records import Action

@@ -1,0 +1,1 @@
+"""The events that an operator enters by hand, each as a change."""
