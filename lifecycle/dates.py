@@ -35,6 +35,14 @@ def month_of(day: date) -> str:
     return day.isoformat()[:7]
 
 
+def is_day(text: str) -> bool:
+    """Whether a text is a day that exists, written YYYY-MM-DD."""
+    try:
+        return date.fromisoformat(text).isoformat() == text
+    except ValueError:
+        return False
+
+
 def first_day_of(month: str) -> date:
     return date.fromisoformat(f"{month}-01")
 

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
+from lifecycle.dates import is_day
 from lifecycle.tariffs.rates import Discount, Rates
 from lifecycle.tariffs.section import Count, Percent, Positive, Section, Words, check_amount
 
@@ -101,16 +102,8 @@ class Due(Section, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         super().__post_init__()
         for day in self.more_holidays:
-            if not _is_day_of_year(day):
+            if not is_day(f"2024-{day}"):  # a leap year
                 raise ValueError(f'more_holidays: write {day!r} as a month and day, like "12-29"')
-
-
-def _is_day_of_year(text: str) -> bool:
-    in_leap_year = f"2024-{text}"
-    try:
-        return date.fromisoformat(in_leap_year).isoformat() == in_leap_year
-    except ValueError:
-        return False
 
 
 class Holds(Section, frozen=True, kw_only=True):

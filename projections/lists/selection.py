@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import date
 from typing import Any
 
-from lifecycle.dates import shift_month
+from lifecycle.dates import is_day, shift_month
 from lifecycle.store.sql.database import Database
 from lifecycle.store.sql.dialects import Values
 from lifecycle.store.sql.schema import Table
@@ -86,7 +85,7 @@ class Selection:
         kind, value = self.table.columns[self.sort], after.value
         if isinstance(value, int):
             return kind == "integer" and abs(value) < 2**63
-        return value is None or kind == "text" or (kind == "date" and _is_day(value))
+        return value is None or kind == "text" or (kind == "date" and is_day(value))
 
     def _from(self) -> str:
         return f"FROM {self.table.name} WHERE {' AND '.join(self._conditions) or 'TRUE'}"
@@ -105,10 +104,3 @@ class Selection:
             return f"{unset} AND {sql}", params
         sql, params = past(order)
         return sql if self.always_set else f"({sql} OR {unset})", params
-
-
-def _is_day(text: str) -> bool:
-    try:
-        return date.fromisoformat(text).isoformat() == text
-    except ValueError:
-        return False
