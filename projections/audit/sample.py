@@ -43,10 +43,17 @@ async def draw_sample(
     if not 1 <= size <= LARGEST_SAMPLE:
         raise refusal("size", Sentence("refused.range", lowest=1, highest=LARGEST_SAMPLE))
     drawn: list[tuple[bytes, str, str]] = []
-    population = 0
+    population, highest = 0, b"\xff" * 32
     async for page in issued_bills(await caught_up(store), month):
-        lots = [(sha256(f"{seed}:{bill}".encode()).digest(), name, bill) for name, bill in page]
-        drawn, population = heapq.nsmallest(size, drawn + lots), population + len(page)
+        population += len(page)
+        drawn += [
+            (lot, contract, bill)
+            for contract, bill in page
+            if (lot := sha256(f"{seed}:{bill}".encode()).digest()) <= highest
+        ]
+        drawn = heapq.nsmallest(size, drawn)
+        if len(drawn) == size:
+            highest = drawn[-1][0]
     pasts = await load_pasts(store, (contract for _, contract, _ in drawn), skip_gaps=True)
     bills, left_out = [], []
     for _, contract, bill in drawn:
