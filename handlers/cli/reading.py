@@ -26,8 +26,8 @@ from lifecycle.progress import progress
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 from projections.lists.exports import EXPORTS, columns_of, export_rows, incomplete_in_exports
-from projections.lists.listings import LISTINGS, checked_for
-from projections.lists.queries import Filter, get_contract, monthly_totals, tally
+from projections.lists.listings import LISTINGS, Filter, checked_for
+from projections.lists.queries import get_contract, monthly_totals, tally
 from projections.months.figures import ALL_PLANS
 
 _EXPORTS = (*EXPORTS, "statements")

@@ -14,7 +14,8 @@ from lifecycle.rules.prices import USUAL_LIMITS, PriceLimits, is_large_correctio
 from lifecycle.store.redis.partition import Admission
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
-from projections.lists.queries import Filter, monthly_totals
+from projections.lists.listings import Filter
+from projections.lists.queries import monthly_totals
 from projections.months.closed import closed_months
 
 SET_LIMITS = "set_price_limits"

@@ -20,8 +20,8 @@ from projections.contracts.bills import bill_view
 from projections.contracts.tables import incomplete_contracts
 from projections.history.known_history import entries_of
 from projections.lists.bill_particulars import Particulars, particulars_of
-from projections.lists.listings import LISTINGS
-from projections.lists.queries import Filter, every, monthly_totals, page
+from projections.lists.listings import LISTINGS, Filter
+from projections.lists.queries import every, monthly_totals, page
 
 JOURNAL = "journal"
 MONTHLY_TOTALS = "monthly-totals"

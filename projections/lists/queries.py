@@ -24,8 +24,7 @@ from projections.contracts.tables import TERMS, contract_rows
 from projections.contracts.view import contract_view
 from projections.follower.following import caught_up
 from projections.lists.coming_notices import coming_notices, count_coming_notices
-from projections.lists.listings import LISTINGS, NOT_VOID, Listing
-from projections.lists.listings import Filter as Filter
+from projections.lists.listings import LISTINGS, NOT_VOID, Filter, Listing
 from projections.months.closed import closed_months, read_close
 from projections.months.totals import no_totals, stored_totals
 from projections.paging import (

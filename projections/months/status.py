@@ -8,7 +8,8 @@ from typing import Literal
 from lifecycle.dates import month_of, shift_month
 from lifecycle.interface.views import View
 from lifecycle.store.store import Store
-from projections.lists.queries import Filter, monthly_totals
+from projections.lists.listings import Filter
+from projections.lists.queries import monthly_totals
 from projections.months.closed import Closed, closed_months, read_close
 from projections.months.figures import MonthTable
 from projections.months.reads import count_reads

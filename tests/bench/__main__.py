@@ -15,7 +15,8 @@ from handlers.wiring import collect_less_often
 from lifecycle.store.redis import keys
 from projections.audit.rebuilding import rebuild
 from projections.follower.following import caught_up
-from projections.lists.queries import Filter, monthly_totals
+from projections.lists.listings import Filter
+from projections.lists.queries import monthly_totals
 from tests.bench import latency, portfolio, slips
 from tests.bench.deployment import deployed
 from tests.bench.figures import TINY, YEAR, report

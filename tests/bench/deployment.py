@@ -19,7 +19,8 @@ from handlers.wiring import open_store
 from lifecycle.store.redis import keys
 from projections.follower.following import partitions_behind
 from projections.follower.health import health
-from projections.lists.queries import Filter, monthly_totals
+from projections.lists.listings import Filter
+from projections.lists.queries import monthly_totals
 from tests.bench import portfolio
 from tests.bench.figures import TINY
 from tests.bench.service import xadd_all

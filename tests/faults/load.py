@@ -27,7 +27,8 @@ from lifecycle.store.redis import keys
 from projections.audit.verifying import verify
 from projections.contracts.messages import messages
 from projections.follower.health import health
-from projections.lists.queries import Filter, every
+from projections.lists.listings import Filter
+from projections.lists.queries import every
 from tests.faults.topologies import PATIENCE
 from tests.support.events import (
     AP,

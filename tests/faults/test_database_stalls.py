@@ -16,7 +16,8 @@ from handlers.wiring import open_store
 from lifecycle.errors import DatabaseUnavailableError
 from lifecycle.store.sql import database
 from projections.follower.following import Follower, caught_up
-from projections.lists.queries import Filter, monthly_totals
+from projections.lists.listings import Filter
+from projections.lists.queries import monthly_totals
 from tests.faults.load import FAULTS, until
 from tests.faults.postgres_proxy import PostgresProxy
 from tests.lifecycle.store.portfolio import findings, monthly

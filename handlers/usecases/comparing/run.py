@@ -26,7 +26,8 @@ from lifecycle.store.store import Store
 from projections.contracts.tables import incomplete_contracts
 from projections.follower.following import caught_up
 from projections.history.known_history import load_pasts
-from projections.lists.queries import Filter, every
+from projections.lists.listings import Filter
+from projections.lists.queries import every
 
 _CHUNK = 2000
 _CONTRACTS_AT_ONCE = 200

@@ -22,7 +22,7 @@ from lifecycle.interface.limits import MAX_EVENT_BYTES
 from lifecycle.interface.messages import Message
 from lifecycle.store.redis.inbox import Inbox
 from lifecycle.store.redis.outbox import Outbox
-from projections.lists.queries import Filter
+from projections.lists.listings import Filter
 
 _TITLE = "Gas contract lifecycle"
 _VERSION = version("gas-contract-lifecycle")

@@ -19,8 +19,8 @@ from handlers.web.common.downloads import MEDIA_TYPES, export_file, filters_of
 from handlers.web.common.inputs import Cursor, Limit, checked_filter
 from lifecycle.interface.views import TotalsView
 from projections.lists.exports import MONTHLY_TOTALS
-from projections.lists.listings import LISTINGS
-from projections.lists.queries import Filter, monthly_totals, page, tally
+from projections.lists.listings import LISTINGS, Filter
+from projections.lists.queries import monthly_totals, page, tally
 from projections.paging import Reader, cursor_of, start_of
 from projections.queue.summary import DeadLetterView, dead_letter_page
 from projections.reference.plans import PlanVersion, plan_versions

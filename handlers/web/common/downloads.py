@@ -21,7 +21,7 @@ from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 from projections.lists import listings
 from projections.lists.exports import EXPORTS, columns_of, export_rows
-from projections.lists.queries import Filter
+from projections.lists.listings import Filter
 from projections.reference.plans import tariff_file
 
 MEDIA_TYPES = {

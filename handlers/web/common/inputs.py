@@ -10,8 +10,7 @@ from lifecycle.errors import InvalidEventError, refusal
 from lifecycle.interface.limits import FIRST_DAY, LAST_DAY
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
-from projections.lists.listings import checked_for
-from projections.lists.queries import Filter
+from projections.lists.listings import Filter, checked_for
 
 MAX_BODY_BYTES = 2 * 1024 * 1024
 MAX_BATCH_EVENTS = 1000

@@ -13,7 +13,8 @@ from handlers.web.console.rendering import Page, link, phrases_for, redirect, re
 from lifecycle.dates import month_of, shift_month
 from lifecycle.store.store import Store
 from projections.follower.health import health
-from projections.lists.queries import Filter, monthly_totals, search_contracts
+from projections.lists.listings import Filter
+from projections.lists.queries import monthly_totals, search_contracts
 from projections.months.movements import Movement, movements
 from projections.queue.summary import code_status, count_waiting
 

@@ -16,8 +16,8 @@ from handlers.web.console.forms import as_typed
 from handlers.web.console.paging import PAGE_ROWS, Order, Paged, paging
 from handlers.web.console.rendering import Page, asked, phrases_for, render
 from projections.lists.exports import EXPORTS, JOURNAL, MONTHLY_TOTALS, columns_of
-from projections.lists.listings import LISTINGS, statuses_of
-from projections.lists.queries import Filter, monthly_totals, page, tally
+from projections.lists.listings import LISTINGS, Filter, statuses_of
+from projections.lists.queries import monthly_totals, page, tally
 
 # Where a screen cannot hold every column. A download always has them all.
 _COLUMNS = {

@@ -11,7 +11,8 @@ from handlers.usecases.reconciling.crm_file import reconcile_from_upload
 from handlers.wiring import open_both, open_store
 from lifecycle.store.backup import file_format
 from lifecycle.store.backup.writing import back_up
-from projections.lists.queries import Filter, every
+from projections.lists.listings import Filter
+from projections.lists.queries import every
 from tests.support.changes import make
 from tests.support.events import outbox, publish
 

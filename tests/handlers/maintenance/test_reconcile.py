@@ -12,7 +12,8 @@ from handlers.usecases.reconciling import reconcile as reconciling
 from lifecycle.errors import InvalidEventError
 from lifecycle.store.redis import keys
 from projections.audit.verifying import verify
-from projections.lists.queries import Filter, monthly_totals
+from projections.lists.listings import Filter
+from projections.lists.queries import monthly_totals
 from projections.queue.tasks import due_tasks
 from tests.faults.load import FAULTS
 from tests.handlers.maintenance.crm import MONEY, World

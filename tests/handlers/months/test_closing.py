@@ -23,7 +23,8 @@ from lifecycle.store.backup.writing import back_up
 from projections.audit.rebuilding import rebuild
 from projections.audit.sealing import check_seal
 from projections.audit.verifying import verify
-from projections.lists.queries import Filter, every
+from projections.lists.listings import Filter
+from projections.lists.queries import every
 from projections.months.figures import Figures
 from projections.months.reads import missing_reads
 from projections.months.report import adjusted_bills, month_report

@@ -17,7 +17,8 @@ from lifecycle import parse_event
 from lifecycle.errors import InvalidEventError, NotFoundError
 from projections.audit.verifying import verify
 from projections.history.known_history import load_past
-from projections.lists.queries import Filter, monthly_totals, page
+from projections.lists.listings import Filter
+from projections.lists.queries import monthly_totals, page
 from projections.months.report import month_report
 from projections.queue.items import QueueFilter
 from projections.queue.listing import queue_page

@@ -5,7 +5,8 @@ from handlers import clock
 from handlers.jobs import notices
 from handlers.jobs.notices import announce_notices, announce_notices_now_and_then
 from handlers.wiring import open_store
-from projections.lists.queries import Filter, page, tally
+from projections.lists.listings import Filter
+from projections.lists.queries import page, tally
 from projections.paging import start_of
 from tests.support.events import AP, event, outbox, prices, publish, signup
 from tests.support.postgres import on_both_databases

@@ -7,7 +7,8 @@ from handlers.streams.batch import BatchLimits
 from handlers.streams.open_contract import OpenContract
 from handlers.streams.partition_consumer import PartitionConsumer
 from projections.audit.verifying import verify
-from projections.lists.queries import Filter, monthly_totals
+from projections.lists.listings import Filter
+from projections.lists.queries import monthly_totals
 from tests.support.events import AP, as_bytes, event, outbox, prices, publish, read, signup, stored
 
 JUNE = [prices("2025-06"), prices("2025-07"), signup(), read("2025-06-10", 1030)]

@@ -7,7 +7,8 @@ from handlers import clock
 from handlers.jobs.renewals import renew, renew_daily
 from lifecycle.dates import add_months
 from lifecycle.errors import RefusedError
-from projections.lists.queries import Filter, every
+from projections.lists.listings import Filter
+from projections.lists.queries import every
 from tests.support.events import AP, event, outbox, prices, publish, signup, stored
 
 

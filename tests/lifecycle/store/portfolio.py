@@ -10,7 +10,7 @@ from projections.history.explaining import explain_contract
 from projections.history.known_history import load_past
 from projections.history.replay import replay
 from projections.lists.exports import EXPORTS, export_rows
-from projections.lists.queries import Filter
+from projections.lists.listings import Filter
 from tests.support.events import AP, prices, read, signup
 
 CODES = ["GIFT-0001", "GIFT-0002", "GIFT-0003"]

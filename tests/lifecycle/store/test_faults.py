@@ -17,7 +17,8 @@ from lifecycle.store.handover import Handover
 from projections.audit.rebuilding import rebuild
 from projections.follower.following import Follower, caught_up
 from projections.follower.uncopied import Changes
-from projections.lists.queries import Filter, monthly_totals
+from projections.lists.listings import Filter
+from projections.lists.queries import monthly_totals
 from tests.lifecycle.store.portfolio import CODES, answers, findings, monthly
 from tests.support.database import change, move_all_to_disk, query
 from tests.support.events import AP, event, outbox, prices, publish, signup, stored

@@ -7,7 +7,8 @@ from lifecycle.store import handover
 from lifecycle.store.redis.partition import Partition
 from lifecycle.store.store import Store
 from projections.follower.following import Follower, caught_up, partitions_behind
-from projections.lists.queries import Filter, monthly_totals
+from projections.lists.listings import Filter
+from projections.lists.queries import monthly_totals
 from tests.lifecycle.store.portfolio import findings, monthly
 from tests.support.events import publish, signup
 from tests.support.postgres import on_both_databases

@@ -7,8 +7,8 @@ import pytest
 
 from lifecycle.errors import InvalidEventError
 from projections.follower.tables import ALL_TABLES
-from projections.lists.listings import LISTINGS, checked_for
-from projections.lists.queries import Filter, every, page, search_contracts, tally
+from projections.lists.listings import LISTINGS, Filter, checked_for
+from projections.lists.queries import every, page, search_contracts, tally
 from projections.paging import Position
 from tests.lifecycle.store.portfolio import findings, monthly
 from tests.support.database import query

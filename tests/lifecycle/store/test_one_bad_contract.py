@@ -14,7 +14,7 @@ from lifecycle.wording import Phrases
 from projections.audit.rebuilding import rebuild
 from projections.follower import rows
 from projections.lists.exports import EXPORTS, export_rows
-from projections.lists.queries import Filter
+from projections.lists.listings import Filter
 from tests.lifecycle.store.portfolio import findings, monthly
 from tests.lifecycle.store.test_faults import put_back, tables_now
 from tests.support.database import change, move_all_to_disk, query

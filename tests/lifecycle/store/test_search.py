@@ -2,7 +2,8 @@
 
 from handlers.usecases.queue.corrections import Retract
 from projections.history.known_history import load_past
-from projections.lists.queries import Filter, every, get_contract, page, search_contracts, tally
+from projections.lists.listings import Filter
+from projections.lists.queries import every, get_contract, page, search_contracts, tally
 from tests.support.changes import make
 from tests.support.events import publish, read, signup
 from tests.support.postgres import on_both_databases

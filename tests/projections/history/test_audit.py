@@ -17,7 +17,7 @@ from projections.audit.sealing import Seal, check_seal, make_seal
 from projections.audit.verifying import Report, verify
 from projections.follower.tables import ALL_TABLES
 from projections.lists.exports import EXPORTS, export_rows
-from projections.lists.queries import Filter
+from projections.lists.listings import Filter
 from tests.support.database import change
 from tests.support.events import AP, event, outbox, prices, publish, read, signup, stored
 

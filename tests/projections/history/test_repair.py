@@ -13,7 +13,8 @@ from lifecycle.store.redis.server import Server
 from projections.audit.verifying import verify
 from projections.history.explaining import explain_contract
 from projections.history.known_history import load_past
-from projections.lists.queries import Filter, monthly_totals
+from projections.lists.listings import Filter
+from projections.lists.queries import monthly_totals
 from tests.support.database import move_all_to_disk, query
 from tests.support.events import (
     AP,

@@ -20,7 +20,8 @@ from handlers.usecases.codes import import_codes
 from handlers.wiring import open_store
 from projections.audit.rebuilding import rebuild
 from projections.audit.verifying import verify
-from projections.lists.queries import Filter, monthly_totals
+from projections.lists.listings import Filter
+from projections.lists.queries import monthly_totals
 from tests.support.database import change, move_all_to_disk
 from tests.support.events import event, outbox, publish, simulated, stored, timeless
 from tests.support.histories import fuel_prices, histories
