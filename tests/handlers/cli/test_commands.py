@@ -160,6 +160,7 @@ def test_many_are_confirmed_from_a_list_and_a_wrong_file_is_retracted(cli):
     shown = cli(*asked, stdin="A\nB,2025-06\n", status=1)
     assert "829,824" in shown.stdout  # 12,144 + 136.28 × 6,000
     assert "--yes" in shown.stderr
+    assert "no-such" in cli(*asked, "--encoding", "no-such", stdin="A\nB\n", status=1).stderr
     assert cli.json(*asked, "--yes", stdin="A\nB,2025-06\n")["count"] == 2
     taken = cli.json("retract", "--events", reads, "--reason", "wrong file", "--yes")
     assert (taken["count"], taken["effect"]["difference"]) == (2, -2 * 829824)
