@@ -8,7 +8,7 @@ from typing import NamedTuple
 import structlog
 from msgspec.structs import replace
 
-from lifecycle.interface.events import ContractEvent
+from lifecycle.interface.events import ContractEvent, MeterRead
 from lifecycle.journal.account import Account, RowChange
 from lifecycle.journal.arrival_groups import group_size, is_on_time, with_none_earlier_behind
 from lifecycle.journal.decisions import PARKED_KEY, post
@@ -183,10 +183,12 @@ class OpenContract:
             for work in group:
                 self._record(account, work, account.park(work.fact, _cause_of(error)))
             return
-        for work, changes in zip(group, shares, strict=True):
-            self._record(account, work, changes, continued=work is not group[-1])
+        for place, work in enumerate(group):
+            self._record(account, work, shares[place], continued=work is not group[-1])
 
-    def _unseen(self, account: Account, group: Sequence[Work]) -> list[Work]:
+    def _unseen(self, account: Account, group: Sequence[Work]) -> Sequence[Work]:
+        if len(group) == 1 and isinstance(group[0].fact, MeterRead) and not group[0].unchecked:
+            return () if account.has_seen(group[0].fact) else group  # the usual case, made short
         unseen: dict[str, Work] = {}
         for work in group:
             fact = work.fact

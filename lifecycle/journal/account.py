@@ -45,7 +45,7 @@ from lifecycle.rules.amendments import Amendment, target_of
 from lifecycle.rules.difference import difference
 from lifecycle.rules.fold import advance, can_resume, fold, resume
 from lifecycle.rules.old_bills import recorded_old_bills
-from lifecycle.rules.state import NeedsHistoryError
+from lifecycle.rules.state import NeedsHistoryError, Supply
 
 RETRY = "retry"
 WRITE_OFF = "write_off_code"
@@ -87,6 +87,8 @@ class Account:
     def repricing(self, reference: Reference) -> Repriced | None:
         """The fact to decide first, if new reference data could bear on this contract."""
         snapshot = self.snapshot
+        if snapshot.reference == reference.version:
+            return None
         cause, prices = None, {}
         for item in reference.items[snapshot.reference :]:
             if bears_on(item, snapshot, snapshot.plans, reference):
@@ -112,6 +114,8 @@ class Account:
 
     def decide(self, fact: Fact, reference: Reference) -> list[RowChange]:
         """Decide one fact, and return each decision with the row that it replaces."""
+        if isinstance(fact, MeterRead):  # nearly every fact, so it is asked first
+            return self._advance(fact, reference)
         if isinstance(fact, CodeAssigned):
             decisions = self._set_code(code_key(fact.number), "owed", "issued", fact.ref)
         elif isinstance(fact, Action) and fact.action == WRITE_OFF:
@@ -212,10 +216,9 @@ class Account:
         if (
             supply is not None
             and self.snapshot.is_latest(event)
-            and not isinstance(event, (Signup, Amendment, Takeover))
-            and not (isinstance(event, MoveOut) and supply.last_day)
+            and (isinstance(event, MeterRead) or not _reaches_back(event, supply))
             and event.id not in snapshot.awaited
-            and (snapshot.reference == reference.version or not self.repricing(reference))
+            and not self.repricing(reference)
         ):
             try:
                 outcome = advance(supply, event, reference)
@@ -293,3 +296,10 @@ class Account:
         if isinstance(code, PrimeCode) and code.status == was:
             return [replace(code, status=status, ref=ref or code.ref, waits_for=None)]
         return []
+
+
+def _reaches_back(event: ContractEvent, supply: Supply) -> bool:
+    """Whether an event can change what is already decided, however late its date."""
+    if isinstance(event, MoveOut):
+        return supply.last_day is not None
+    return isinstance(event, (Signup, Amendment, Takeover))

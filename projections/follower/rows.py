@@ -34,6 +34,5 @@ def add_entries(copy: Copy, contract: str, entries: Iterable[Entry], after: int)
 
 
 def _is_by_a_person(fact: Fact) -> bool:
-    if isinstance(fact, (Action, Retraction, Confirmation)):
-        return True
-    return getattr(fact, "source", None) == OPERATOR
+    is_entered = getattr(fact, "source", None) == OPERATOR
+    return is_entered or type(fact) in (Action, Retraction, Confirmation)
