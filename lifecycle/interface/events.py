@@ -12,6 +12,8 @@ from lifecycle.interface.pydantic_hooks import KnownToPydantic
 
 MAX_READING = 99_999_999
 
+OPERATOR = "operator"  # the `source` of an event that a person entered
+
 Name = Annotated[str, Meta(min_length=1, max_length=128)]
 Text = Annotated[str, Meta(max_length=2000)]
 Reading = Annotated[int, Meta(ge=0, le=MAX_READING, description="Whole m³ on the dial")]

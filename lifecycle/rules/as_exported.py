@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from lifecycle.dates import DAY
 from lifecycle.interface.events import (
+    OPERATOR,
     ContractEvent,
     MeterRead,
     MoveOut,
@@ -80,6 +81,8 @@ class _Export:
 
     def _is_original(self, event: ContractEvent) -> bool:
         """Whether the old system billed on this retracted event, as far as can be told."""
+        if event.source == OPERATOR:
+            return False  # it was entered here, and taken back
         if self._followed_its_retraction(event):
             return True
         if isinstance(event, Signup):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from lifecycle.interface.events import Confirmation, Retraction
+from lifecycle.interface.events import OPERATOR, Confirmation, Retraction
 from lifecycle.journal.decisions import BillDecision, Removed
 from lifecycle.journal.records import Action, Entry, Fact
 from lifecycle.store.sql.dialects import storable
@@ -11,8 +11,6 @@ from projections.contracts.table_rows import revision_row
 from projections.contracts.tables import BILL_REVISIONS
 from projections.follower.tables import VIEW_TABLES
 from projections.follower.writing import Copy
-
-OPERATOR = "operator"  # the `source` of an event that a person entered
 
 
 def add_entries(copy: Copy, contract: str, entries: Iterable[Entry], after: int) -> None:

@@ -14,7 +14,15 @@ from handlers.usecases.changes.signature import Signature
 from handlers.usecases.entries.entering import ContractEntry, Entered
 from handlers.usecases.queue.settling_facts import acknowledgements
 from lifecycle.errors import NotFoundError, RefusedError, refusal
-from lifecycle.interface.events import Confirmation, Credit, CreditReason, CreditYen, Event, Name
+from lifecycle.interface.events import (
+    OPERATOR,
+    Confirmation,
+    Credit,
+    CreditReason,
+    CreditYen,
+    Event,
+    Name,
+)
 from lifecycle.interface.limits import contract_full
 from lifecycle.journal.bills import Bill
 from lifecycle.journal.decisions import Alert, BillDecision, standing_bills
@@ -24,7 +32,6 @@ from lifecycle.rules.rebilling import is_back_bill
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 from projections.contracts.row_views import alert_view
-from projections.follower.rows import OPERATOR
 from projections.history.known_history import KnownHistory, load_past
 from projections.queue.items import Target
 

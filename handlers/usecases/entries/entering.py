@@ -15,6 +15,7 @@ from handlers.usecases.changes.preview import preview
 from handlers.usecases.changes.signature import Signature
 from lifecycle.errors import InvalidEventError
 from lifecycle.interface.events import (
+    OPERATOR,
     Event,
     FuelPrices,
     MeterRead,
@@ -34,7 +35,6 @@ from lifecycle.tariffs.model import Tariff
 from lifecycle.wording import Sentence
 from projections.contracts.simulation import fresh_view
 from projections.contracts.upcoming import outlook
-from projections.follower.rows import OPERATOR
 from projections.history.known_history import KnownHistory, load_past, load_pasts
 from projections.history.naming import fact_names
 from projections.reference.prices import PricesView

@@ -12,10 +12,9 @@ from handlers.usecases.changes.preview import preview
 from handlers.usecases.changes.signature import Signature, new_id
 from lifecycle.batching import batched
 from lifecycle.errors import InvalidEventError
-from lifecycle.interface.events import MeterRead, Month
+from lifecycle.interface.events import OPERATOR, MeterRead, Month
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
-from projections.follower.rows import OPERATOR
 from projections.months.estimates import Estimate, estimates_for
 from projections.months.reads import missing_reads
 

@@ -23,6 +23,7 @@ from handlers.usecases.entries.entering import (
 from lifecycle.dates import month_of, shift_month
 from lifecycle.errors import NotFoundError, RefusedError, refusal
 from lifecycle.interface.events import (
+    OPERATOR,
     Event,
     FuelPrices,
     MeterRead,
@@ -39,7 +40,6 @@ from lifecycle.rules.prices import omitted_subsidy
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
 from projections.contracts.upcoming import upcoming
-from projections.follower.rows import OPERATOR
 from projections.history.known_history import KnownHistory, load_past, load_pasts
 from projections.history.quotes import quote
 from projections.reference.prices import get_prices

@@ -19,7 +19,7 @@ from handlers.usecases.changes.signature import Signature, new_id
 from lifecycle.batching import batched
 from lifecycle.dates import DAY
 from lifecycle.errors import RefusedError, refusal
-from lifecycle.interface.events import Confirmation, Name, Retraction, Takeover
+from lifecycle.interface.events import OPERATOR, Confirmation, Name, Retraction, Takeover
 from lifecycle.journal.decisions import Alert, BillDecision, Ledger, bill_key
 from lifecycle.rules.editions import sparing_issued
 from lifecycle.rules.fold import fold
@@ -27,7 +27,6 @@ from lifecycle.rules.seam import SEAM_EDITION, Mismatch, mismatches
 from lifecycle.rules.state import Priced
 from lifecycle.store.store import Store
 from lifecycle.wording import Sentence
-from projections.follower.rows import OPERATOR
 from projections.history.known_history import KnownHistory, load_past, load_pasts
 from projections.queue.items import QueueFilter
 from projections.queue.listing import queue_page

@@ -2,11 +2,13 @@
 and 1,023 + 157.73u above, and AP is 1,143 + 171.00u and 1,431 + 155.94u."""
 
 import re
+from datetime import date
 
 import pytest
 
 from handlers.usecases.changes.changing import AwaitingApprovalError, plan_change
 from handlers.usecases.changes.policy import SetPolicy
+from handlers.usecases.entries.manual_entries import MoveOutEntry
 from handlers.usecases.moving_in.going_live import DeclareLive
 from handlers.usecases.moving_in.settling import Settle, SettleAll
 from handlers.usecases.queue.bulk import ActOnQueue
@@ -49,6 +51,15 @@ async def told_to_crm(store, contract="C-1"):
     assert first_wrong_entry(list(past.entries), past.reference) is None
     assert all(explain_contract(past, language) for language in ("en", "ja"))
     return sum(m.get("difference", 0) for m in await outbox(store) if m["contract"] == contract)
+
+
+async def test_the_old_system_never_billed_on_an_entry_that_was_made_here_and_undone(store):
+    await publish(store, *PRICES, *HISTORY, read("2025-07-10", 1060))
+    await make(store, MoveOutEntry("slip", "C-1", date(2025, 6, 10), "cooling_off", 1035))
+    await make(store, Retract("C-1", "slip"))
+    view = await stored(store)
+    assert (holds(view), due(view), await told_to_crm(store)) == ([], 5754, 5754)
+    assert "history_changed" not in alerts(view)
 
 
 async def test_an_estimate_that_the_old_system_set_too_high_is_given_back(store):
