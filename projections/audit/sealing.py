@@ -11,9 +11,9 @@ import msgspec
 from msgspec import Meta, Struct
 
 from lifecycle.errors import LifecycleError, RefusedError
-from lifecycle.journal.records import HASH_BYTES, first_broken_link, read_entry
+from lifecycle.journal.records import HASH_BYTES, read_entry
 from lifecycle.store.buckets import BUCKETS, bucket_of
-from lifecycle.store.heads import Journal
+from lifecycle.store.chains import read_chains
 from lifecycle.store.redis.partition import Partition
 from lifecycle.store.scanning import processes_for, scan
 from lifecycle.store.store import Store
@@ -152,24 +152,15 @@ async def _scan_links(
 
 
 async def _links(cuts: list[int], _: Store, partition: Partition, contracts: list[str]) -> _Links:
-    page = _Links([], [], [])
-    for journal in await partition.journals_after(dict.fromkeys(contracts, 0)):
-        contract = journal.contract
-        if journal.lacking:
-            page.lacking.append(contract)
-        elif (link := _link_at(journal, cuts[bucket_of(contract) % len(cuts)])) is None:
+    chains = await read_chains(partition, contracts)
+    page = _Links([], chains.lacking, chains.broken)
+    for contract, records in chains.whole.items():
+        cut = cuts[bucket_of(contract) % len(cuts)]
+        try:
+            for record in reversed(records):
+                if read_entry(record).at <= cut:
+                    page.links.append((contract, record[:HASH_BYTES]))
+                    break
+        except msgspec.DecodeError:
             page.damaged.append(contract)
-        elif link:
-            page.links.append((contract, link))
     return page
-
-
-def _link_at(journal: Journal, cut: int) -> bytes | None:
-    """Return the last hash by `cut`: empty if the journal began later, None if it is damaged."""
-    records = journal.records
-    if not records or first_broken_link(journal.contract, records):
-        return None
-    try:
-        return next((r[:HASH_BYTES] for r in reversed(records) if read_entry(r).at <= cut), b"")
-    except msgspec.DecodeError:
-        return None
