@@ -40,7 +40,8 @@ def test_the_templates_read_cleanly_and_cover_every_type():
     codes = TEMPLATES / "gift-codes.csv"
     results = [read_path(path) for path in TEMPLATES.glob("[a-z]*") if path != codes]
     assert all(r.events and not r.errors and not r.warnings for r in results)
-    assert {event["type"] for r in results for event in r.events} == set(EVENT_TYPES)
+    by_hand = set(EVENT_TYPES) - {"takeover"}  # `settle` works that one out
+    assert {event["type"] for r in results for event in r.events} == by_hand
     found = [row.code for row in read_codes(codes, warn=pytest.fail)]
     assert found == ["TEST-AAAAA1-0001", "TEST-AAAAA2-0002"]
 

@@ -35,6 +35,9 @@ COMMANDS = [
     ["retract", "SAMPLE-7", "plan_change-2025-05-20", *WHY],
     ["publish", "doubtful.jsonl", "--wait"],
     ["confirm", "SAMPLE-1", *WHY],
+    ["publish", "conflicting.jsonl", "--wait"],
+    ["keep", "SAMPLE-1", "r", "--yes", *WHY],
+    ["imports"],
     ["retry", "X-4", *WHY],
     ["dead-letters"],
     ["codes", "import", "codes.txt"],
@@ -45,6 +48,8 @@ COMMANDS = [
     ["compact"],
     ["prices"],
     ["upgrade", "--yes"],
+    ["go-live", "--yes", *WHY],
+    ["settle", "SAMPLE-1", "--yes", *WHY],
     ["alerts"],
     ["export", "bills", "--status", "issued", "-o", "theirs.csv"],
     ["compare", "theirs.csv"],
@@ -116,6 +121,9 @@ async def test_every_command_works(rig, topology):
     cli.file("prices.jsonl", [prices("2025-07", id="new")])
     doubtful = {"id": "r", "type": "meter_read", "date": "2025-07-10", "reading": 9000}
     cli.file("doubtful.jsonl", [{**doubtful, "contract": "SAMPLE-1"}])
+    cli.file(
+        "conflicting.jsonl", [{**doubtful, "contract": "SAMPLE-1", "id": "r2", "reading": 9001}]
+    )
     (cli.folder / "crm.csv").write_text("contract,bill,revision,total\nX,X-20250511,1,900\n")
     (cli.folder / "codes.txt").write_text("GIFT-0000-0001\n")
     commands = json.dumps(COMMANDS).replace("WEBHOOK", f"http://127.0.0.1:{unused_port()}/")
