@@ -1,5 +1,6 @@
 """Commands that take files of events: `publish` stores them, and `simulate` only bills them."""
 
+from contextlib import closing
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -20,6 +21,7 @@ from handlers.cli.inputs import (
 from handlers.cli.output import complain, print_json, print_line, progress_bar, say, warn
 from handlers.cli.running import AsJson, connected
 from handlers.files import Row
+from handlers.streams.second_process import SecondProcess
 from handlers.usecases.changes.change import Plan
 from handlers.usecases.changes.changing import figures_of
 from handlers.usecases.publishing.publish_now import Published, PublishNow, Reviewed, import_id
@@ -63,8 +65,14 @@ async def publish(
     acting = acting.with_default_reason(Sentence("stored.import.sent"))
     async with connected() as store:
         rows = event_rows(files, await store.reference.current(), event_type, table)
-        with Spool() as spool:
-            with progress_bar("Checking", None) as advance:
+        with Spool() as spool, closing(SecondProcess()) as second:
+            with progress_bar("Checking", None) as show:
+
+                def advance(count: int) -> None:
+                    show(count)
+                    if wait and not acting.dry_run:
+                        second.count(count)
+
                 await check_rows(store, rows, spool, name_bad_row, advance, warn=warn)
             if spool.bad and not (skip_invalid or acting.dry_run):
                 return _refuse(spool, as_json=acting.as_json)

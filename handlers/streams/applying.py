@@ -114,6 +114,7 @@ async def _resume_waiting(consumer: Consumer, partition: Partition) -> None:
 async def _until(consumer: Consumer, done: Callable[[], Awaitable[bool]]) -> None:
     """Return once `done`, working the stream here whenever no worker holds its lease."""
     pause, warn_at = 0.002, monotonic() + STALL_SECONDS
+    last_left = await consumer.store.server.stream_length(consumer.stream)
     while not await done():
         async with consumer.leased() as held:
             if held:
@@ -123,7 +124,11 @@ async def _until(consumer: Consumer, done: Callable[[], Awaitable[bool]]) -> Non
                 if consumer.owning:
                     return
         if monotonic() > warn_at:
-            log.warning("still waiting for the worker that holds it", stream=consumer.stream)
-            warn_at = inf
+            left = await consumer.store.server.stream_length(consumer.stream)
+            if left < last_left:
+                last_left, warn_at = left, monotonic() + STALL_SECONDS  # it is only a long queue
+            else:
+                log.warning("still waiting for the worker that holds it", stream=consumer.stream)
+                warn_at = inf
         await asyncio.sleep(pause)
         pause = min(2 * pause, 0.05)
