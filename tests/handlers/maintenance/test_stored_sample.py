@@ -20,9 +20,7 @@ from tests.faults.load import journals, views
 from tests.handlers.maintenance.make_sample import CLERK, sample
 from tests.support.events import only, stored
 
-SAMPLES = [(1, "backup"), (2, "backup"), (2, "home")]
-if sample(FORMAT_VERSION, ".backup").exists():
-    SAMPLES += [(FORMAT_VERSION, "backup"), (FORMAT_VERSION, "home")]
+SAMPLES = [(1, "backup"), (2, "backup"), (2, "home"), (3, "backup"), (3, "home")]
 
 # What each released format could hold. The current format's sample must hold every kind there is.
 FACTS_OF_FORMAT_2 = {
