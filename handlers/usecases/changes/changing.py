@@ -88,9 +88,8 @@ class Done(Generic[Work, Result]):
 class StalePreviewError(RefusedError):
     """The effect is no longer the one that was shown. `plan` is the new one."""
 
-    def __init__(self, change: Change[Any, Any], plan: Plan[Any]) -> None:
+    def __init__(self, plan: Plan[Any]) -> None:
         super().__init__(Sentence("changing.stale"))
-        self.change = change
         self.plan = plan
 
 
@@ -149,7 +148,7 @@ async def carry_out(
         if plan.refusal:
             raise RefusedError(plan.refusal)
         if not plan.idle and fingerprint is not None and fingerprint != plan.effect.fingerprint:
-            raise StalePreviewError(change, plan)
+            raise StalePreviewError(plan)
         plan.confirmed = fingerprint
         if approving:
             plan.approval, plan.approver = approving, signature

@@ -74,7 +74,7 @@ class PublishUpload(Change[None, Upload], frozen=True, tag=UPLOAD_FILE):
             await asyncio.sleep(_LOOK_SECONDS)
             found = await get_upload(store, self.upload)
         if plan.approval and found.stage == "ready":
-            raise StalePreviewError(self, await plan_change(store, self))
+            raise StalePreviewError(await plan_change(store, self))
         if plan.approval and found.error:
             raise RefusedError(found.error)
         plan.logged = not plan.idle
